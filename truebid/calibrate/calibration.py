@@ -1,0 +1,199 @@
+"""A fitted market."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truebid.calibrate.pooled import periods, pooled_start
+from truebid.calibrate.slots import Hours, Slots, complete_hours, player_names
+from truebid.calibrate.solution import Solution
+from truebid.data_sources.loads import Loads
+from truebid.display import Block, Shown, counted, number, some
+from truebid.models.arrays import Floats, floats, freeze
+from truebid.models.menus import best_responses
+from truebid.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Shown):
+    """What `fit` returns and `open_run` reads. Its tables are fresh copies on each access."""
+
+    loads: Loads
+    #: With every default written out, so that they repeat the run.
+    settings: Settings
+    _slots: Slots
+    _solution: Solution
+    #: The slots on which every solver failed, and why.
+    failed: Mapping[str, str] = field(default_factory=dict)
+    #: The stacks whose costs the user did not set.
+    assumed_costs: tuple[str, ...] = ()
+    #: The figures of `check` and `design` under those names, once they have been attached.
+    findings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    ranges: pd.DataFrame | None = None
+
+    @property
+    def players(self) -> tuple[str, ...]:
+        return player_names(self.loads, self.settings)
+
+    @property
+    def primitives(self) -> pd.DataFrame:
+        """A row for each slot and player, with the columns of `primitives.csv`."""
+        solution, (responses, regrets) = self._solution, self._responses
+        return self._by_player(
+            report_mwh=self._slots.reports,
+            demand_mwh=solution.demands,
+            valuation=solution.valuations,
+            **numbered("share", solution.shares),
+            response_mwh=responses,
+            regret=regrets,
+        )
+
+    @property
+    def capacities(self) -> pd.DataFrame:
+        """A row for each slot. The last capacity moves no price, so it is not identified."""
+        sizes = np.column_stack([self._solution.capacities, self._last_capacities()])
+        columns = {"time": self._slots.times, **numbered("capacity", sizes)}
+        return pd.DataFrame({**columns, "solver": self._solution.solvers})
+
+    @property
+    def fit(self) -> dict[str, Any]:
+        """How closely the exact best responses match the reports."""
+        responses, regrets = self._responses
+        misses = responses - self._slots.reports
+        names, counts = np.unique(self._solution.solvers, return_counts=True)
+        return {
+            "rmse_mwh": rmse(misses),
+            "median_slot_rmse_mwh": float(np.median((misses**2).mean(axis=1)) ** 0.5),
+            "truthful_rmse_mwh": rmse(self._solution.demands - self._slots.reports),
+            "mean_regret": float(regrets.mean()),
+            "solvers": dict(zip(names.tolist(), counts.tolist(), strict=True)),
+        }
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {
+            "complete": len(self._hours),
+            "retained": int(self._hours.retained.sum()),
+            "fit": len(self._slots) + len(self.failed),
+            "failed": len(self.failed),
+        }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        present = set(self._hours.clock_hours.tolist()) & set(self.settings.hours)
+        enough = np.bincount(self._hours.clock_hours[self._hours.retained], minlength=24)
+        skipped = sorted(hour for hour in present if enough[hour] <= self.settings.horizon)
+        found = []
+        if skipped:
+            found.append(
+                f"Skipped the clock hours {some(skipped, 24)}: each has fewer than "
+                f"{self.settings.horizon + 1} retained slots."
+            )
+        if self.failed:
+            found.append(
+                f"Every solver failed on {counted(len(self.failed), 'slot')}: {some(self.failed)}. "
+                "They are left out, and run.json lists them all."
+            )
+        return tuple(found)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What every figure from this run rests on."""
+        settings, found = self.settings, []
+        if self.loads.synthetic:
+            found.append("This market is synthetic: its figures describe no real market.")
+        if self.assumed_costs:
+            stacks = {"day-ahead": settings.day_ahead, "real-time": settings.real_time}
+            costs = "; ".join(
+                f"{name} {', '.join(f'{cost:g}' for cost in stacks[name].costs)}"
+                for name in self.assumed_costs
+            )
+            found.append(f"The stack costs are assumptions ({costs}). Set yours with --config.")
+        if settings.split:
+            found.append(split_caveat(settings.split))
+        if settings.count:
+            found.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")
+        if accounting := self.loads.accounting():
+            found.append(accounting)
+        return tuple(found)
+
+    def _blocks(self) -> list[Block]:
+        counts, fit, pool = self.counts, self.fit, self.settings.pool
+        method = "slot by slot" if pool == "none" else f"pooled by {pool}"
+        checks = self.findings.get("check")
+        trust = (
+            checks["verdict"]
+            if checks
+            else "This run is not yet checked, and a close fit alone proves little: run truebid check."
+        )
+        return [
+            f"{self.loads.title}, fitted {method}: {counts['complete']:,} complete hours, "
+            f"{counts['retained']:,} retained, {counts['fit']:,} fit slots, {counts['failed']:,} failed.\n"
+            f"The best responses miss the reports by an RMSE of {number(fit['rmse_mwh'])} MWh "
+            f"(median slot {number(fit['median_slot_rmse_mwh'])}; "
+            f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])}).\n{trust}",
+            *(["\n".join(self.assumptions)] if self.assumptions else []),
+        ]
+
+    @cached_property
+    def _hours(self) -> Hours:
+        return complete_hours(self.loads, self.settings)
+
+    @cached_property
+    def _responses(self) -> tuple[Floats, Floats]:
+        return responses_and_regrets(self._slots, self._solution, self.settings)
+
+    def _by_player(self, **columns: Floats) -> pd.DataFrame:
+        return by_player(self._slots, self.players, columns)
+
+    def _last_capacities(self) -> Floats:
+        slots, stack = self._slots, self.settings.real_time
+        if stack.capacities and len(stack.capacities) == len(stack.costs):
+            return np.full(len(slots), stack.capacities[-1])
+        sizes = np.maximum(slots.starting_capacity(self.settings), slots.recent_gaps.max(axis=1))
+        for rows in periods(slots, self.settings) if self.settings.pool != "none" else ():
+            sizes[rows] = max(pooled_start(slots[rows], self.settings), sizes[rows].max())
+        return floats(sizes)
+
+
+def responses_and_regrets(
+    slots: Slots, solution: Solution, settings: Settings
+) -> tuple[Floats, Floats]:
+    responses, regrets = np.empty(slots.reports.shape), np.empty(slots.reports.shape)
+    for rows in slots.batches(settings):
+        part, players = slots[rows], solution[rows].players
+        market, beliefs = part.market(settings, solution.capacities[rows]), part.beliefs(settings)
+        responses[rows], best = best_responses(market, beliefs, players)
+        reported = market.utility(market.outlook(beliefs, part.reports[..., None]), players)
+        regrets[rows] = np.maximum(best - reported[..., 0], 0.0)
+    freeze(responses, regrets)
+    return responses, regrets
+
+
+def by_player(hours: Hours, names: tuple[str, ...], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A long table from arrays of shape (slots, players), or (slots, 1) for a slot's own figure."""
+    shape = hours.reports.shape
+    return pd.DataFrame(
+        {
+            "time": hours.times.repeat(len(names)),
+            "player": list(names) * len(hours),
+            **{name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()},
+        }
+    )
+
+
+def numbered(name: str, values: Floats, suffix: str = "") -> dict[str, Floats]:
+    return {f"{name}_{unit + 1}{suffix}": values[..., unit] for unit in range(values.shape[-1])}
+
+
+def rmse(misses: Floats) -> float:
+    return float(np.sqrt(np.mean(misses**2)))
+
+
+def split_caveat(split: Mapping[str, float]) -> str:
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in split.items())
+    return f"The split of the operator's forecast into players is assumed ({shares}), and a forecast is not a bid."

@@ -1,0 +1,118 @@
+"""A market whose players really best-respond, with the truth kept beside what they reported."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from truebid.data_sources.loads import ACTUAL, Loads
+from truebid.errors import SettingsError, suggest
+from truebid.models import Market, Player, Stack, form_beliefs
+from truebid.models.arrays import Floats, Ints, floats
+from truebid.models.menus import best_responses
+from truebid.models.replay import play_forward
+from truebid.settings import Settings
+
+_DEMAND_SPREAD = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class SyntheticMarket:
+    """`loads` is all that an outsider sees. `settings` are the rules that the players followed."""
+
+    loads: Loads
+    #: The true demands, with the index and the player columns of `loads.table`.
+    demands: pd.DataFrame
+    #: The true ownership: a row for each player, a column for each real-time unit.
+    shares: pd.DataFrame
+    capacities: tuple[float, ...]
+    settings: Settings
+
+
+def synthetic_market(
+    *,
+    days: int = 60,
+    sizes: Mapping[str, float] | None = None,
+    ownership: Mapping[str, Sequence[float]] | None = None,
+    capacities: Sequence[float] = (60.0, 80.0, 100.0),
+    strategic: bool = True,
+    noise_mwh: float = 0.0,
+    settings: Settings | None = None,
+    seed: int = 0,
+) -> SyntheticMarket:
+    """Simulate the clock hours of `settings` for some days.
+
+    `sizes` gives each player's mean demand in MWh, and `ownership` each prosumer's shares of the
+    real-time units; everyone else is a pure consumer. By default the second of three players owns
+    most of the cheapest unit. Players that are not `strategic` report their demand. Either way a
+    normal error with the standard deviation `noise_mwh` is added to each report.
+    """
+    settings = settings or Settings()
+    sizes = sizes or {"A": 2600.0, "B": 1400.0, "C": 900.0}
+    names, units = list(sizes), len(settings.real_time.costs)
+    if days < 1 or noise_mwh < 0 or len(names) < 2 or min(sizes.values()) <= 0:
+        raise SettingsError("A market needs a day, noise ≥ 0, and two players with positive sizes.")
+    if ownership is None:
+        ownership = {names[1]: 0.8 * np.eye(units)[0] + 0.2 * np.eye(units)[-1]}
+    shares = _shares(names, ownership, units)
+
+    level = sum(sizes.values())
+    if settings.day_ahead.capacities is None and len(settings.day_ahead.costs) > 1:
+        edges = level * floats([0.15, 0.15, 1.7, 0.5])
+        settings = settings.replace(day_ahead={"capacities": edges.tolist()})
+    market = Market(
+        Stack.of(settings.day_ahead.costs, settings.day_ahead.capacities or ()),
+        Stack.of(settings.real_time.costs, capacities),
+        settings.real_time.surplus_price,
+        settings.utility,
+    )
+
+    random = np.random.default_rng(seed)
+    start = pd.Timestamp("2030-01-01", tz=settings.timezone)
+    clock = pd.date_range(start, periods=24 * days, freq="h")
+    clock = clock[clock.hour.isin(settings.hours)]
+    hour, day = clock.hour.to_numpy(), ((clock - start) // pd.Timedelta(days=1)).to_numpy()
+    shape = 1 - 0.15 * np.cos(2 * np.pi * (hour - 4) / 24) + 0.06 * np.cos(2 * np.pi * day / 182)
+    shape *= 1 + 0.03 * random.standard_normal(days)[day]
+
+    def draw_demands(levels: Floats) -> Floats:
+        own = 1 + _DEMAND_SPREAD * random.standard_normal((*levels.shape, len(names)))
+        return levels[..., None] * floats(list(sizes.values())) * own
+
+    demands = draw_demands(shape)
+    totals = demands.sum(axis=1)
+    errors = noise_mwh * random.standard_normal(demands.shape)
+
+    def respond(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
+        intended = demands[rows]
+        if strategic:
+            beliefs = form_beliefs(settings.beliefs, past_reports, past_totals, totals[rows])
+            player = Player(intended, settings.day_ahead.costs[-1] + 1, shares)
+            intended, _ = best_responses(market, beliefs, player)
+        return np.maximum(intended + errors[rows], 0.0)
+
+    _, first, series = np.unique(hour, return_index=True, return_inverse=True)
+    truthful_past = draw_demands(np.repeat(shape[first, None], settings.horizon, axis=1))
+    reports = play_forward(series, totals, truthful_past, truthful_past.sum(axis=-1), respond)
+
+    index = clock.tz_convert("UTC").as_unit("us").rename("time")
+    table = pd.DataFrame(np.column_stack([reports, totals]), index, [*names, ACTUAL])
+    return SyntheticMarket(
+        Loads(table, notes=("These hours are simulated.",), synthetic=True),
+        pd.DataFrame(demands, index, names),
+        pd.DataFrame(shares, names, [f"share_{unit + 1}" for unit in range(units)]),
+        tuple(market.real_time.capacities.tolist()),
+        settings,
+    )
+
+
+def _shares(names: list[str], ownership: Mapping[str, Sequence[float]], units: int) -> Floats:
+    shares = np.tile(np.eye(units)[-1], (len(names), 1))
+    for name, owned in ownership.items():
+        if name not in names:
+            raise SettingsError(f"Unknown player {name!r}. {suggest(name, names)}")
+        if len(owned) != units or min(owned) < 0 or not np.isclose(sum(owned), 1):
+            raise SettingsError(f"{name} needs {units} shares of 0 or more that add up to 1.")
+        shares[names.index(name)] = owned
+    return shares

@@ -1,0 +1,166 @@
+"""Results as paragraphs and tables, built once and shown as text, HTML or LaTeX."""
+
+import html
+import math
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_WIDTH = 100
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+    }
+)
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    if value is None or math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "infinite"
+    return f"{value:.3g}" if abs(value) >= 1e10 else f"{value:z,.{digits}f}"
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    return "n/a" if share is None or not math.isfinite(share) else f"{share:z,.{digits}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def jsonable(value: Any) -> Any:
+    """Plain JSON values. What is not a finite number becomes null, as JSON has no such numbers."""
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if hasattr(value, "columns"):
+        return jsonable(value.to_dict("records"))
+    if hasattr(value, "tolist"):
+        return jsonable(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def latex_text(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells that are already text. The first column names the rows."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        """Aligned columns. A line break in a header cell stacks its words."""
+        stacked = [cell.split("\n") for cell in self.header]
+        depth = max(map(len, stacked))
+        head = list(zip(*([""] * (depth - len(cell)) + cell for cell in stacked), strict=True))
+        widths = [max(map(len, column)) for column in zip(*head, *self.rows, strict=True)]
+        lines = [
+            "  ".join(
+                cell.rjust(width) if column else cell.ljust(width)
+                for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in (*head, ["-" * width for width in widths], *self.rows)
+        ]
+        return "\n".join([textwrap.fill(self.title, _WIDTH), *lines])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        return (
+            f'<p class="table-title">{html.escape(self.title)}</p><div class="table"><table>'
+            f"<thead>{row(self.header, 'th')}</thead>"
+            f"<tbody>{''.join(row(cells, 'td') for cells in self.rows)}</tbody></table></div>"
+        )
+
+    def latex(self) -> str:
+        """A longtable, which needs the packages booktabs and longtable."""
+
+        def row(cells: Sequence[str]) -> str:
+            return " & ".join(map(latex_text, cells)) + r" \\"
+
+        return "\n".join(
+            [
+                rf"\begin{{longtable}}{{l{'r' * (len(self.header) - 1)}}}",
+                rf"\caption{{{latex_text(self.title)}}} \\",
+                *(r"\toprule", row(self.header), r"\midrule", r"\endfirsthead"),
+                *(r"\toprule", row(self.header), r"\midrule", r"\endhead"),
+                *map(row, self.rows),
+                r"\bottomrule",
+                r"\end{longtable}",
+            ]
+        )
+
+
+Block = str | Table
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    text = "\n\n".join(
+        block.text()
+        if isinstance(block, Table)
+        else "\n".join(
+            # An indented line is a command, and must survive being copied.
+            line
+            if line.startswith(" ")
+            else textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
+            for line in block.split("\n")
+        )
+        for block in blocks
+    )
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    return "\n".join(
+        block.html()
+        if isinstance(block, Table)
+        else "".join(
+            f"<pre>{html.escape(line.strip())}</pre>"
+            if line.startswith(" ")
+            else f"<p>{html.escape(line)}</p>"
+            for line in block.split("\n")
+        )
+        for block in blocks
+    )
+
+
+class Shown(ABC):
+    """A result that reads the same in a terminal and a notebook."""
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())

@@ -1,0 +1,40 @@
+"""Array types, and the tolerances that the plain and the compiled paths share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+#: The smallest step of a report, in MWh.
+TICK = 1e-3
+#: Quantities closer than this are equal, so that rounding never decides a price.
+SAME_MWH = 1e-8
+#: Utilities closer than this tie. It is far below the worth of a tick and far above rounding.
+SAME_MONEY = 1e-6
+#: An imbalance up to this leaves the real-time market inactive.
+INACTIVE_MWH = 1e-6
+#: The soft response's temperature, as a share of the total load.
+TEMPERATURE = 0.008
+
+
+def floats(values: ArrayLike) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+def packed(values: ArrayLike) -> Floats:
+    """A writable C-ordered copy: the one array layout that the kernels are compiled for."""
+    return np.array(values, dtype=np.float64, order="C")
+
+
+def freeze(*arrays: NDArray[Any]) -> None:
+    for array in arrays:
+        array.flags.writeable = False
+
+
+def pick(values: Floats, index: Ints) -> Floats:
+    """One entry of the last axis for each position of the others."""
+    return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]

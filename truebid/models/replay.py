@@ -1,0 +1,34 @@
+"""Play a market forward, so that each window is made of the reports that were just played."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from truebid.models.arrays import SAME_MWH, Floats, Ints
+
+#: (rows, their windows' reports, their windows' totals) -> the reports of those rows
+Respond = Callable[[Ints, Floats, Floats], Floats]
+
+
+def play_forward(
+    series: Ints, totals: Floats, past_reports: Floats, past_totals: Floats, respond: Respond
+) -> Floats:
+    """The reports of rows in time order, each in one of the `series` 0, 1, 2…
+
+    Each series starts from its own window: `past_reports` (series, H, players) and `past_totals`.
+    The series advance together, and an over-scheduled slot stays out of later windows.
+    """
+    windows, window_totals = past_reports.copy(), past_totals.copy()
+    position = np.empty(len(series), dtype=np.int64)
+    for one in np.unique(series):
+        position[series == one] = np.arange(np.count_nonzero(series == one))
+    reports = np.empty((len(series), windows.shape[-1]))
+    for step in range(position.max(initial=-1) + 1):
+        rows = np.flatnonzero(position == step)
+        reports[rows] = respond(rows, windows[series[rows]], window_totals[series[rows]])
+        kept = rows[reports[rows].sum(axis=-1) <= totals[rows] + SAME_MWH]
+        for window, newest in ((windows, reports), (window_totals, totals)):
+            window[series[kept]] = np.concatenate(
+                [window[series[kept], 1:], newest[kept, None]], axis=1
+            )
+    return reports

@@ -1,0 +1,50 @@
+"""One player's candidate reports and responses, written to be read. `sweep` is the fast form."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from truebid.models.arrays import SAME_MONEY, SAME_MWH, TEMPERATURE, TICK, Floats, Ints, floats
+from truebid.models.beliefs import Beliefs
+from truebid.models.market import Market, Outlook, Player
+
+
+def candidates(market: Market, beliefs: Beliefs, cap: float) -> Floats:
+    """A tick either side of each breakpoint of U, the tick and the cap, in rising order."""
+    thresholds = np.append(0.0, market.real_time.edges)
+    breakpoints = np.append(
+        beliefs.scenarios[:, None] - thresholds, market.day_ahead.edges[:, None] - beliefs.others
+    )
+    points = np.sort(np.concatenate([[TICK], breakpoints - TICK, breakpoints + TICK]))
+    points = points[(points >= TICK) & (points < cap - SAME_MWH)]
+    return np.append(points[np.diff(points, prepend=-np.inf) > SAME_MWH], cap)
+
+
+def best_index(utilities: Floats) -> Ints:
+    """The best of rising candidates, along the last axis. A tie goes to the larger."""
+    near = utilities >= utilities.max(axis=-1, keepdims=True) - SAME_MONEY
+    return np.asarray(near.shape[-1] - 1 - near[..., ::-1].argmax(axis=-1), dtype=np.int64)
+
+
+def best_response(
+    market: Market,
+    beliefs: Beliefs,
+    player: Player,
+    penalty: Callable[[Outlook], Floats] | None = None,
+) -> float:
+    """The best candidate up to the player's demand, under U or under U less a penalty."""
+    outlook = _choices(market, beliefs, player)
+    utilities = market.utility(outlook, player) - (penalty(outlook) if penalty else 0.0)
+    return float(outlook.reports[best_index(utilities)])
+
+
+def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float) -> float:
+    """The candidates' mean under the weights exp(U/τ), where τ grows with the total load."""
+    outlook = _choices(market, beliefs, player)
+    utilities = market.utility(outlook, player)
+    weights = np.exp((utilities - utilities.max()) / (TEMPERATURE * total))
+    return float(weights @ outlook.reports / weights.sum())
+
+
+def _choices(market: Market, beliefs: Beliefs, player: Player) -> Outlook:
+    return market.outlook(beliefs, candidates(market, beliefs, float(floats(player.demand))))

@@ -1,0 +1,151 @@
+"""Proper scoring rules, each given by its convex potential."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truebid.errors import SettingsError, suggest
+from truebid.models.arrays import Floats, floats
+
+#: A function of the probabilities (..., J) and the weights γ (J,).
+Potential = Callable[[Floats, Floats], Floats]
+
+LOG_FLOOR = 1e-3
+RULE_NAMES = ("log", "brier", "power", "exponential", "ranked")
+
+
+@dataclass(frozen=True)
+class ScoringRule:
+    """The rule S(P, j) = φ(P) + ∇φ(P)·(e_j − P) of a potential φ(P, γ), linear in γ.
+
+    `modulus` is φ's strong convexity in the `norm` when every weight is 1. Without a `gradient`,
+    φ is differentiated by a complex step, which is exact for formulas of powers, `exp` and `log`.
+    `floor` keeps P off 0, for a φ whose slope is infinite there. `curvature_ratio` is κ of the
+    honest-cost bound: the largest φ″ over the least, or None where φ is not a sum over the bins.
+    """
+
+    name: str
+    potential: Potential
+    modulus: float
+    gradient: Potential | None = None
+    norm: float = 2.0
+    floor: float = 0.0
+    curvature_ratio: float | None = None
+    #: The bins' weights relative to each other; equal if None.
+    weights: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not all(0 < value < math.inf for value in (self.modulus, *(self.weights or ()))):
+            raise SettingsError(f"The rule {self.name!r} needs a positive modulus and weights.")
+
+    def gamma(self, mu: float, bins: int) -> Floats:
+        """The weights γ at which the rule has the modulus μ. The smallest weight decides."""
+        weights = floats(self.weights or np.ones(bins))
+        if len(weights) != bins:
+            raise SettingsError(f"The rule has {len(weights)} weights for {bins} real-time bins.")
+        return floats(weights * mu / (self.modulus * weights.min()))
+
+    def score(self, probabilities: ArrayLike, mu: float = 1.0, outcome: int = 0) -> Floats:
+        """The reward of each distribution (..., J) when the bin `outcome` occurs."""
+        p = floats(probabilities)
+        bins = p.shape[-1]
+        gamma = self.gamma(mu, bins)
+        if self.floor:
+            p = (p + self.floor) / (1 + self.floor * bins)
+        toward = np.eye(bins)[outcome] - p
+        if self.gradient:
+            slope = np.einsum("...j,...j->...", self.gradient(p, gamma), toward)
+        else:
+            slope = np.imag(self.potential(p + 1e-100j * toward, gamma)) * 1e100  # type: ignore[arg-type]
+            if not np.any(slope) and np.ptp(self.potential(p, gamma)) > 0:
+                raise SettingsError(f"Give the rule {self.name!r} a gradient: its φ needs one.")
+        scores = floats(self.potential(p, gamma) + slope)
+        if not np.isfinite(scores).all():
+            raise SettingsError(f"The rule {self.name!r} gives infinite scores. Give it a floor.")
+        return scores
+
+    @property
+    def dual_norm(self) -> float:
+        return math.inf if self.norm == 1 else self.norm / (self.norm - 1)
+
+
+def scoring_rule(
+    name: str,
+    *,
+    weights: Sequence[float] | None = None,
+    exponent: float = 1.5,
+    least_probability: float = 0.01,
+) -> ScoringRule:
+    """A built-in rule. `exponent` is the power rule's; above 2, its modulus holds only where every
+    probability is at least `least_probability`.
+    """
+    if name == "power":
+        rule = _power_rule(exponent, least_probability)
+    elif name in _RULES:
+        rule = _RULES[name]
+    else:
+        raise SettingsError(f"Unknown rule {name!r}. {suggest(name, RULE_NAMES)}")
+    return replace(rule, weights=None if weights is None else tuple(weights))
+
+
+def _power_rule(exponent: float, least: float) -> ScoringRule:
+    if not 1 < exponent < math.inf:
+        raise SettingsError(f"The power rule needs an exponent above 1, got {exponent}.")
+    flattest = least ** (exponent - 2) if exponent > 2 else 1.0
+    return ScoringRule(
+        "power",
+        partial(_power, exponent),
+        modulus=(exponent - 1) * flattest,
+        gradient=lambda p, gamma: gamma * p ** (exponent - 1),
+        norm=exponent,
+        curvature_ratio=math.inf if exponent < 2 or not flattest else 1 / flattest,
+    )
+
+
+def _power(exponent: float, p: Floats, gamma: Floats) -> Floats:
+    return floats(p**exponent @ gamma / exponent)
+
+
+def _ranked(p: Floats, gamma: Floats) -> Floats:
+    cumulative = np.cumsum(p, axis=-1)
+    return floats((cumulative * (cumulative - 1)) @ gamma)
+
+
+def _ranked_gradient(p: Floats, gamma: Floats) -> Floats:
+    by_cumulative = gamma * (2 * np.cumsum(p, axis=-1) - 1)
+    return floats(by_cumulative @ np.tri(len(gamma)))
+
+
+_RULES = {
+    rule.name: rule
+    for rule in (
+        ScoringRule(
+            "log",
+            lambda p, gamma: (p * np.log(p)) @ gamma,
+            modulus=1.0,
+            gradient=lambda p, gamma: gamma * (np.log(p) + 1),
+            norm=1.0,
+            floor=LOG_FLOOR,
+            curvature_ratio=math.inf,
+        ),
+        ScoringRule(
+            "brier",
+            lambda p, gamma: (p * p) @ gamma,
+            modulus=2.0,
+            gradient=lambda p, gamma: 2 * gamma * p,
+            curvature_ratio=1.0,
+        ),
+        ScoringRule(
+            "exponential",
+            lambda p, gamma: np.exp(p) @ gamma,
+            modulus=1.0,
+            gradient=lambda p, gamma: gamma * np.exp(p),
+            curvature_ratio=math.e,
+        ),
+        ScoringRule("ranked", _ranked, modulus=0.5, gradient=_ranked_gradient),
+    )
+}

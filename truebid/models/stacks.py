@@ -1,0 +1,60 @@
+"""Supply stacks: units in rising cost order, the last of them a backstop with no limit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truebid.errors import SettingsError
+from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """`costs` has shape (J,). `capacities` has shape (..., J - 1): the backstop has none."""
+
+    costs: Floats
+    capacities: Floats
+
+    @classmethod
+    def of(cls, costs: ArrayLike, capacities: ArrayLike) -> Self:
+        """A checked stack. A capacity given for the last unit is ignored."""
+        prices, sizes = floats(costs), floats(capacities)
+        if prices.ndim != 1 or not np.all(np.diff(prices) > 0):
+            raise SettingsError(f"A stack's costs must rise, got {prices.tolist()}.")
+        if sizes.shape[-1:] not in ((len(prices),), (len(prices) - 1,)) or not np.all(sizes >= 0):
+            raise SettingsError(f"A stack of {len(prices)} units needs as many capacities ≥ 0.")
+        return cls(prices, sizes[..., : len(prices) - 1])
+
+    @property
+    def edges(self) -> Floats:
+        return np.cumsum(self.capacities, axis=-1)
+
+    def bin(self, quantities: ArrayLike) -> Ints:
+        """The marginal unit, from 0, at each quantity of shape (..., n)."""
+        above = floats(quantities)[..., None] > self.edges[..., None, :] + SAME_MWH
+        return np.asarray(above.sum(axis=-1), dtype=np.int64)
+
+    def price(self, quantities: ArrayLike) -> Floats:
+        return self.costs[self.bin(quantities)]
+
+    def dispatch(self, quantities: ArrayLike) -> Floats:
+        """Each unit's output in the cheapest way to supply each quantity: shape (..., n, J)."""
+        wanted = np.maximum(floats(quantities), 0.0)[..., None]
+        filled = np.minimum(wanted, self.edges[..., None, :])
+        total = np.broadcast_to(wanted, (*filled.shape[:-1], 1))
+        return np.diff(filled, axis=-1, prepend=0.0, append=total)
+
+    def cost(self, quantities: ArrayLike) -> Floats:
+        return self.dispatch(quantities) @ self.costs
+
+    def unit_profits(self) -> Floats:
+        """What each whole unit earns in each bin: shape (..., bin, unit)."""
+        margins = np.maximum(self.costs[:, None] - self.costs[None, :], 0.0)
+        backstop = np.zeros((*self.capacities.shape[:-1], 1))
+        return margins * np.concatenate([self.capacities, backstop], axis=-1)[..., None, :]
+
+    def profits(self, shares: ArrayLike) -> Floats:
+        """The vector w: what an owner of these shares earns in each bin."""
+        return floats((self.unit_profits() * floats(shares)[..., None, :]).sum(axis=-1))

@@ -1,0 +1,83 @@
+"""The settings of the two stacks and of the penalty."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from truebid.settings.base import ByPlayer, Number, Section
+from truebid.settings.parsing import parse_by_player, parse_names
+
+Positive = Annotated[Number, Field(gt=0)]
+Listed = BeforeValidator(parse_names)
+
+
+class _StackSettings(Section):
+    costs: Annotated[tuple[Number, ...], Listed]
+    #: One for each unit. The last may be left out: that unit is a backstop with no limit.
+    capacities: Annotated[tuple[Annotated[Number, Field(ge=0)], ...] | None, Listed] = None
+
+    @field_validator("costs")
+    @classmethod
+    def _rising(cls, costs: tuple[float, ...]) -> tuple[float, ...]:
+        if not costs or costs[-1] <= 0:
+            raise ValueError("needs at least one unit, and a top cost above 0")
+        if any(dearer <= cheaper for cheaper, dearer in pairwise(costs)):
+            raise ValueError(f"the costs {list(costs)} are out of order. List them rising")
+        return costs
+
+    @model_validator(mode="after")
+    def _one_capacity_each(self) -> Self:
+        if self.capacities is not None and not 0 <= len(self.costs) - len(self.capacities) <= 1:
+            raise ValueError(
+                f"{len(self.costs)} costs need {len(self.costs)} capacities, "
+                f"got {len(self.capacities)}"
+            )
+        return self
+
+
+class DayAheadSettings(_StackSettings):
+    """The day-ahead stack. Without capacities, four units get edges from the data."""
+
+    costs: Annotated[tuple[Number, ...], Listed] = (20.0, 50.0, 80.0, 120.0)
+
+    @model_validator(mode="after")
+    def _edges_known(self) -> Self:
+        if self.capacities is None and len(self.costs) not in (1, 4):
+            raise ValueError(f"default edges suit 4 units. Give capacities for {len(self.costs)}")
+        return self
+
+
+class RealTimeSettings(_StackSettings):
+    """The real-time stack. Capacities are fitted, unless they are given here."""
+
+    costs: Annotated[tuple[Number, ...], Listed] = (40.0, 90.0, 140.0, 200.0)
+    surplus_price: Number = 0.0
+
+    @model_validator(mode="after")
+    def _surplus_is_cheapest(self) -> Self:
+        if self.surplus_price > self.costs[0]:
+            raise ValueError("surplus_price is out of order: it exceeds the cheapest cost")
+        return self
+
+
+class PenaltySettings(Section):
+    """The penalty of M^S. The defaults give the paper's mechanism with the log rule."""
+
+    rule: Literal["log", "brier", "power", "exponential", "ranked", "linear"] = "log"
+    reference: Literal["size", "equal"] = "size"
+    mu: Annotated[Number | ByPlayer | None, BeforeValidator(parse_by_player)] = None
+    weights: Annotated[tuple[Positive, ...] | None, Listed] = None
+    exponent: Annotated[Number, Field(gt=1)] = 1.5
+    least_probability: Annotated[Number, Field(gt=0, lt=1)] = 0.01
+    offset: Literal["share", "others"] = "share"
+    margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+
+    @field_validator("mu")
+    @classmethod
+    def _not_negative(cls, mu: float | Mapping[str, float] | None) -> object:
+        least = min(mu.values(), default=0) if isinstance(mu, Mapping) else mu
+        if least is not None and least < 0:
+            raise ValueError(f"μ cannot be negative, got {least:g}")
+        return mu

@@ -1,0 +1,47 @@
+"""Settings as they are typed on a command line: `8,19-21` and `LV=1e5,MV=1e5`."""
+
+import re
+from typing import Any
+
+
+def parse_hours(value: Any) -> Any:
+    if isinstance(value, int):
+        return [value]
+    if not isinstance(value, str):
+        return value
+    hours: list[int] = []
+    for part in value.split(","):
+        match = re.fullmatch(r"\s*(\d{1,2})\s*(?:-\s*(\d{1,2})\s*)?", part)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise ValueError(f"cannot read {part!r}. Write clock hours like 8,19-21")
+        hours += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return hours
+
+
+def parse_names(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return [part.strip() for part in value.split(",") if part.strip()]
+
+
+def parse_by_player(value: Any) -> Any:
+    """`A=1,B=2` as a mapping, and a lone number as a number."""
+    if not isinstance(value, str):
+        return value
+    if "=" not in value:
+        return _number(value)
+    pairs: dict[str, float] = {}
+    # A comma ends a pair only after its number, so that a name may hold commas.
+    for part in re.findall(r"[^=]*=[^,]*,?|.+", value):
+        name, _, amount = part.rstrip(",").rpartition("=")
+        if not name.strip() or name.strip() in pairs:
+            raise ValueError(f"cannot read {part!r}. Name each player once, as in A=0.6,B=0.4")
+        pairs[name.strip()] = _number(amount)
+    return pairs
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number. Write 1e5, or A=1e5,B=1e6") from None

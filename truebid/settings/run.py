@@ -1,0 +1,125 @@
+"""The settings of a calibration, and the presets."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from truebid.atomic import StrPath
+from truebid.errors import SettingsError, suggest
+from truebid.settings.base import ByPlayer, Number, Section, Whole, known_timezone, read_toml
+from truebid.settings.market import DayAheadSettings, Listed, PenaltySettings, RealTimeSettings
+from truebid.settings.parsing import parse_by_player, parse_hours
+
+Solver = Annotated[
+    Literal["CLARABEL", "OSQP", "ECOS", "SCS"], BeforeValidator(lambda name: str(name).upper())
+]
+Hour = Annotated[Whole, Field(ge=0, le=23)]
+
+_PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "utility": "allocated",
+        "beliefs": "independent",
+        "prior": "equalising",
+        "reach": "total",
+        "solvers": ("OSQP", "ECOS", "SCS"),
+        "default_mu": "paper",
+        "penalty": {"reference": "equal"},
+    },
+}
+EFFORTS: dict[str, dict[str, Any]] = {
+    "plain": {"rounds": 2, "evaluations": 200, "population": 20, "good_enough_mwh": 0, "starts": 1},
+    "normal": {"rounds": 6, "evaluations": 100, "population": 10, "good_enough_mwh": 3, "starts": 4},
+    "high": {"rounds": 30, "evaluations": 100, "population": 10, "good_enough_mwh": 1, "starts": 12},
+}
+
+
+class SearchSettings(Section):
+    """The budget of the outer search. `starts` serves the pooled fit, the rest the slot-wise one."""
+
+    rounds: Annotated[Whole, Field(ge=1)] = EFFORTS["normal"]["rounds"]
+    evaluations: Annotated[Whole, Field(ge=0)] = EFFORTS["normal"]["evaluations"]
+    population: Annotated[Whole, Field(ge=4)] = EFFORTS["normal"]["population"]
+    good_enough_mwh: Annotated[Number, Field(ge=0)] = float(EFFORTS["normal"]["good_enough_mwh"])
+    starts: Annotated[Whole, Field(ge=1)] = EFFORTS["normal"]["starts"]
+
+
+class Settings(Section):
+    """Every choice behind a calibration. docs/settings.md explains each."""
+
+    horizon: Annotated[Whole, Field(ge=1)] = 14
+    timezone: Annotated[str, AfterValidator(known_timezone)] = "CET"
+    hours: Annotated[tuple[Hour, ...], BeforeValidator(parse_hours)] = tuple(range(24))
+    count: Annotated[tuple[Literal["losses", "crete", "pump"], ...], Listed] = ()
+    split: Annotated[ByPlayer | None, BeforeValidator(parse_by_player)] = None
+    beliefs: Literal["scaled", "joint", "independent"] = "scaled"
+    utility: Literal["settled", "allocated"] = "settled"
+    prior: Literal["proportional", "equalising"] = "proportional"
+    reach: Literal["gap", "total"] = "gap"
+    pool: Literal["none", "month", "year"] = "none"
+    ownership: Literal["free", "exclusive", "none"] = "free"
+    default_mu: Literal["bill", "paper"] = "bill"
+    backend: Literal["fast", "reference"] = "fast"
+    solvers: Annotated[tuple[Solver, ...], Listed] = ("CLARABEL", "OSQP", "ECOS", "SCS")
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    search: SearchSettings = SearchSettings()
+    day_ahead: DayAheadSettings = DayAheadSettings()
+    real_time: RealTimeSettings = RealTimeSettings()
+    penalty: PenaltySettings = PenaltySettings()
+
+    @classmethod
+    def preset(cls, name: str = "default", **changes: Any) -> Self:
+        """`default`, or `paper` for the paper's printed reading, with any changes."""
+        if name not in _PRESETS:
+            raise SettingsError(f"Unknown preset {name!r}. {suggest(name, _PRESETS)}")
+        return cls(**_PRESETS[name]).replace(**changes)
+
+    @classmethod
+    def from_toml(cls, path: StrPath, preset: str | None = None) -> Self:
+        """A file's settings on top of a preset: this one, or else the file's `preset` key."""
+        values = read_toml(path)
+        try:
+            named = str(values.pop("preset", "default"))
+            return cls.preset(preset or named).replace(**values)
+        except SettingsError as error:
+            raise SettingsError(f"{path}: {error}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with changes. `effort` is short for the whole `search` table."""
+        if "effort" in changes:
+            effort = str(changes.pop("effort"))
+            if effort not in EFFORTS:
+                raise SettingsError(f"Unknown effort {effort!r}. {suggest(effort, EFFORTS)}")
+            return super().replace(search=EFFORTS[effort]).replace(**changes)
+        return super().replace(**changes)
+
+    @field_validator("hours", "count")
+    @classmethod
+    def _each_once(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(sorted(set(values)))
+
+    @field_validator("hours", "solvers")
+    @classmethod
+    def _not_empty(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not values:
+            raise ValueError("needs at least one entry")
+        return values
+
+    @field_validator("split")
+    @classmethod
+    def _whole_split(cls, split: Mapping[str, float] | None) -> Mapping[str, float] | None:
+        if split is not None:
+            if len(split) < 2 or min(split.values()) <= 0:
+                raise ValueError("needs two or more players, each with a share above 0")
+            if not math.isclose(sum(split.values()), 1, abs_tol=1e-6):
+                raise ValueError(f"the shares add up to {sum(split.values()):g}, not to 1")
+        return split
+
+    @model_validator(mode="after")
+    def _one_weight_for_each_bin(self) -> Self:
+        weights, bins = self.penalty.weights, len(self.real_time.costs)
+        if weights is not None and len(weights) != bins:
+            raise ValueError(f"penalty.weights has {len(weights)} entries for {bins} real-time bins")
+        return self

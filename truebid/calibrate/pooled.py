@@ -6,6 +6,7 @@ edge or one share at a time, from several starts, and at first forgives reports 
 breakpoint rather than on it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,10 +26,14 @@ from truebid.models import Player
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.settings import Settings
 
-# Forgiveness, in units of the starting capacity u: for the starts, and for the best of them.
+# Forgiveness, in units of the starting capacity u: for every start, then for the best of them, and
+# last, rising again, for reports too noisy to sit on a breakpoint.
 _FIRST_PASSES = (0.2, 0.1, 0.05, 0.03)
-FORGIVENESS = (0.2, 0.1, 0.05, 0.02, 0.01, 0.005)
-_FIRST_SLOTS, _FINALISTS, _TRIALS = 48, 2, 10
+_FINE_PASSES = (0.03, 0.02, 0.01, 0.005, 0.005, 0.005)
+FORGIVENESS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.4)
+#: A level of forgiveness is enough once it leaves this share of the unforgiven regret.
+_UNEXPLAINED = 0.15
+_FIRST_SLOTS, _FINALISTS, _TRIALS = 48, 3, 10
 # As shares of u × the top real-time cost: a mean regret that counts as none, and the cost of
 # owning a whole unit, which leaves a share at 0 where nothing in the reports calls for it.
 _NO_REGRET, _PARSIMONY = 2e-4, 1e-5
@@ -78,10 +83,12 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
 def forgiveness_at(slots: Slots, settings: Settings, capacities: Floats, shares: Floats) -> float:
     """How near its breakpoint a report must lie under these fitted values, in MWh."""
     search, regrets = _Search(slots, settings), Regrets(slots, settings)
-    levels = [Parameters(capacities, shares, level * search.unit) for level in FORGIVENESS]
-    return search.finest(
-        [replace(one, regret=float(least_total(one.tables(regrets)).mean())) for one in levels]
-    ).forgiven
+
+    def measure(found: Parameters, level: float) -> Parameters:
+        found = replace(found, forgiven=level * search.unit)
+        return replace(found, regret=float(least_total(found.tables(regrets)).mean()))
+
+    return search.forgive(measure(Parameters(capacities, shares), FORGIVENESS[0]), measure).forgiven
 
 
 class _Search:
@@ -97,16 +104,22 @@ class _Search:
         spread = np.unique(np.linspace(0, len(self.slots) - 1, _FIRST_SLOTS).astype(np.int64))
         sample, whole = Regrets(self.slots[spread], self.settings), Regrets(self.slots, self.settings)
         starts = [
-            self._anneal(sample, self._start(number), _FIRST_PASSES)[-1]
+            self._anneal(sample, self._start(number), _FIRST_PASSES)
             for number in range(self.settings.search.starts)
         ]
         finalists = sorted(starts, key=self._loss)[:_FINALISTS]
-        paths = [self._anneal(whole, start, FORGIVENESS) for start in finalists]
-        return self.finest([min(level, key=self._loss) for level in zip(*paths, strict=True)])
+        best = min((self._anneal(whole, start, _FINE_PASSES) for start in finalists), key=self._loss)
+        best = self._anneal(whole, best, _FINE_PASSES[-3:])
+        return self.forgive(best, lambda found, level: self._anneal(whole, found, (level, level)))
 
-    def finest(self, levels: list[Parameters]) -> Parameters:
-        """The least forgiveness that still explains the reports. Noisy ones need the most."""
-        return next((one for one in reversed(levels) if one.regret <= self.no_regret), levels[0])
+    def forgive(self, found: Parameters, at: Callable[[Parameters, float], Parameters]) -> Parameters:
+        """Raise the forgiveness until it explains the reports. Noisy ones need the most."""
+        enough = max(self.no_regret, _UNEXPLAINED * found.regret)
+        for level in FORGIVENESS[1:]:
+            if found.regret <= enough:
+                break
+            found = at(found, level)
+        return found
 
     def _loss(self, found: Parameters) -> float:
         return found.regret + self.parsimony * float(found.shares[:, :-1].sum())
@@ -122,8 +135,7 @@ class _Search:
 
     def _anneal(
         self, regrets: Regrets, found: Parameters, levels: tuple[float, ...]
-    ) -> list[Parameters]:
-        path = []
+    ) -> Parameters:
         for level in levels:
             found = replace(found, forgiven=level * self.unit)
             if given_capacities(self.settings) is None:
@@ -134,8 +146,7 @@ class _Search:
                 for player in self.random.permutation(regrets.players):
                     found = self._scan_shares(regrets, found, int(player), tables)
             found = replace(found, regret=float(least_total(tables).mean()))
-            path.append(found)
-        return path
+        return found
 
     def _scan_edge(self, regrets: Regrets, found: Parameters, edge: int) -> Parameters:
         """Try one edge over its whole range and close to where it is, with the others held."""

@@ -1,0 +1,1 @@
+"""From published files, downloads and simulations to one hourly table."""

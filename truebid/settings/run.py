@@ -30,9 +30,9 @@ _PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 EFFORTS: dict[str, dict[str, Any]] = {
-    "plain": {"rounds": 2, "evaluations": 200, "population": 20, "good_enough_mwh": 0, "starts": 1},
-    "normal": {"rounds": 6, "evaluations": 100, "population": 10, "good_enough_mwh": 3, "starts": 4},
-    "high": {"rounds": 30, "evaluations": 100, "population": 10, "good_enough_mwh": 1, "starts": 12},
+    "plain": {"rounds": 2, "evaluations": 200, "population": 20, "good_enough_mwh": 0, "starts": 4},
+    "normal": {"rounds": 6, "evaluations": 100, "population": 10, "good_enough_mwh": 3, "starts": 8},
+    "high": {"rounds": 30, "evaluations": 100, "population": 10, "good_enough_mwh": 1, "starts": 24},
 }
 
 

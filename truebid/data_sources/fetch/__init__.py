@@ -1,0 +1,1 @@
+"""Download a country-year into the cache."""

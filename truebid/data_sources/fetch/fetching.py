@@ -1,0 +1,95 @@
+"""Bring the cache of a country-year up to date."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from truebid.atomic import StrPath, write_bytes
+from truebid.data_sources.areas import known_area
+from truebid.data_sources.fetch import entsoe_api, henex_site
+from truebid.data_sources.fetch.cache import Cache, Period
+from truebid.data_sources.fetch.web import Pace, Web
+from truebid.display import Block, Shown, counted, some
+from truebid.errors import FetchError, SettingsError
+from truebid.settings.base import known_timezone
+
+_FIRST_YEAR = 2014
+
+
+@dataclass(frozen=True, repr=False)
+class Fetched(Shown):
+    """`folder` holds the country-year's files, ready for `load`."""
+
+    folder: Path
+    downloaded: int
+    cached: int
+    #: The periods for which there is no data.
+    missing: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"Downloaded {counted(self.downloaded, 'file')}; {self.cached:,} came from the cache; "
+            f"{counted(len(self.missing), 'period')} without data. The files are in\n  {self.folder}"
+        ]
+
+
+def fetch(
+    country: str,
+    year: int,
+    *,
+    out: StrPath | None = None,
+    cache: StrPath | None = None,
+    offline: bool = False,
+    timezone: str = "CET",
+    progress: Callable[[int, int], None] | None = None,
+) -> Fetched:
+    """Download the year's load from ENTSO-E and, for Greece, its reports from HEnEx.
+
+    The token comes from the variable ENTSOE_API_KEY. Finished periods are never downloaded twice.
+    `offline` uses the cache alone, and `out` copies the files to a folder of your own.
+    """
+    area, now, timezone = known_area(country), pd.Timestamp.now("CET"), known_timezone(timezone)
+    if not _FIRST_YEAR <= year <= now.year:
+        raise SettingsError(f"No data for the year {year}. Choose {_FIRST_YEAR} to {now.year}.")
+    store, token = Cache(area, year, cache), os.environ.get("ENTSOE_API_KEY", "").strip()
+    with closing(Web(Pace(), token)) as web:
+        periods = list(entsoe_api.months(web, token, area, year, timezone, now))
+        if area == "GR":
+            periods += henex_site.days(web, year, now)
+        downloaded, warnings = _update(store, periods, offline, progress)
+
+    missing = tuple(period.title for period in periods if not store.holds(period.key))
+    if len(missing) == len(periods):
+        where = "The cache has" if offline else "The publishers have"
+        raise FetchError(f"{where} no data for {area} {year}. Try another year or zone, or give files.")
+    if missing:
+        hint = f" Past years are in the archives at {henex_site.ARCHIVE}." if "HEnEx" in missing[-1] else ""
+        warnings.append(f"No data for: {some(missing, 24)}.{hint}")
+    for file in store.folder.glob("[!.]*") if out is not None else ():
+        write_bytes(Path(out or "", file.name), file.read_bytes())
+    cached = len(periods) - len(missing) - downloaded
+    return Fetched(Path(out or store.folder), downloaded, cached, missing, tuple(warnings))
+
+
+def _update(
+    store: Cache, periods: list[Period], offline: bool, progress: Callable[[int, int], None] | None
+) -> tuple[int, list[str]]:
+    waiting = [period for period in periods if not store.is_complete(period.key)]
+    downloaded = 0
+    for done, period in enumerate([] if offline else waiting):
+        try:
+            download = period.download()
+        except FetchError as error:
+            if not all(store.was_tried(later.key) for later in waiting[done:]):
+                raise
+            return downloaded, [f"Using the cache as it is, with its incomplete periods. {error}"]
+        store.store(period.key, download)
+        downloaded += download is not None
+        if progress:
+            progress(done + 1, len(waiting))
+    return downloaded, []

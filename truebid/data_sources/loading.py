@@ -1,0 +1,159 @@
+"""Read any mix of files, folders, archives and DataFrames into one `Loads`."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from truebid.atomic import StrPath
+from truebid.data_sources import merge
+from truebid.data_sources.areas import known_area
+from truebid.data_sources.files import File, walk
+from truebid.data_sources.grids import frame_grid
+from truebid.data_sources.loads import ACTUAL, TIME_FORMAT, InputFile, Loads
+from truebid.data_sources.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.readings import Reading
+from truebid.data_sources.recognise import read_file, read_grids
+from truebid.display import counted, some
+from truebid.errors import DataError, SettingsError
+from truebid.settings.base import known_timezone
+
+Input = StrPath | pd.DataFrame
+
+# Reports and load that differ by more than this factor are probably in different units.
+_OUT_OF_SCALE = 3.0
+
+
+def load(
+    *inputs: Input,
+    country: str | None = None,
+    year: int | None = None,
+    timezone: str = "CET",
+    input_timezone: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    players: Sequence[str] | str | None = None,
+) -> Loads:
+    """Read the inputs, each in whichever format its content shows, and join them on UTC hours.
+
+    `year` keeps one delivery year in the market's `timezone`. `country` refuses files of another
+    area, and picks from files that hold several. The other arguments settle what a file leaves
+    open: the zone of bare times, `"dmy"` or `"mdy"`, the decimal mark, the code page, and which
+    columns are players.
+    """
+    options = ReadOptions.model_construct().replace(
+        input_timezone=input_timezone, date_order=date_order, decimal=decimal, encoding=encoding, players=players
+    )
+    if not inputs:
+        raise DataError("No input was given. Name a file, a folder or a DataFrame.")
+    wanted, timezone = known_area(country) if country else None, known_timezone(timezone)
+    batch = _Batch(wanted, options)
+    for given in inputs:
+        batch.add(given)
+
+    readings = merge.newest_editions(batch.readings)
+    area = merge.common_area(readings, wanted)
+    if not any(len(one.hours) for one in readings):
+        raise DataError(f"No data in {some(one.name for one in batch.files)}. Try another period.")
+    table = _within_year(merge.join(readings), year, timezone)
+    notes = (*batch.notes(readings), *(note for one in readings for note in one.notes))
+    loads = Loads(table, area, year, tuple(batch.files), tuple(dict.fromkeys(notes)))
+    if lacking := [name for name in options.players or () if name.lower() not in map(str.lower, loads.players)]:
+        raise SettingsError(f"Unknown player {lacking[0]!r} in --players: no input has that column.")
+    _require_overlap(loads)
+    return Loads(table, area, year, loads.inputs, loads.notes, _scale_warnings(loads))
+
+
+class _Batch:
+    """The readings of all inputs, and what was passed over."""
+
+    def __init__(self, country: str | None, options: ReadOptions) -> None:
+        self.country, self.options = country, options
+        self.readings: list[Reading] = []
+        self.files: list[InputFile] = []
+        self.skipped: list[str] = []
+
+    def add(self, given: Input) -> None:
+        if isinstance(given, pd.DataFrame):
+            grid = frame_grid("The DataFrame", given)
+            self.readings += read_grids(grid.name, [grid], self.country, self.options)
+            self.files.append(InputFile("DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest()))
+            return
+        if not isinstance(given, str | os.PathLike):
+            raise DataError(f"An input must be a path or a DataFrame, not a {type(given).__name__}.")
+        before, reason = len(self.files), "It is empty."
+        for file in walk(Path(given).expanduser()):
+            if isinstance(file, str):
+                self.skipped.append(Path(file).name)
+                continue
+            try:
+                self._add_file(file, Path(given).expanduser())
+            except UnrelatedFile as error:
+                if file.named:
+                    raise
+                self.skipped.append(file.base_name)
+                reason = str(error)
+        if len(self.files) == before:
+            raise DataError(f"{given} holds no load data. {reason}")
+
+    def _add_file(self, file: File, given: Path) -> None:
+        self.readings += read_file(file, self.country, self.options)
+        # Stored with a run that will be passed around, so without the folders above the input.
+        name = Path(file.name).relative_to(given.parent).as_posix()
+        self.files.append(InputFile(name, hashlib.sha256(file.data).hexdigest()))
+
+    def notes(self, kept: list[Reading]) -> list[str]:
+        kinds = Counter(kind for kind, _ in {(one.kind, one.name) for one in kept})
+        read = ", ".join(f"{count:,} × {kind}" for kind, count in sorted(kinds.items()))
+        notes = [f"Read: {read}."]
+        if older := len(self.readings) - len(kept):
+            notes.append(f"Replaced by a higher version of the day: {counted(older, 'workbook')}.")
+        if self.skipped:
+            notes.append(f"Skipped {counted(len(self.skipped), 'unrelated file')}: {some(self.skipped)}.")
+        zeros = sum(one.false_zeros for one in kept)
+        return [*notes, f"Set aside as a false zero: {counted(zeros, 'value')} of total load."]
+
+
+def _within_year(table: pd.DataFrame, year: int | None, timezone: str) -> pd.DataFrame:
+    filled = table.dropna(how="all")
+    if filled.empty:
+        raise DataError("The input has no values: every hour is missing. Export it again.")
+    chosen = filled
+    if year is not None:
+        chosen = filled[pd.DatetimeIndex(filled.index).tz_convert(timezone).year == year]
+    if chosen.empty:
+        raise DataError(f"No data for the year {year}: the input covers {_span(filled)}. Change --year.")
+    return table.loc[chosen.index[0] : chosen.index[-1]]
+
+
+def _span(table: "pd.DataFrame | pd.Series[float]") -> str:
+    if table.empty:
+        return "no hour"
+    return f"{table.index[0]:{TIME_FORMAT}} to {table.index[-1]:{TIME_FORMAT}}"
+
+
+def _require_overlap(loads: Loads) -> None:
+    if loads.players and ACTUAL in loads.table and loads.complete.empty:
+        spans = "; ".join(
+            f"{name} covers {_span(loads.table[name].dropna())}" for name in (*loads.players, ACTUAL)
+        )
+        within = f" in {loads.year}" if loads.year else ""
+        raise DataError(f"The reports and the actual load do not overlap{within}: {spans}. Give files for the same hours.")
+
+
+def _scale_warnings(loads: Loads) -> tuple[str, ...]:
+    complete = loads.complete
+    if complete.empty:
+        return ()
+    ratios = complete[list(loads.players)].sum(axis=1) / complete[ACTUAL]
+    off = ratios[(ratios > _OUT_OF_SCALE) | (ratios < 1 / _OUT_OF_SCALE)]
+    if off.empty:
+        return ()
+    return (
+        f"The reports are out of scale with the load in {counted(len(off), 'hour')}, from "
+        f"{off.index[0]:{TIME_FORMAT}}: about {off.median():.3g} times it. Check the units (kW for MW?).",
+    )

@@ -1,6 +1,7 @@
-"""Turn the bytes of a text file into text, however an editor or a spreadsheet saved it."""
+"""Text on its way from and to editors and spreadsheets."""
 
 import codecs
+import re
 
 from truebid.errors import DataError
 
@@ -11,6 +12,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Such text behind apostrophes of its own gets one too, which makes the guard reversible.
+    """
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:

@@ -17,6 +17,8 @@ from truebid.models.arrays import Floats, floats, freeze
 from truebid.models.menus import best_responses
 from truebid.settings import Settings
 
+SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Shown):
@@ -34,6 +36,8 @@ class Calibration(Shown):
     #: The figures of `check` and `design` under those names, once they have been attached.
     findings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     ranges: pd.DataFrame | None = None
+    #: For a run that was read from a folder, the package versions that fitted it.
+    versions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def players(self) -> tuple[str, ...]:
@@ -103,41 +107,27 @@ class Calibration(Shown):
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What every figure from this run rests on."""
-        settings, found = self.settings, []
-        if self.loads.synthetic:
-            found.append("This market is synthetic: its figures describe no real market.")
-        if self.assumed_costs:
-            stacks = {"day-ahead": settings.day_ahead, "real-time": settings.real_time}
-            costs = "; ".join(
-                f"{name} {', '.join(f'{cost:g}' for cost in stacks[name].costs)}"
-                for name in self.assumed_costs
-            )
-            found.append(f"The stack costs are assumptions ({costs}). Set yours with --config.")
-        if settings.split:
-            found.append(split_caveat(settings.split))
-        if settings.count:
-            found.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")
-        if accounting := self.loads.accounting():
-            found.append(accounting)
-        return tuple(found)
+        return assumptions(self.loads, self.settings, self.assumed_costs)
 
     def _blocks(self) -> list[Block]:
         counts, fit, pool = self.counts, self.fit, self.settings.pool
         method = "slot by slot" if pool == "none" else f"pooled by {pool}"
-        checks = self.findings.get("check")
-        trust = (
-            checks["verdict"]
-            if checks
-            else "This run is not yet checked, and a close fit alone proves little: run truebid check."
-        )
         return [
             f"{self.loads.title}, fitted {method}: {counts['complete']:,} complete hours, "
             f"{counts['retained']:,} retained, {counts['fit']:,} fit slots, {counts['failed']:,} failed.\n"
             f"The best responses miss the reports by an RMSE of {number(fit['rmse_mwh'])} MWh "
             f"(median slot {number(fit['median_slot_rmse_mwh'])}; "
-            f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])}).\n{trust}",
+            f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])}).\n{self._trust}",
             *(["\n".join(self.assumptions)] if self.assumptions else []),
         ]
+
+    @property
+    def _trust(self) -> str:
+        if "check" in self.findings:
+            return str(self.findings["check"]["verdict"])
+        return (
+            "This run is not yet checked, and a close fit alone proves little: run truebid check."
+        )
 
     @cached_property
     def _hours(self) -> Hours:
@@ -194,6 +184,26 @@ def rmse(misses: Floats) -> float:
     return float(np.sqrt(np.mean(misses**2)))
 
 
-def split_caveat(split: Mapping[str, float]) -> str:
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in split.items())
-    return f"The split of the operator's forecast into players is assumed ({shares}), and a forecast is not a bid."
+def assumed_costs(settings: Settings) -> tuple[str, ...]:
+    stacks = ("day_ahead", "real_time")
+    return tuple(name for name in stacks if "costs" not in getattr(settings, name).model_fields_set)
+
+
+def assumptions(loads: Loads, settings: Settings, unset_costs: tuple[str, ...]) -> tuple[str, ...]:
+    found = []
+    if loads.synthetic:
+        found.append("This market is synthetic: its figures describe no real market.")
+    if unset_costs:
+        costs = "; ".join(
+            f"{name.replace('_', '-')} {', '.join(f'{cost:g}' for cost in getattr(settings, name).costs)}"
+            for name in unset_costs
+        )
+        found.append(f"The stack costs are assumptions ({costs}). Set yours with --config.")
+    if settings.split:
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
+        found.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
+    if settings.count:
+        found.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")
+    if accounting := loads.accounting():
+        found.append(accounting)
+    return tuple(found)

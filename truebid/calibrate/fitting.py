@@ -4,7 +4,7 @@ import numpy as np
 
 from truebid.atomic import StrPath
 from truebid.calibrate import pooled
-from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.calibration import Calibration, assumed_costs
 from truebid.calibrate.checkpoints import Checkpoints
 from truebid.calibrate.slots import Slots, complete_hours, require_slots, resolve, with_windows
 from truebid.calibrate.solution import Solution
@@ -50,16 +50,13 @@ def fit(
     if failed.all():
         raise SolverError(f"Every solver failed on every slot ({solution.solvers[0]}). Try others.")
     reasons = zip(slots[failed].times.strftime(TIME_FORMAT), solution.solvers[failed], strict=True)
-    stacks = {"day-ahead": given.day_ahead, "real-time": given.real_time}
     return Calibration(
         loads,
         settings,
         slots[~failed],
         solution[~failed],
         failed={time: str(reason) for time, reason in reasons},
-        assumed_costs=tuple(
-            name for name, stack in stacks.items() if "costs" not in stack.model_fields_set
-        ),
+        assumed_costs=assumed_costs(given),
     )
 
 
@@ -78,7 +75,9 @@ def solve(
     if progress:
         progress(done, len(slots))
     tasks = [(slots[parts[n]], settings) for n in waiting]
-    for position, part in workers.as_completed(fit_part, tasks, compiled=settings.backend == "fast"):
+    for position, part in workers.as_completed(
+        fit_part, tasks, compiled=settings.backend == "fast"
+    ):
         found[waiting[position]] = part
         done += len(part)
         if saved:
@@ -102,4 +101,6 @@ def fit_part(slots: Slots, settings: Settings) -> Solution:
 def _parts(slots: Slots, settings: Settings) -> list[Ints]:
     if settings.pool != "none":
         return pooled.periods(slots, settings)
-    return np.array_split(np.arange(len(slots)), -(-len(slots) // _SLOTS_IN_A_PART[settings.backend]))
+    return np.array_split(
+        np.arange(len(slots)), -(-len(slots) // _SLOTS_IN_A_PART[settings.backend])
+    )

@@ -110,12 +110,12 @@ def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
         aim = step = 0.0
         for corrector in range(2):
             for row in range(count):
-                state[_AIM_ROOM, row] = (
-                    aim - state[_D_ROOM, row] * state[_D_DUAL, row]
-                ) * state[_PER_DUAL, row] - state[_ROOM, row]
-                state[_AIM_SLACK, row] = (
-                    aim + state[_D_SLACK, row] * state[_D_DUAL, row]
-                ) * state[_PER_SPARE, row] - state[_SLACK, row]
+                state[_AIM_ROOM, row] = (aim - state[_D_ROOM, row] * state[_D_DUAL, row]) * state[
+                    _PER_DUAL, row
+                ] - state[_ROOM, row]
+                state[_AIM_SLACK, row] = (aim + state[_D_SLACK, row] * state[_D_DUAL, row]) * state[
+                    _PER_SPARE, row
+                ] - state[_SLACK, row]
                 state[_PULL, row] = (
                     state[_AIM_ROOM, row] - state[_AIM_SLACK, row] - state[_MISS, row]
                 )

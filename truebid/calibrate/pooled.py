@@ -102,17 +102,24 @@ class _Search:
 
     def run(self) -> Parameters:
         spread = np.unique(np.linspace(0, len(self.slots) - 1, _FIRST_SLOTS).astype(np.int64))
-        sample, whole = Regrets(self.slots[spread], self.settings), Regrets(self.slots, self.settings)
+        sample, whole = (
+            Regrets(self.slots[spread], self.settings),
+            Regrets(self.slots, self.settings),
+        )
         starts = [
             self._anneal(sample, self._start(number), _FIRST_PASSES)
             for number in range(self.settings.search.starts)
         ]
         finalists = sorted(starts, key=self._loss)[:_FINALISTS]
-        best = min((self._anneal(whole, start, _FINE_PASSES) for start in finalists), key=self._loss)
+        best = min(
+            (self._anneal(whole, start, _FINE_PASSES) for start in finalists), key=self._loss
+        )
         best = self._anneal(whole, best, _FINE_PASSES[-3:])
         return self.forgive(best, lambda found, level: self._anneal(whole, found, (level, level)))
 
-    def forgive(self, found: Parameters, at: Callable[[Parameters, float], Parameters]) -> Parameters:
+    def forgive(
+        self, found: Parameters, at: Callable[[Parameters, float], Parameters]
+    ) -> Parameters:
         """Raise the forgiveness until it explains the reports. Noisy ones need the most."""
         enough = max(self.no_regret, _UNEXPLAINED * found.regret)
         for level in FORGIVENESS[1:]:
@@ -133,9 +140,7 @@ class _Search:
         sizes = self.unit * self.random.uniform(1, 5, units - 1)
         return Parameters(np.clip(sizes, self.low, self.high), shares)
 
-    def _anneal(
-        self, regrets: Regrets, found: Parameters, levels: tuple[float, ...]
-    ) -> Parameters:
+    def _anneal(self, regrets: Regrets, found: Parameters, levels: tuple[float, ...]) -> Parameters:
         for level in levels:
             found = replace(found, forgiven=level * self.unit)
             if given_capacities(self.settings) is None:
@@ -230,5 +235,7 @@ def _add_logs(first: Floats, second: Floats) -> Floats:
     width = first.shape[-1]
     total = np.full(first.shape, -np.inf)
     for own in range(width):
-        total[:, own:] = np.logaddexp(total[:, own:], first[:, own, None] + second[:, : width - own])
+        total[:, own:] = np.logaddexp(
+            total[:, own:], first[:, own, None] + second[:, : width - own]
+        )
     return total

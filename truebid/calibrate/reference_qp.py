@@ -103,7 +103,9 @@ def _solve(problem: Any, solvers: Sequence[str]) -> str:
                 warnings.simplefilter("ignore")
                 problem.solve(solver=solver, **_OPTIONS[solver])
         except cp.SolverError as error:
-            outcomes.append(f"{solver}: {'not installed' if 'installed' in str(error) else 'failed'}")
+            outcomes.append(
+                f"{solver}: {'not installed' if 'installed' in str(error) else 'failed'}"
+            )
             continue
         if problem.status != cp.OPTIMAL:
             outcomes.append(f"{solver}: {problem.status}")

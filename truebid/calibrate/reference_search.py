@@ -45,7 +45,9 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
 
 def _fit_slot(one: Slots, settings: Settings) -> Solution:
     budget, random = budget_of(settings), np.random.default_rng(seed_at(settings, one.seconds[0]))
-    capacities, low, high = (box[0] for box in capacity_box(one.starting_capacity(settings), settings))
+    capacities, low, high = (
+        box[0] for box in capacity_box(one.starting_capacity(settings), settings)
+    )
     best: tuple[Primitives, str] | None = None
     best_capacities, least, stalled, failure = capacities, math.inf, False, ""
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
@@ -94,7 +96,10 @@ def solve_qp(
 def _compiled_loss(
     one: Slots, settings: Settings, horizon: int, primitives: Primitives
 ) -> Callable[[float, Floats], float]:
-    slot, prices = Slot(*(part[0] for part in group_of(one, settings, horizon))), prices_for(settings)
+    slot, prices = (
+        Slot(*(part[0] for part in group_of(one, settings, horizon))),
+        prices_for(settings),
+    )
     scratch = sweep.workspace(slot.others.shape[1], slot.scenarios.shape[1], prices)
     held = Primitives(*map(packed, primitives))
     return lambda temperature, sizes: miss(slot, packed(sizes), held, temperature, prices, *scratch)

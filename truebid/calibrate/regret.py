@@ -75,8 +75,10 @@ def _combine(first: Floats, second: Floats) -> Floats:
     least = np.full((rows, width), math.inf)
     for row in range(rows):
         for own in range(width):
-            for rest in range(width - own):
-                least[row, own + rest] = min(least[row, own + rest], first[row, own] + second[row, rest])
+            taken, out, other = first[row, own], least[row, own:], second[row]
+            for rest in range(len(out)):
+                total = taken + other[rest]
+                out[rest] = total if total < out[rest] else out[rest]
     return least
 
 
@@ -97,7 +99,11 @@ def _fill(
     demands, kept = np.empty(width), np.empty(width)
     units, settled = len(prices.real_time), prices.settled
     for slot in range(slots):
-        report, others, scenarios = group.reports[slot, i], group.others[slot, i], group.scenarios[slot, i]
+        report, others, scenarios = (
+            group.reports[slot, i],
+            group.others[slot, i],
+            group.scenarios[slot, i],
+        )
         day_ahead, near = group.day_ahead[slot], forgiven[slot % len(forgiven)]
         for steps in range(width):
             demands[steps] = report + gaps[slot] * steps / (width - 1)
@@ -108,33 +114,56 @@ def _fill(
                 cap = demands[-1]
                 count = sweep.find_breakpoints(others, scenarios, day_ahead, sizes, cap, work, tags)
                 own = 0
-                while own < count and sweep.passes(report, work[POINT, own], tags[KIND, own], units):
+                while own < count and sweep.passes(
+                    report, work[POINT, own], tags[KIND, own], units
+                ):
                     own += 1
             owned = shares[trial % len(shares), slot % shares.shape[1]]
-            sweep.price_segments(count, others, len(scenarios), day_ahead, sizes, owned, prices, work, tags)
+            sweep.price_segments(
+                count, others, len(scenarios), day_ahead, sizes, owned, prices, work, tags
+            )
             best = tables[trial, slot]
             for steps in range(width):
                 best[steps] = kept[steps] = -math.inf
-            for segment in range(count + 1):
+            # The best line so far that every demand can reach, at the least and the greatest demand.
+            at_least = at_most = -math.inf
+            for segment in range(count, -1, -1):
                 opens = work[POINT, segment - 1] if segment else -math.inf
                 closes = work[POINT, segment] if segment < count else math.inf
-                bought, balancing = work[DAY_AHEAD, segment], work[REAL_TIME, segment]
+                # Within a segment, U = by_demand·d + by_report·x + profit.
+                balancing = work[REAL_TIME, segment] if settled else valuation
+                by_demand, by_report = valuation - balancing, balancing - work[DAY_AHEAD, segment]
                 profit = work[PROFIT, segment]
-                left, right = max(opens + TICK, TICK), closes - TICK
-                if left <= right:
-                    # U is linear here, so only the better end can be a best response.
-                    end = right if (balancing if settled else valuation) >= bought else left
-                    for steps in range(width):
-                        demand = demands[steps]
-                        value = sweep.utility_at(
-                            min(end, demand), demand, valuation, bought, balancing, profit, settled
-                        )
-                        best[steps] = max(best[steps], value if left <= demand else -math.inf)
                 x = report if segment == own else (closes if segment < own else opens)
                 if segment == own or abs(x - report) < near:
-                    for steps in range(width):
-                        demand = demands[steps]
-                        value = sweep.utility_at(x, demand, valuation, bought, balancing, profit, settled)
-                        kept[steps] = max(kept[steps], value if x <= demand else -math.inf)
+                    line = (by_demand, by_report, profit) if x > 0 else (0.0, 0.0, 0.0)
+                    _raise(kept, demands, x, x, *line)
+                left, right = max(opens + TICK, TICK), closes - TICK
+                # Only the segment's better end can be a best response.
+                end = right if by_report >= 0 else left
+                first = by_demand * report + by_report * end + profit
+                last = first + by_demand * gaps[slot]
+                if left > right or (end <= report and first <= at_least and last <= at_most):
+                    continue
+                if end <= report and first > at_least:
+                    at_least, at_most = first, last
+                _raise(best, demands, left, end, by_demand, by_report, profit)
             for steps in range(width):
                 best[steps] = max(best[steps] - kept[steps], 0.0)
+
+
+@kernel
+def _raise(
+    values: Floats,
+    demands: Floats,
+    least: float,
+    end: float,
+    by_demand: float,
+    by_report: float,
+    profit: float,
+) -> None:
+    """Raise each value to the utility of reporting `end`, or the demand if that is less."""
+    for steps in range(len(values)):
+        demand = demands[steps]
+        value = by_demand * demand + by_report * (end if end < demand else demand) + profit
+        values[steps] = value if (least <= demand) & (value > values[steps]) else values[steps]

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from truebid.calibrate.problem import LEAST_SCALE
-from truebid.data_sources.loads import ACTUAL, FORECAST, TIME_FORMAT, Loads, epoch_seconds, utc_index
+from truebid.data_sources.loads import (
+    ACTUAL,
+    FORECAST,
+    TIME_FORMAT,
+    Loads,
+    epoch_seconds,
+    utc_index,
+)
 from truebid.errors import DataError, SettingsError, suggest
 from truebid.models import Beliefs, Market, Stack, form_beliefs
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, floats, freeze
@@ -145,7 +152,9 @@ def require_complete(loads: Loads) -> None:
     if not loads.players:
         raise DataError("The input has no day-ahead figure. Add the reports or the forecast.")
     if loads.complete.empty:
-        raise DataError("No hour has both the reports and the actual load. Check the inputs' dates.")
+        raise DataError(
+            "No hour has both the reports and the actual load. Check the inputs' dates."
+        )
 
 
 def count_off(loads: Loads, count: tuple[str, ...]) -> pd.DataFrame:
@@ -213,7 +222,9 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         settings = settings.replace(split=EQUAL_SPLIT)
     if settings.day_ahead.capacities is None:
         many = len(settings.day_ahead.costs) > 1
-        settings = settings.replace(day_ahead={"capacities": data_capacities(hours) if many else ()})
+        settings = settings.replace(
+            day_ahead={"capacities": data_capacities(hours) if many else ()}
+        )
     names = player_names(loads, settings)
     if settings.default_mu == "paper":
         defaults = {name: 1e6 if name == "HV" else 1e5 for name in names}

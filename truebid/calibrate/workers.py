@@ -43,13 +43,18 @@ class Workers:
         calls = (joblib.delayed(_numbered)(n, function, task) for n, task in enumerate(tasks))
         return iter(parallel(calls))
 
-    def map(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> list[Result]:
+    def map(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
         results = dict(self.as_completed(function, tasks, compiled=True))
         return [results[position] for position in range(len(tasks))]
 
 
 def _numbered(
-    position: int, function: Callable[..., Result], task: tuple[Any, ...], version: str = __version__
+    position: int,
+    function: Callable[..., Result],
+    task: tuple[Any, ...],
+    version: str = __version__,
 ) -> tuple[int, Result]:
     if version != __version__:
         raise TruebidError(f"A worker has truebid {__version__}. Install {version} on all of them.")

@@ -18,7 +18,17 @@ from truebid.models.arrays import Flags, Ints
 NOWHERE = -(2**62)
 HOUR, DAY = 3600, 86400
 
-_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+_OFFSETS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+}
 _TIME = re.compile(
     r"\s*(?:(?P<date>\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8})\.?)"
     r"(?:[T ,]\s*(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]0+)?)?"
@@ -187,7 +197,9 @@ def _date_order(
     for row, one in enumerate(stamps if len(fits) == 2 else ()):
         if day_of(one.date, "dmy") != day_of(one.date, "mdy"):
             raise sheet.fault(
-                row, place, "could be day-first or month-first. Say which with --date-order dmy or mdy."
+                row,
+                place,
+                "could be day-first or month-first. Say which with --date-order dmy or mdy.",
             )
     return fits[0] if fits else "dmy"
 

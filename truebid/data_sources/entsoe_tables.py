@@ -34,7 +34,11 @@ def is_web_header(labels: list[str]) -> bool:
 def read_web_export(sheet: Sheet, country: str | None) -> Reading:
     time = _time_column(sheet.labels) or 0
     found = [
-        (column, n, area_in(named[1]) if (named := re.search(r"\] ?- ?(.+)", sheet.header[n])) else "")
+        (
+            column,
+            n,
+            area_in(named[1]) if (named := re.search(r"\] ?- ?(.+)", sheet.header[n])) else "",
+        )
         for column, title in _WEB_COLUMNS.items()
         for n, name in enumerate(sheet.labels)
         if name.startswith(title)
@@ -61,7 +65,9 @@ def read_web_export(sheet: Sheet, country: str | None) -> Reading:
     wall = wall_seconds(sheet, time, opens, None if lengths is None else "dmy")
     empty = np.isnan(list(values.values())).all(axis=0)
     starts = to_utc(sheet, time, opens, wall, zone_in(sheet.header[time]), empty)
-    return hourly(sheet.name, "ENTSO-E export", starts, lengths, values, area or None, tuple(sheet.notes))
+    return hourly(
+        sheet.name, "ENTSO-E export", starts, lengths, values, area or None, tuple(sheet.notes)
+    )
 
 
 def _bulk_labels(labels: list[str]) -> list[str]:
@@ -84,11 +90,15 @@ def read_bulk(sheet: Sheet, country: str | None, base_name: str) -> Reading:
         raise sheet.fault(lengths.index(None), resolution, "is not PT15M, PT30M or PT60M.")
     stamps = read_stamps(sheet, time, sheet.column(time))
     (values,) = sheet.megawatts([value])
-    starts = to_utc(sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", np.isnan(values))
+    starts = to_utc(
+        sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", np.isnan(values)
+    )
     # The forecast's bulk files have the very same columns: only the file's name differs.
     column = FORECAST if "forecast" in base_name.lower() else ACTUAL
     note = f"{sheet.name}: took the rows of {area} {best.upper()}, as the {column} load."
-    return hourly(sheet.name, "ENTSO-E bulk file", starts, np.array(lengths), {column: values}, area, (note,))
+    return hourly(
+        sheet.name, "ENTSO-E bulk file", starts, np.array(lengths), {column: values}, area, (note,)
+    )
 
 
 def keep_one_area(sheet: Sheet, place: int, country: str | None) -> str:
@@ -111,4 +121,6 @@ def _choose(name: str, areas: list[str], country: str | None) -> str:
     if len(inside) == 1:
         return inside[0]
     lacking = f", and not {country}" if country and not inside else ""
-    raise DataError(f"{name} holds several areas ({some(inside or present, 8)}){lacking}. Choose one with --country.")
+    raise DataError(
+        f"{name} holds several areas ({some(inside or present, 8)}){lacking}. Choose one with --country."
+    )

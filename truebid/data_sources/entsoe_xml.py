@@ -26,7 +26,9 @@ _PROCESSES = {"A16": ACTUAL, "A01": FORECAST}
 def read_xml(name: str, text: str) -> list[Reading]:
     """One reading for each area; one with no hours for a reply of "no data"."""
     if not re.search(r"(GL|Acknowledgement)_MarketDocument", text[:100_000]):
-        raise UnrelatedFile(f"{name} is a web page or other markup, not load data. Download it again.")
+        raise UnrelatedFile(
+            f"{name} is a web page or other markup, not load data. Download it again."
+        )
     require_within(name, text.count("Point>") // 2, limits.MOST_ROWS, "points")
     try:
         # The text is decoded already, so a declared encoding no longer applies.
@@ -46,7 +48,9 @@ def read_xml(name: str, text: str) -> list[Reading]:
         return [Reading(name, KIND, np.empty(0, dtype=np.int64), {}, notes=(note,))]
     column = _PROCESSES.get(_text(root, "process.processType"))
     if _text(root, "type") != "A65" or column is None:
-        raise UnrelatedFile(f"{name} is neither the actual total load nor its day-ahead forecast (A65).")
+        raise UnrelatedFile(
+            f"{name} is neither the actual total load nor its day-ahead forecast (A65)."
+        )
 
     periods: dict[str, list[tuple[Ints, Ints, Floats]]] = {}
     spent = 0
@@ -90,7 +94,9 @@ def _points(name: str, period: Element, curve: str, spent: int) -> tuple[Ints, I
         if not 1 <= position <= count or not np.isnan(values[position - 1]):
             raise ValueError(f"position {position} is repeated or outside its period")
         if not 0 <= quantity < math.inf:
-            raise DataError(f"{name}, position {position}: the load {quantity} is negative or not finite.")
+            raise DataError(
+                f"{name}, position {position}: the load {quantity} is negative or not finite."
+            )
         values[position - 1] = quantity
     if curve == "A03":
         # An absent position repeats the one before it; under A01 it is missing.

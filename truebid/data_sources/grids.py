@@ -63,7 +63,9 @@ class Workbook:
         try:
             sheet = self._book.get_sheet_by_name(title)
             require_within(self._file.name, sheet.height, limits.MOST_ROWS, "rows")
-            return Grid(self._file.name, sheet.to_python(skip_empty_area=False) if sheet.height else [])
+            return Grid(
+                self._file.name, sheet.to_python(skip_empty_area=False) if sheet.height else []
+            )
         except CalamineError as error:
             raise corrupt(self._file.name, error) from None
 
@@ -77,8 +79,12 @@ class Workbook:
                     with archive.open(member) as sheet:
                         found = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(2000))
                     if found:
-                        width = sum(26**n * (letter - 64) for n, letter in enumerate(found[1][::-1]))
-                        require_within(self._file.name, width * int(found[2]), limits.MOST_CELLS, "cells")
+                        width = sum(
+                            26**n * (letter - 64) for n, letter in enumerate(found[1][::-1])
+                        )
+                        require_within(
+                            self._file.name, width * int(found[2]), limits.MOST_CELLS, "cells"
+                        )
 
 
 def is_workbook(file: File) -> bool:

@@ -25,7 +25,14 @@ _SUMMARY_ROWS = {
     "crete load": "crete",
     "pump": "pump",
 }
-_CLASSES = {"lv": "LV", "mv": "MV", "hv": "HV", "losses": "losses", "crete load": "crete", "pump": "pump"}
+_CLASSES = {
+    "lv": "LV",
+    "mv": "MV",
+    "hv": "HV",
+    "losses": "losses",
+    "crete load": "crete",
+    "pump": "pump",
+}
 _RESULTS_COLUMNS = (
     "side_descr",
     "asset_descr",
@@ -50,11 +57,15 @@ def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | 
         return None
     rows = book.sheet(titles[_SUMMARY_SHEET]).rows
     heading = " ".join(label(row[0]) for row in rows[:2])
-    if re.search(r"intra-?day|\b(c|l)?r?ida\s*\d", heading) or re.search(r"_EL-\w*IDA", file.base_name):
+    if re.search(r"intra-?day|\b(c|l)?r?ida\s*\d", heading) or re.search(
+        r"_EL-\w*IDA", file.base_name
+    ):
         raise _intraday(file.name)
     header = next((row for row in rows[:12] if stamp(row[0]) and _periods(row)), None)
     if header is None:
-        raise DataError(f"{file.name}: no row has the delivery date and the periods 1, 2, 3… Download it again.")
+        raise DataError(
+            f"{file.name}: no row has the delivery date and the periods 1, 2, 3… Download it again."
+        )
     day, periods = require_day(file.name, header[0], "the header"), _periods(header)
     length = _period_length(file.name, day, periods)
     total = next((n for n, cell in enumerate(header) if label(cell).startswith("total")), None)
@@ -63,13 +74,25 @@ def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | 
     for title, column in _SUMMARY_ROWS.items():
         found = [n for n, row in enumerate(rows) if label(row[0]) == title]
         if len(found) > 1 or (not found and column in PLAYERS):
-            raise DataError(f"{file.name}: expected one row {title.upper()!r}, found {len(found)}. Download it again.")
+            raise DataError(
+                f"{file.name}: expected one row {title.upper()!r}, found {len(found)}. Download it again."
+            )
         if found:
-            columns[column] = _summary_row(file.name, rows[found[0]], periods, total, length, options)
+            columns[column] = _summary_row(
+                file.name, rows[found[0]], periods, total, length, options
+            )
     if "pump" in columns:
         columns["pump"] = np.nan_to_num(columns["pump"])
     starts = midnight(day) + length * np.arange(periods)
-    return hourly(file.name, "HEnEx summary", starts, length, columns, "GR", edition=_edition(file.base_name, day))
+    return hourly(
+        file.name,
+        "HEnEx summary",
+        starts,
+        length,
+        columns,
+        "GR",
+        edition=_edition(file.base_name, day),
+    )
 
 
 def _periods(row: Row) -> int:
@@ -83,7 +106,9 @@ def _period_length(name: str, day: dt.date, periods: int) -> int:
     for length in (HOUR, HOUR // 2, HOUR // 4):
         if periods * length == day_length(day):
             return length
-    raise DataError(f"{name}: {periods} periods do not fill the {day_length(day) // HOUR} hours of {day}. Download it again.")
+    raise DataError(
+        f"{name}: {periods} periods do not fill the {day_length(day) // HOUR} hours of {day}. Download it again."
+    )
 
 
 def _summary_row(
@@ -140,7 +165,9 @@ def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
         if len(values) != count or not 1 <= period <= count:
             raise sheet.fault(n, sort, f"is not one of the periods of {day}.")
         if not np.isnan(values[period - 1]) and values[period - 1] != traded[n]:
-            raise sheet.fault(n, trades, "differs from an earlier row for the same class and period.")
+            raise sheet.fault(
+                n, trades, "differs from an earlier row for the same class and period."
+            )
         values[period - 1] = traded[n]
 
     readings = []
@@ -149,7 +176,11 @@ def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
         length = day_length(day) // len(columns["pump"])
         starts = midnight(day) + length * np.arange(len(columns["pump"]))
         edition = _edition(base_name, day)
-        readings.append(hourly(sheet.name, "HEnEx results table", starts, length, columns, "GR", edition=edition))
+        readings.append(
+            hourly(
+                sheet.name, "HEnEx results table", starts, length, columns, "GR", edition=edition
+            )
+        )
     return readings
 
 

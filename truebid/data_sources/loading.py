@@ -46,7 +46,11 @@ def load(
     columns are players.
     """
     options = ReadOptions.model_construct().replace(
-        input_timezone=input_timezone, date_order=date_order, decimal=decimal, encoding=encoding, players=players
+        input_timezone=input_timezone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        players=players,
     )
     if not inputs:
         raise DataError("No input was given. Name a file, a folder or a DataFrame.")
@@ -62,8 +66,12 @@ def load(
     table = _within_year(merge.join(readings), year, timezone)
     notes = (*batch.notes(readings), *(note for one in readings for note in one.notes))
     loads = Loads(table, area, year, tuple(batch.files), tuple(dict.fromkeys(notes)))
-    if lacking := [name for name in options.players or () if name.lower() not in map(str.lower, loads.players)]:
-        raise SettingsError(f"Unknown player {lacking[0]!r} in --players: no input has that column.")
+    if lacking := [
+        name for name in options.players or () if name.lower() not in map(str.lower, loads.players)
+    ]:
+        raise SettingsError(
+            f"Unknown player {lacking[0]!r} in --players: no input has that column."
+        )
     _require_overlap(loads)
     return Loads(table, area, year, loads.inputs, loads.notes, _scale_warnings(loads))
 
@@ -81,10 +89,14 @@ class _Batch:
         if isinstance(given, pd.DataFrame):
             grid = frame_grid("The DataFrame", given)
             self.readings += read_grids(grid.name, [grid], self.country, self.options)
-            self.files.append(InputFile("DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest()))
+            self.files.append(
+                InputFile("DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest())
+            )
             return
         if not isinstance(given, str | os.PathLike):
-            raise DataError(f"An input must be a path or a DataFrame, not a {type(given).__name__}.")
+            raise DataError(
+                f"An input must be a path or a DataFrame, not a {type(given).__name__}."
+            )
         before, reason = len(self.files), "It is empty."
         for file in walk(Path(given).expanduser()):
             if isinstance(file, str):
@@ -113,7 +125,9 @@ class _Batch:
         if older := len(self.readings) - len(kept):
             notes.append(f"Replaced by a higher version of the day: {counted(older, 'workbook')}.")
         if self.skipped:
-            notes.append(f"Skipped {counted(len(self.skipped), 'unrelated file')}: {some(self.skipped)}.")
+            notes.append(
+                f"Skipped {counted(len(self.skipped), 'unrelated file')}: {some(self.skipped)}."
+            )
         zeros = sum(one.false_zeros for one in kept)
         return [*notes, f"Set aside as a false zero: {counted(zeros, 'value')} of total load."]
 
@@ -126,7 +140,9 @@ def _within_year(table: pd.DataFrame, year: int | None, timezone: str) -> pd.Dat
     if year is not None:
         chosen = filled[pd.DatetimeIndex(filled.index).tz_convert(timezone).year == year]
     if chosen.empty:
-        raise DataError(f"No data for the year {year}: the input covers {_span(filled)}. Change --year.")
+        raise DataError(
+            f"No data for the year {year}: the input covers {_span(filled)}. Change --year."
+        )
     return table.loc[chosen.index[0] : chosen.index[-1]]
 
 
@@ -139,10 +155,13 @@ def _span(table: "pd.DataFrame | pd.Series[float]") -> str:
 def _require_overlap(loads: Loads) -> None:
     if loads.players and ACTUAL in loads.table and loads.complete.empty:
         spans = "; ".join(
-            f"{name} covers {_span(loads.table[name].dropna())}" for name in (*loads.players, ACTUAL)
+            f"{name} covers {_span(loads.table[name].dropna())}"
+            for name in (*loads.players, ACTUAL)
         )
         within = f" in {loads.year}" if loads.year else ""
-        raise DataError(f"The reports and the actual load do not overlap{within}: {spans}. Give files for the same hours.")
+        raise DataError(
+            f"The reports and the actual load do not overlap{within}: {spans}. Give files for the same hours."
+        )
 
 
 def _scale_warnings(loads: Loads) -> tuple[str, ...]:

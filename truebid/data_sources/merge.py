@@ -21,7 +21,11 @@ def newest_editions(readings: list[Reading]) -> list[Reading]:
         if one.edition:
             key = one.kind, one.edition[0]
             highest[key] = max(highest.get(key, 0), one.edition[1])
-    return [one for one in readings if not one.edition or one.edition[1] == highest[one.kind, one.edition[0]]]
+    return [
+        one
+        for one in readings
+        if not one.edition or one.edition[1] == highest[one.kind, one.edition[0]]
+    ]
 
 
 def common_area(readings: list[Reading], country: str | None) -> str | None:
@@ -29,9 +33,13 @@ def common_area(readings: list[Reading], country: str | None) -> str | None:
     for one in placed:
         where = f"{one.name} is for {one.area}, from its first hour {time_text(one.hours[0])}"
         if country and not belongs_to(one.area or "", country):
-            raise DataError(f"{where}, but --country is {country}. Leave it out, or change --country.")
+            raise DataError(
+                f"{where}, but --country is {country}. Leave it out, or change --country."
+            )
         if one.area != placed[0].area:
-            raise DataError(f"{where}, but {placed[0].name} is for {placed[0].area}. Give one area's files.")
+            raise DataError(
+                f"{where}, but {placed[0].name} is for {placed[0].area}. Give one area's files."
+            )
     return placed[0].area if placed else country
 
 
@@ -49,7 +57,9 @@ def join(readings: list[Reading]) -> pd.DataFrame:
             spelling.setdefault(name.lower(), name)
     players = [name for name in spelling.values() if name not in (ACTUAL, FORECAST, *RESERVED)]
     # Real reports make the operator's forecast redundant.
-    names = [name for name in (*(players or [FORECAST]), ACTUAL, *RESERVED) if name.lower() in spelling]
+    names = [
+        name for name in (*(players or [FORECAST]), ACTUAL, *RESERVED) if name.lower() in spelling
+    ]
     values = np.full((len(names), len(hours)), np.nan)
     sources = np.zeros(values.shape, dtype=np.int32)
     clashes = []

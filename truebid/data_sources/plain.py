@@ -10,9 +10,12 @@ from truebid.data_sources.henex import PLAYERS
 from truebid.data_sources.loads import ACTUAL, FORECAST, RESERVED
 from truebid.data_sources.readings import Reading, hourly
 from truebid.data_sources.sheets import Sheet, is_missing, is_number, without_unit
+from truebid.encoding import unguard
 from truebid.errors import DataError, suggest
 
-_TIME = re.compile(r"(utc[_ ]?)?(date[_ /]?time|time[_ ]?stamp|time|date)([_ ]?\(?[a-z]{3}(/\w+)?\)?)?")
+_TIME = re.compile(
+    r"(utc[_ ]?)?(date[_ /]?time|time[_ ]?stamp|time|date)([_ ]?\(?[a-z]{3}(/\w+)?\)?)?"
+)
 _UNNAMED = re.compile(r"|unnamed: \d+|index")
 _KNOWN = {
     **dict.fromkeys(("actual", "load actual", "actual load"), ACTUAL),
@@ -44,15 +47,21 @@ def read(sheet: Sheet, country: str | None) -> Reading:
     other = [
         n
         for n, key in enumerate(keys)
-        if key not in _KNOWN and n not in (time, area_place) and not _TIME.fullmatch(sheet.labels[n])
+        if key not in _KNOWN
+        and n not in (time, area_place)
+        and not _TIME.fullmatch(sheet.labels[n])
     ]
     columns = [*_players(sheet, other, time, dict(known)), *known]
     names = [name.lower() for name, _ in columns]
     for name in names:
         if names.count(name) > 1:
-            raise DataError(f"{sheet.name} has more than one column for {name!r}. Rename or remove one.")
+            raise DataError(
+                f"{sheet.name} has more than one column for {name!r}. Rename or remove one."
+            )
     if not columns:
-        raise DataError(f"{sheet.name} has no column of numbers. Expected time, the players, actual.")
+        raise DataError(
+            f"{sheet.name} has no column of numbers. Expected time, the players, actual."
+        )
 
     numbers = sheet.megawatts([place for _, place in columns])
     stamps = read_stamps(sheet, time, cells)
@@ -79,13 +88,15 @@ def _players(
     sheet: Sheet, others: list[int], time: int, known: dict[str, int]
 ) -> list[tuple[str, int]]:
     """The players' names and columns, from among the columns with no fixed meaning."""
-    names = {n: without_unit(sheet.header[n]) for n in others}
+    names = {n: unguard(without_unit(sheet.header[n])) for n in others}
     if sheet.options.players is not None:
         wanted = {name.lower() for name in sheet.options.players}
         chosen = [n for n in others if names[n].lower() in wanted]
         lacking = sorted(wanted - {names[n].lower() for n in chosen})
         if lacking and chosen:
-            raise DataError(f"{sheet.name} has no player {lacking[0]!r}. {suggest(lacking[0], names.values())}")
+            raise DataError(
+                f"{sheet.name} has no player {lacking[0]!r}. {suggest(lacking[0], names.values())}"
+            )
     else:
         chosen = _guess_players(sheet, others, time, known)
     if ignored := [sheet.header[n] for n in others if n not in chosen and sheet.header[n]]:
@@ -113,7 +124,9 @@ def _guess_players(sheet: Sheet, others: list[int], time: int, known: dict[str, 
         cells = sheet.column(n)
         if _UNNAMED.fullmatch(sheet.labels[n]):
             if low < n < high and any(map(is_number, cells)):
-                raise DataError(f"{sheet.name}: column {n + 1} has numbers and no name. Name its player.")
+                raise DataError(
+                    f"{sheet.name}: column {n + 1} has numbers and no name. Name its player."
+                )
         elif all(map(is_missing, cells)):
             blank.append(n)
         elif any(re.match(r"\s*[-+]?[.,]?\d", str(cell)) and not stamp(cell) for cell in cells):

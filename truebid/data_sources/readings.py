@@ -52,7 +52,11 @@ def hourly(
     """
     order = np.argsort(starts, kind="stable")
     order = order[starts[order] != NOWHERE]
-    spans = np.zeros(len(starts), dtype=np.int64) if lengths is None else np.broadcast_to(lengths, starts.shape)
+    spans = (
+        np.zeros(len(starts), dtype=np.int64)
+        if lengths is None
+        else np.broadcast_to(lengths, starts.shape)
+    )
     starts, spans = starts[order], spans[order]
     values = np.column_stack([column[order] for column in megawatts.values()])
     if not len(starts):

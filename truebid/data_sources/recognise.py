@@ -24,7 +24,10 @@ Reader = Callable[[Sheet, str | None, str], list[Reading]]
 #: How each table format's header is known, and its reader. The most general comes last.
 TABLE_FORMATS: tuple[tuple[Callable[[list[str]], bool], Reader], ...] = (
     (henex.is_results_header, lambda sheet, _, name: henex.read_results(sheet, name)),
-    (entsoe_tables.is_web_header, lambda sheet, area, _: [entsoe_tables.read_web_export(sheet, area)]),
+    (
+        entsoe_tables.is_web_header,
+        lambda sheet, area, _: [entsoe_tables.read_web_export(sheet, area)],
+    ),
     (entsoe_tables.is_bulk_header, lambda *given: [entsoe_tables.read_bulk(*given)]),
     (seps.is_header, lambda sheet, *_: [seps.read(sheet)]),
     (plain.is_header, lambda sheet, area, _: [plain.read(sheet, area)]),

@@ -35,4 +35,6 @@ def read(sheet: Sheet) -> Reading:
         last = int(number[1])
         starts.append(midnight(day) + (last - 1) * HOUR)
     columns = {_column(sheet.labels) or ACTUAL: sheet.megawatts([2])[0]}
-    return hourly(sheet.name, "SEPS workbook", np.array(starts), HOUR, columns, "SK", tuple(sheet.notes))
+    return hourly(
+        sheet.name, "SEPS workbook", np.array(starts), HOUR, columns, "SK", tuple(sheet.notes)
+    )

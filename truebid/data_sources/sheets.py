@@ -15,7 +15,22 @@ from truebid.data_sources.options import ReadOptions
 from truebid.errors import DataError
 from truebid.models.arrays import Floats
 
-_MISSING = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "n/e", "nan", "null", "none", "#n/a", "<na>"}
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "n/a",
+    "na",
+    "n.a.",
+    "n/e",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "<na>",
+}
 _FOOTERS = re.compile(r"(grand )?totals?\b|sum\b|mean$|average$|source\b|```|#")
 _TO_MW = {"kw": 1e-3, "kwh": 1e-3, "mw": 1.0, "mwh": 1.0, "gw": 1e3, "gwh": 1e3}
 _UNIT = re.compile(r"\s*[\[(]\s*([kmg]wh?)\s*[\])]|[_ ]([kmg]wh?)$", re.IGNORECASE)
@@ -129,7 +144,8 @@ class Sheet:
                         unsure = row, place
         if unsure:
             raise self.fault(
-                *unsure, "could hold decimals or thousands. Say which with --decimal . or --decimal ,"
+                *unsure,
+                "could hold decimals or thousands. Say which with --decimal . or --decimal ,",
             )
         return "."
 

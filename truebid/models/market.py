@@ -50,7 +50,9 @@ class Market:
         cleared = x[..., :, None] + beliefs.others[..., None, :]
         prices = self.day_ahead.price(cleared.reshape(*cleared.shape[:-2], -1))
         imbalance = beliefs.residuals[..., None, :, :] - x[..., :, None, None]
-        bins = self.bin_distribution(imbalance.reshape(*imbalance.shape[:-3], -1, imbalance.shape[-1]))
+        bins = self.bin_distribution(
+            imbalance.reshape(*imbalance.shape[:-3], -1, imbalance.shape[-1])
+        )
         return Outlook(
             reports=np.broadcast_to(x, cleared.shape[:-1]),
             day_ahead_price=prices.reshape(cleared.shape).mean(axis=-1),

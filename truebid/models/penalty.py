@@ -16,9 +16,26 @@ def contrast(
 
     `share` is the part of the total load that the operator ascribes to the player.
     """
-    reference = rule.score(reference_distribution(market, beliefs, share))
+    return contrast_with(rule.score(reference_distribution(market, beliefs, share)), outlook, rule)
+
+
+def contrast_with(reference: Floats, outlook: Outlook, rule: ScoringRule) -> Floats:
+    """The contrast, given the scores of the reference distributions."""
     excess = reference[..., None, :] - rule.score(outlook.bins)
     return floats(np.maximum(excess, 0.0, out=excess).mean(axis=-1))
+
+
+def demand_left_by_others(
+    total: ArrayLike, others: ArrayLike, past_reports: Floats, past_totals: Floats
+) -> Floats:
+    """A guess of each player's demand that the player's own report cannot move: the total load, less
+    the others' reports scaled up by the window's ratio of load to reports.
+    """
+    reported = past_reports.sum(axis=(-2, -1))
+    ratio = np.divide(
+        past_totals.sum(axis=-1), reported, out=np.ones_like(reported), where=reported > 0
+    )
+    return floats(np.maximum(floats(total)[..., None] - floats(others) * ratio[..., None], 0.0))
 
 
 def reference_distribution(market: Market, beliefs: Beliefs, share: ArrayLike) -> Floats:

@@ -68,6 +68,15 @@ class ScoringRule:
             raise SettingsError(f"The rule {self.name!r} gives infinite scores. Give it a floor.")
         return scores
 
+    def divergence(self, truth: ArrayLike, stated: ArrayLike, mu: float = 1.0) -> Floats:
+        """The Bregman divergence: the expected reward lost by stating `stated` and not `truth`."""
+        p = floats(truth)
+        losses = (
+            p[..., outcome] * (self.score(p, mu, outcome) - self.score(stated, mu, outcome))
+            for outcome in range(p.shape[-1])
+        )
+        return floats(sum(losses))
+
     @property
     def dual_norm(self) -> float:
         return math.inf if self.norm == 1 else self.norm / (self.norm - 1)

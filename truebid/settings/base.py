@@ -84,7 +84,9 @@ class Section(BaseModel, metaclass=_Validated):
                     for inner in getattr(kind, "model_fields", ())
                     if inner == key
                 ]
-                raise ValueError(f"unknown setting {key!r}. {suggest(key, nested or cls.model_fields)}")
+                raise ValueError(
+                    f"unknown setting {key!r}. {suggest(key, nested or cls.model_fields)}"
+                )
         return values
 
     def replace(self, **changes: Any) -> Self:
@@ -127,8 +129,12 @@ def known_timezone(name: str) -> str:
 
 def _explain(error: ValidationError) -> str:
     # A union fails once for each member; the deepest failure is the one that the user meant.
-    problem = max(error.errors(), key=lambda item: (item["type"] == "value_error", len(item["loc"])))
-    place = ".".join(part for part in problem["loc"] if isinstance(part, str) and part.isidentifier())
+    problem = max(
+        error.errors(), key=lambda item: (item["type"] == "value_error", len(item["loc"]))
+    )
+    place = ".".join(
+        part for part in problem["loc"] if isinstance(part, str) and part.isidentifier()
+    )
     text = problem["msg"].removeprefix("Value error, ").rstrip(".")
     text = text[0].lower() + text[1:]
     if problem["type"] not in ("value_error", "missing"):

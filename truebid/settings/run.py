@@ -31,8 +31,20 @@ _PRESETS: dict[str, dict[str, Any]] = {
 }
 EFFORTS: dict[str, dict[str, Any]] = {
     "plain": {"rounds": 2, "evaluations": 200, "population": 20, "good_enough_mwh": 0, "starts": 4},
-    "normal": {"rounds": 6, "evaluations": 100, "population": 10, "good_enough_mwh": 3, "starts": 8},
-    "high": {"rounds": 30, "evaluations": 100, "population": 10, "good_enough_mwh": 1, "starts": 24},
+    "normal": {
+        "rounds": 6,
+        "evaluations": 100,
+        "population": 10,
+        "good_enough_mwh": 3,
+        "starts": 8,
+    },
+    "high": {
+        "rounds": 30,
+        "evaluations": 100,
+        "population": 10,
+        "good_enough_mwh": 1,
+        "starts": 24,
+    },
 }
 
 
@@ -121,5 +133,7 @@ class Settings(Section):
     def _one_weight_for_each_bin(self) -> Self:
         weights, bins = self.penalty.weights, len(self.real_time.costs)
         if weights is not None and len(weights) != bins:
-            raise ValueError(f"penalty.weights has {len(weights)} entries for {bins} real-time bins")
+            raise ValueError(
+                f"penalty.weights has {len(weights)} entries for {bins} real-time bins"
+            )
         return self

@@ -46,7 +46,9 @@ class _Session:
         address = os.environ.get("ENTSOE_ENDPOINT_URL") or url
         reply = self._web.get(address, {**params, "securityToken": self._token})
         if reply.status_code in (401, 403):
-            raise FetchError(f"ENTSO-E refused the token (status {reply.status_code}). Check ENTSOE_API_KEY.")
+            raise FetchError(
+                f"ENTSO-E refused the token (status {reply.status_code}). Check ENTSOE_API_KEY."
+            )
         if reply.status_code != 200 and "No matching data found" not in reply.text:
             reason = re.search(r"<text>([^<]{1,300})", reply.text)
             detail = f": {self._web.mask(reason[1])}" if reason else ""
@@ -54,12 +56,17 @@ class _Session:
         return reply
 
 
-def months(web: Web, token: str, area: str, year: int, timezone: str, now: pd.Timestamp) -> Iterator[Period]:
+def months(
+    web: Web, token: str, area: str, year: int, timezone: str, now: pd.Timestamp
+) -> Iterator[Period]:
     client = client_module.EntsoeRawClient("token", session=_Session(web, token), retry_count=1)
     bounds = pd.date_range(f"{year}-01-01", periods=13, freq="MS", tz=timezone)
     for start, end in zip(bounds[:-1], bounds[1:], strict=True):
         if start <= now:
-            for column, query in ((ACTUAL, client.query_load), (FORECAST, client.query_load_forecast)):
+            for column, query in (
+                (ACTUAL, client.query_load),
+                (FORECAST, client.query_load_forecast),
+            ):
                 # Another zone cuts the months elsewhere, so its files need names of their own.
                 zone = "" if timezone == "CET" else re.sub(r"\W", "_", timezone) + "-"
                 key, title = f"{zone}{column}-{start:%m}", f"{column} load of {start:%Y-%m}"
@@ -67,7 +74,9 @@ def months(web: Web, token: str, area: str, year: int, timezone: str, now: pd.Ti
                 yield Period(key, title, partial(_download, web, ask, key, title, start, end))
 
 
-def _download(web: Web, ask: Any, key: str, title: str, start: pd.Timestamp, end: pd.Timestamp) -> Download | None:
+def _download(
+    web: Web, ask: Any, key: str, title: str, start: pd.Timestamp, end: pd.Timestamp
+) -> Download | None:
     try:
         text = web.mask(ask())
     except exceptions.NoMatchingDataError:
@@ -80,4 +89,6 @@ def _download(web: Web, ask: Any, key: str, title: str, start: pd.Timestamp, end
     if not filled:
         return None
     wanted = np.arange(int(start.timestamp()), int(end.timestamp()), 3600)
-    return Download(f"{key}.xml", text.encode(), bool(np.isin(wanted, np.concatenate(filled)).all()))
+    return Download(
+        f"{key}.xml", text.encode(), bool(np.isin(wanted, np.concatenate(filled)).all())
+    )

@@ -66,9 +66,15 @@ def fetch(
     missing = tuple(period.title for period in periods if not store.holds(period.key))
     if len(missing) == len(periods):
         where = "The cache has" if offline else "The publishers have"
-        raise FetchError(f"{where} no data for {area} {year}. Try another year or zone, or give files.")
+        raise FetchError(
+            f"{where} no data for {area} {year}. Try another year or zone, or give files."
+        )
     if missing:
-        hint = f" Past years are in the archives at {henex_site.ARCHIVE}." if "HEnEx" in missing[-1] else ""
+        hint = (
+            f" Past years are in the archives at {henex_site.ARCHIVE}."
+            if "HEnEx" in missing[-1]
+            else ""
+        )
         warnings.append(f"No data for: {some(missing, 24)}.{hint}")
     for file in store.folder.glob("[!.]*") if out is not None else ():
         write_bytes(Path(out or "", file.name), file.read_bytes())

@@ -34,7 +34,9 @@ def _download(web: Web, day: dt.date) -> Download | None:
         name = f"{day:%Y%m%d}_EL-DAM_ResultsSummary_EN_v{version:02}.xlsx"
         reply = web.get(f"{address}/{name}")
         if reply.status_code not in (200, 404, 410):
-            raise FetchError(f"HEnEx refused {name} (status {reply.status_code}). Try the archives at {ARCHIVE}.")
+            raise FetchError(
+                f"HEnEx refused {name} (status {reply.status_code}). Try the archives at {ARCHIVE}."
+            )
         # The site may answer for a missing file with an HTML page and status 200.
         if reply.status_code == 200 and reply.content.startswith(ZIP_MARK):
             newest = File(name, reply.content, named=True)

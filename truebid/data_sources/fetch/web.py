@@ -13,7 +13,12 @@ from truebid.errors import FetchError
 from truebid.version import __version__
 
 _MOST_REPLY_BYTES = 100 * 2**20
-_LOGGERS = ("urllib3.connectionpool", "urllib3.connection", "urllib3.poolmanager", "urllib3.util.retry")
+_LOGGERS = (
+    "urllib3.connectionpool",
+    "urllib3.connection",
+    "urllib3.poolmanager",
+    "urllib3.util.retry",
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,9 @@ class Web:
         self._session.close()
 
     def mask(self, text: str) -> str:
-        for form in (self._secret, quote_plus(self._secret), quote(self._secret)) if self._secret else ():
+        for form in (
+            (self._secret, quote_plus(self._secret), quote(self._secret)) if self._secret else ()
+        ):
             text = text.replace(form, "***")
         return text
 
@@ -52,7 +59,9 @@ class Web:
                     reply = self._download(url, params)
             except requests.RequestException as error:
                 # Only the kind is kept: the error's text and its chain hold the whole address.
-                failure = "it timed out" if isinstance(error, requests.Timeout) else type(error).__name__
+                failure = (
+                    "it timed out" if isinstance(error, requests.Timeout) else type(error).__name__
+                )
             else:
                 self._next_request = time.monotonic() + self._pace.between_requests
                 if reply.status_code != 429 and reply.status_code < 500:
@@ -70,18 +79,24 @@ class Web:
 
     def _download(self, url: str, params: Mapping[str, str] | None) -> requests.Response:
         deadline, body = time.monotonic() + 5 * self._pace.timeout, bytearray()
-        with self._session.get(url, params=params, timeout=self._pace.timeout, stream=True) as reply:
+        with self._session.get(
+            url, params=params, timeout=self._pace.timeout, stream=True
+        ) as reply:
             for piece in reply.iter_content(2**16):
                 body += piece
                 if time.monotonic() > deadline:
                     raise requests.Timeout
                 if len(body) > _MOST_REPLY_BYTES:
-                    raise FetchError(f"A reply from {urlsplit(url).netloc} is far too large to be load data.")
+                    raise FetchError(
+                        f"A reply from {urlsplit(url).netloc} is far too large to be load data."
+                    )
         # A copy without the request, which holds the secret.
         clean = requests.Response()
         clean.status_code, clean.headers, clean.encoding = reply.status_code, reply.headers, "utf-8"
         secret = self._secret.encode()
-        clean._content = bytes(body.replace(secret, b"***") if reply.status_code != 200 and secret else body)
+        clean._content = bytes(
+            body.replace(secret, b"***") if reply.status_code != 200 and secret else body
+        )
         return clean
 
     @contextmanager

@@ -1,0 +1,1 @@
+"""From a calibration, or from loads alone, to results."""

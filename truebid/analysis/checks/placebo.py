@@ -1,0 +1,64 @@
+"""Reports with no strategy in them, to be fitted like the real ones."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from truebid.analysis.checks.holdout import naive_guess
+from truebid.analysis.checks.refits import refitted_figures
+from truebid.calibrate.calibration import rmse
+from truebid.calibrate.slots import Hours, Slots, with_windows
+from truebid.settings import Settings
+
+# Short enough for a block's shares and shortfalls to be those of its season.
+_BLOCK_SLOTS = 14
+
+
+def placebo_slots(hours: Hours, settings: Settings, number: int) -> Slots:
+    """Each player reports its usual share of the load less a shortfall drawn from a nearby day.
+
+    Shuffling the days' ratios of report to load does just that. It keeps the gaps' size and spread
+    exactly, and breaks only the tie between a report and the window that it answered.
+    """
+    random = np.random.default_rng([settings.seed, number])
+    kept = hours[hours.retained]
+    ratios = kept.reports / kept.totals[:, None]
+    for series in kept.series():
+        for block in np.array_split(series, max(1, len(series) // _BLOCK_SLOTS)):
+            ratios[block] = ratios[random.permutation(block)]
+    return with_windows(replace(kept, reports=ratios * kept.totals[:, None]), settings)
+
+
+def fits(slots: Slots, settings: Settings) -> tuple[float, float]:
+    """The fit's RMSE, and that of the naive guess."""
+    return refitted_figures(slots, settings)["rmse_mwh"], rmse(naive_guess(slots) - slots.reports)
+
+
+def judge(results: list[tuple[float, float]]) -> dict[str, Any]:
+    """Rank the real reports, which come first, among the placebos.
+
+    They beat a placebo if they are fitted better, both outright and relative to the naive guess.
+    Honest errors that persist help the fit and the naive guess alike, and the second test drops them.
+    """
+    (real, real_naive), *placebos = results
+    beaten = sum(real < other and real * naive < other * real_naive for other, naive in placebos)
+    return {
+        "rmse_mwh": float(np.median([other for other, _ in placebos])),
+        "real_rmse_mwh": real,
+        "all_rmse_mwh": [other for other, _ in placebos],
+        "count": len(placebos),
+        "beaten": beaten,
+        "p_value": (1 + len(placebos) - beaten) / (1 + len(placebos)),
+    }
+
+
+def trials(hours: Hours, settings: Settings, count: int) -> list[Callable[[], tuple[float, float]]]:
+    """The fits that `judge` needs, for the clock hours of the settings."""
+    markets = [
+        with_windows(hours, settings),
+        *(placebo_slots(hours, settings, n) for n in range(count)),
+    ]
+    return [partial(fits, slots, settings) for slots in markets]

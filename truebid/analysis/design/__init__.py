@@ -1,0 +1,1 @@
+"""The choice of a penalty: imbalance removed against the cost to honest players."""

@@ -1,0 +1,184 @@
+"""Search every family of penalties on one part of a run, and report on the other."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from truebid.analysis.design.frontier import Family, Part, Trials, split
+from truebid.analysis.design.result import Design
+from truebid.analysis.guarantees import balanced_mu, norm_and_distance
+from truebid.analysis.mechanism import Mechanism
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.workers import Progress, Workers
+from truebid.display import jsonable
+from truebid.errors import DataError, SettingsError
+from truebid.models import ScoringRule
+from truebid.models.arrays import Floats
+from truebid.models.scoring import RULE_NAMES
+from truebid.settings.parsing import parse_names
+
+# The two-price surcharges that are shown, as shares of the top real-time cost.
+_SURCHARGES = (0.05, 0.1, 0.2, 0.4)
+
+
+def design(
+    run: Calibration,
+    max_honest_cost: float = 0.005,
+    *,
+    rules: Sequence[str | ScoringRule] | str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Design:
+    """Find the penalty that removes the most imbalance within a budget for the honest cost.
+
+    The budget is a share of the day-ahead bill. `rules` limits the search, and may hold your own.
+    A setting that leaves the neutrality account at a loss is never chosen.
+    """
+    if not 0 <= max_honest_cost <= 1:
+        raise SettingsError(
+            f"The honest cost must lie between 0% and 100%, got {100 * max_honest_cost:g}%."
+        )
+    parts = split(run)
+    if parts is None:
+        raise DataError(
+            "Choosing a penalty needs fit slots on four days or more. Fit a longer period."
+        )
+    choosing, held_out, unit = parts
+    mechanisms = _mechanisms(run, parse_names(rules) or (*RULE_NAMES, "linear"))
+    tasks = [
+        (mechanism, choosing, held_out, run.players, max_honest_cost) for mechanism in mechanisms
+    ]
+    families: dict[int, list[dict[str, Any]]] = {}
+    for position, points in Workers(jobs).as_completed(_explore, tasks, compiled=True):
+        families[position] = points
+        if progress:
+            progress(len(families), len(tasks))
+    frontier = [point for position in sorted(families) for point in families[position]]
+
+    def leader(variant: bool) -> dict[str, Any] | None:
+        entrants = [one for one in frontier if one["best_of_family"] and one["variant"] == variant]
+        return max(
+            entrants,
+            key=lambda one: np.nan_to_num(one["choosing"]["imbalance_removed"]),
+            default=None,
+        )
+
+    paper, variant = leader(False), leader(True)
+    wins = variant is not None and (
+        paper is None or _wins(variant["held_out"], paper["held_out"], max_honest_cost)
+    )
+    figures = {
+        "max_honest_cost": max_honest_cost,
+        "split": {
+            "alternate": unit,
+            "choosing_slots": len(choosing.slots),
+            "held_out_slots": len(held_out.slots),
+        },
+        "today": held_out.market_figures(held_out.today),
+        "best": variant if wins else paper,
+        "best_paper": paper,
+        "best_variant": variant,
+        "frontier": frontier,
+        "mu_star": [
+            _at_mu_star(mechanism, choosing, held_out, run.players)
+            for mechanism in mechanisms
+            if mechanism.settings.offset == "share"
+            and mechanism.rule
+            and np.isfinite(mechanism.rule.curvature_ratio or np.inf)
+        ],
+        "two_price": _two_price(held_out),
+        "assumptions": run.assumptions,
+    }
+    return Design(jsonable(figures))
+
+
+def _mechanisms(run: Calibration, rules: Sequence[str | ScoringRule]) -> list[Mechanism]:
+    """The paper's mechanism under both references, and the variant with the other offset."""
+    found = []
+    for rule in rules:
+        own = rule if isinstance(rule, ScoringRule) else None
+        for reference, offset in (("size", "share"), ("equal", "share"), ("size", "others")):
+            if rule != "linear" or offset == "others":
+                changes = {
+                    "rule": "log" if own else rule,
+                    "reference": reference,
+                    "offset": offset,
+                    "margin": 0.0,
+                }
+                found.append(Mechanism.of(run.settings.penalty.replace(**changes), own))
+    return found
+
+
+def _explore(
+    mechanism: Mechanism, choosing: Part, held_out: Part, players: tuple[str, ...], budget: float
+) -> list[dict[str, Any]]:
+    family = Family(mechanism, choosing)
+    front, best = family.search(budget)
+    unseen = Trials(mechanism, held_out, family.grid)
+    return [
+        _setting(mechanism, players, unseen.at(list(point.levels))[0], point.margin)
+        | {
+            "best_of_family": point is best,
+            "choosing": family.trials.figures(list(point.levels), point.margin),
+            "held_out": unseen.figures(list(point.levels), point.margin),
+        }
+        for point in front
+    ]
+
+
+def _setting(
+    mechanism: Mechanism, players: tuple[str, ...], mu: Floats, margin: float
+) -> dict[str, Any]:
+    settings, by_player = mechanism.settings, dict(zip(players, mu.tolist(), strict=True))
+    penalty = {
+        "rule": mechanism.name,
+        "mu": by_player,
+        "reference": settings.reference,
+        "offset": settings.offset,
+        "margin": margin,
+    }
+    text = ",".join(f"{name}={value:.10g}" for name, value in by_player.items())
+    flags = " ".join(
+        f"--{name} {shlex.quote(str(value))}" for name, value in (penalty | {"mu": text}).items()
+    )
+    return {"penalty": penalty, "flags": flags, "variant": settings.offset != "share"}
+
+
+def _wins(variant: dict[str, float], paper: dict[str, float], budget: float) -> bool:
+    return (
+        variant["imbalance_removed"] > paper["imbalance_removed"]
+        and variant["honest_cost"] <= budget
+        and variant["neutrality_account"] >= 0
+    )
+
+
+def _at_mu_star(
+    mechanism: Mechanism, choosing: Part, held_out: Part, players: tuple[str, ...]
+) -> dict[str, Any]:
+    assert mechanism.rule is not None
+    mu = balanced_mu(mechanism.rule, *norm_and_distance(choosing.whole, mechanism, mechanism.rule))
+    mu = np.where(np.isfinite(mu), mu, 0.0).round(0)
+    figures = Trials(mechanism, held_out, mu[None]).figures([0] * len(players), 0.0)
+    return _setting(mechanism, players, mu, 0.0) | {"held_out": figures}
+
+
+def _two_price(part: Part) -> list[dict[str, float]]:
+    """A surcharge on each metered MWh of deviation. An honest player has none, and pays nothing."""
+    prices = [share * part.settings.real_time.costs[-1] for share in _SURCHARGES]
+    batches = [
+        [
+            scene.responses(price * (scene.solution.demands[..., None] - scene.outlook.reports))
+            for price in prices
+        ]
+        for scene in part.scenes()
+    ]
+    found = []
+    for price, responses in zip(prices, np.concatenate(batches, axis=1), strict=True):
+        figures = part.market_figures(responses)
+        income = price * figures["imbalance_mwh"]
+        found.append(
+            {"surcharge": price, **figures, "honest_cost": 0.0, "neutrality_account": income}
+        )
+    return found

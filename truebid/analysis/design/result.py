@@ -1,0 +1,133 @@
+"""What `design` found, as plain figures that a run folder can keep."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from truebid.calibrate.calibration import Calibration
+from truebid.display import Block, Shown, Table, number, percent
+
+_FIGURES = [
+    "Imbalance\nremoved",
+    "Honest\ncost",
+    "Account\n(per hour)",
+    "Mean square\n(MWh²)",
+    "Dispatch cost\n(per hour)",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Shown):
+    """Settings are chosen on one part of the run; the figures that are shown are the other's."""
+
+    _figures: Mapping[str, Any]
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The best setting within the budget, ready for `compare(run, **design.best)`."""
+        return deepcopy(dict(self._figures["best"]["penalty"]))
+
+    @property
+    def frontier(self) -> pd.DataFrame:
+        """A row for each setting on a family's frontier, with its held-out figures."""
+        return pd.DataFrame(
+            {"family": family_name(one), **one["penalty"], **one["held_out"], "flags": one["flags"]}
+            for one in self._figures["frontier"]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return deepcopy(dict(self._figures))
+
+    def attach(self, run: Calibration) -> Calibration:
+        """A copy of the run that carries these findings into `save_run` and `report`."""
+        return replace(run, findings={**run.findings, "design": self.to_dict()})
+
+    def _blocks(self) -> list[Block]:
+        assumptions = self._figures["assumptions"]
+        return [*self._findings(), *(["\n".join(assumptions)] if assumptions else [])]
+
+    def _findings(self) -> list[Block]:
+        figures, split = self._figures, self._figures["split"]
+        budget = f"{100 * figures['max_honest_cost']:g}%"
+        rows = [
+            _row(
+                "M^E, no penalty", {**figures["today"], "honest_cost": 0, "neutrality_account": 0}
+            ),
+            *(
+                _row(family_name(one), one["held_out"])
+                for one in figures["frontier"]
+                if one["best_of_family"]
+            ),
+            *(_row(f"μ* of {family_name(one)}", one["held_out"]) for one in figures["mu_star"]),
+            *(_row(f"Metered, {one['surcharge']:g} per MWh", one) for one in figures["two_price"]),
+        ]
+        title = (
+            f"Each family's best within an honest cost of {budget}: chosen on alternate {split['alternate']} "
+            f"({split['choosing_slots']:,} slots), measured on the others ({split['held_out_slots']:,}). "
+            "μ* and the metered two-price surcharge are yardsticks."
+        )
+        return [Table(title, ["Penalty", *_FIGURES], rows), self._frontier_table(), self._answer()]
+
+    def _frontier_table(self) -> Table:
+        leaders = {
+            family_name(one)
+            for key in ("best_paper", "best_variant")
+            if (one := self._figures[key])
+        }
+        rows = [
+            _row(family_name(one), one["held_out"])
+            for one in self._figures["frontier"]
+            if family_name(one) in leaders and one["held_out"]["imbalance_removed"]
+        ]
+        return Table(
+            "The frontiers of the leading families, held out", ["Penalty", *_FIGURES], rows
+        )
+
+    def _answer(self) -> str:
+        figures, lines = self._figures, []
+        for key, title in (
+            ("best_paper", "The paper's mechanism"),
+            ("best_variant", "The best variant"),
+        ):
+            if one := figures[key]:
+                held = one["held_out"]
+                lines.append(
+                    f"{title} ({family_name(one)}) removes {percent(held['imbalance_removed'])} of the "
+                    f"imbalance at an honest cost of {percent(held['honest_cost'], 2)} "
+                    f"({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
+                )
+        best = figures["best"]
+        if figures["best_variant"] and not best["variant"]:
+            lines.append(
+                "The variant does not win within the limits on the held-out part, so it is dropped."
+            )
+        if (best["held_out"]["honest_cost"] or 0) > figures["max_honest_cost"]:
+            lines.append("On the held-out part the best setting exceeds the budget.")
+        return "\n".join(
+            [
+                *lines,
+                "These figures hold beliefs frozen: try --adaptive too. The best setting:",
+                f"  truebid compare RUN {best['flags']}",
+            ]
+        )
+
+
+def family_name(point: Mapping[str, Any]) -> str:
+    penalty = point["penalty"]
+    return f"{penalty['rule']}, {'variant' if point['variant'] else penalty['reference']}"
+
+
+def _row(title: str, figures: Mapping[str, float]) -> list[str]:
+    money = (
+        number(figures[name], 0)
+        for name in ("neutrality_account", "imbalance_mean_square", "dispatch_cost")
+    )
+    return [
+        title,
+        percent(figures["imbalance_removed"]),
+        percent(figures["honest_cost"], 2),
+        *money,
+    ]

@@ -1,0 +1,153 @@
+"""How often, and by how much, the day-ahead figure falls short of the load."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truebid.analysis.resampling import ratio_interval, weeks_of
+from truebid.calibrate.slots import count_off, require_complete
+from truebid.data_sources.loads import ACTUAL, Loads, epoch_seconds
+from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.errors import SettingsError
+from truebid.models.arrays import SAME_MWH, Floats, Ints
+from truebid.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gap(Shown):
+    """The shortfall is the load less the day-ahead figure. `_low` and `_high` are 95% intervals."""
+
+    title: str
+    threshold: float
+    timezone: str
+    overall: Mapping[str, float]
+    #: The same figures as `overall`, with a row for each clock hour.
+    by_hour: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def one_sided(self) -> bool:
+        """Short on average and in most hours, both beyond the doubt of resampling."""
+        return self.overall["mean_shortfall_mw_low"] > 0 and self.overall["under_share_low"] > 0.5
+
+    @property
+    def verdict(self) -> str:
+        figures = self.overall
+        if np.isnan(figures["mean_shortfall_mw_low"]):
+            answer = "The input is too short to say whether the gap is one-sided"
+        elif self.one_sided:
+            answer = "The gap is one-sided"
+        elif figures["mean_shortfall_mw_high"] < 0:
+            answer = "The gap is not a one-sided shortfall, and leans the other way"
+        else:
+            answer = "The gap is not one-sided"
+        return (
+            f"{answer}: the day-ahead figure is below the load in {percent(figures['under_share'], 0)} of "
+            f"hours, and the mean shortfall is {number(figures['mean_shortfall_mw'], 2)} MW "
+            f"({percent(figures['shortfall_share'], 2)} of the load). It is {100 * self.threshold:g}% or more "
+            f"short in {figures['short_hours']:,} of {figures['complete_hours']:,} complete hours, and "
+            f"as far over in {figures['long_hours']:,}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        facts = {
+            "threshold": self.threshold,
+            "timezone": self.timezone,
+            "one_sided": self.one_sided,
+        }
+        rest = {"verdict": self.verdict, "by_hour": self.by_hour.reset_index(), "notes": self.notes}
+        return dict(jsonable({**self.overall, **facts, **rest}))
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            [
+                str(hour),
+                number(one["complete_hours"], 0),
+                number(one["short_hours"], 0),
+                percent(one["short_share"]),
+                number(one["mean_shortfall_mw"]),
+                f"{number(one['mean_shortfall_mw_low'])} to {number(one['mean_shortfall_mw_high'])}",
+                percent(one["shortfall_share"], 2),
+            ]
+            for hour, one in (*self.by_hour.iterrows(), ("All", self.overall))
+        ]
+        short = f"{100 * self.threshold:g}% or\nmore short"
+        header = [
+            "Hour",
+            "Complete\nhours",
+            short,
+            "Share of\nhours",
+            "Shortfall,\nmean (MW)",
+            "95% interval\n(MW)",
+            "Share of\nload",
+        ]
+        title = (
+            f"{self.title}: the day-ahead figure against the load, by clock hour ({self.timezone})"
+        )
+        return [Table(title, header, rows), "\n".join((self.verdict, *self.notes))]
+
+
+def gap(
+    loads: Loads,
+    *,
+    threshold: float = 0.1,
+    timezone: str = "CET",
+    count: Sequence[str] | str = (),
+    seed: int = 0,
+) -> Gap:
+    """Measure the gap over all complete hours, over-scheduled ones included."""
+    if not 0 < threshold < 1:
+        raise SettingsError(
+            f"The threshold must lie between 0% and 100%, got {100 * threshold:g}%."
+        )
+    settings = Settings().replace(timezone=timezone, count=count, seed=seed)
+    require_complete(loads)
+    table = count_off(loads, settings.count)
+    actual = table[ACTUAL].to_numpy()
+    shortfall = actual - table[list(loads.players)].sum(axis=1).to_numpy()
+    weeks = weeks_of(epoch_seconds(table.index))
+    hours = pd.DatetimeIndex(table.index).tz_convert(settings.timezone).hour.to_numpy()
+
+    def measure(rows: Any) -> dict[str, float]:
+        return _measure(weeks[rows], shortfall[rows], actual[rows], threshold, seed)
+
+    by_hour = pd.DataFrame.from_dict(
+        {int(hour): measure(hours == hour) for hour in np.unique(hours)}, "index"
+    )
+    notes = [
+        "The day-ahead figure is the operator's forecast, and a forecast is not a bid."
+        * loads.forecast_only,
+        f"Taken off the total load: {', '.join(settings.count)}." * bool(settings.count),
+        loads.accounting(),
+    ]
+    return Gap(
+        loads.title,
+        threshold,
+        settings.timezone,
+        measure(slice(None)),
+        by_hour.rename_axis("hour"),
+        tuple(filter(None, notes)),
+    )
+
+
+def _measure(
+    weeks: Ints, shortfall: Floats, actual: Floats, threshold: float, seed: int
+) -> dict[str, float]:
+    far, ones = threshold * actual - SAME_MWH, np.ones(len(actual))
+    figures: dict[str, float] = {
+        "complete_hours": len(actual),
+        "short_hours": int((shortfall >= far).sum()),
+        "long_hours": int((-shortfall >= far).sum()),
+    }
+    for name, top, bottom in (
+        ("short_share", ones * (shortfall >= far), ones),
+        ("under_share", ones * (shortfall > SAME_MWH), ones),
+        ("mean_shortfall_mw", shortfall, ones),
+        ("shortfall_share", shortfall, actual),
+    ):
+        figures[name] = float(top.sum() / bottom.sum())
+        figures[f"{name}_low"], figures[f"{name}_high"] = ratio_interval(weeks, top, bottom, seed)
+    return figures

@@ -1,0 +1,61 @@
+"""The command line: thin commands over the library, which they import only when they run."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from truebid.cli import data, fitting, penalties, results
+from truebid.errors import TruebidError
+from truebid.version import __version__
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (
+    fitting.demo,
+    data.load,
+    data.fetch,
+    data.gap,
+    fitting.calibrate,
+    fitting.batch,
+    results.check,
+    penalties.compare,
+    penalties.design,
+    penalties.bounds,
+    penalties.settle,
+    penalties.experiments,
+    results.export,
+    results.report,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"truebid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _truebid(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Infer the true demands behind day-ahead electricity reports, and compare today's market (M^E)
+    with a scoring-rule penalty (M^S). Start with: truebid demo
+    """
+
+
+def main() -> None:
+    # Work is shared out by slot, and a threaded BLAS on tiny matrices would only fight that.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="truebid")
+    except TruebidError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

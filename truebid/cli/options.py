@@ -1,0 +1,159 @@
+"""Flags that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from truebid.errors import SettingsError
+
+if TYPE_CHECKING:
+    from truebid.settings import Settings
+
+Flags = dict[str, Any]
+Command = Callable[..., None]
+
+Inputs = Annotated[
+    list[Path],
+    Argument(metavar="INPUT...", help="Files, folders or zip archives, in any mix of formats."),
+]
+Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
+Force = Annotated[bool, Option("--force", help="Replace an earlier run folder.")]
+Offline = Annotated[bool, Option("--offline", help="Use the download cache alone.")]
+Jobs = Annotated[
+    int | None, Option(help="Cores to use; all by default. The numbers do not depend on it.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+]
+Seed = Annotated[int | None, Option(min=0, help="Seed of every random choice; 0 by default.")]
+Count = Annotated[
+    str | None, Option(metavar="NAMES", help="Take any of losses,crete,pump off the total load.")
+]
+Timezone = Annotated[
+    str | None, Option(metavar="ZONE", help="The market's time zone; CET by default.")
+]
+Rule = Annotated[
+    str | None, Option(help="log, brier, power, exponential, ranked, or the variant linear.")
+]
+Mu = Annotated[str | None, Option(help="The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6.")]
+Reference = Annotated[
+    str | None, Option(help="A player's share of the load: size, or equal as in the paper.")
+]
+
+
+def reading_flags(
+    country: Annotated[
+        str | None, Option(help="Country or bidding zone, such as GR or DK_1.")
+    ] = None,
+    year: Annotated[int | None, Option(help="Delivery year, in the market's time zone.")] = None,
+    timezone: Timezone = None,
+    input_timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The zone of times that have none.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2024.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar=".|,", help="The decimal mark, where a file leaves it open.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(help="Code page of text that is not Unicode, such as cp1250.")
+    ] = None,
+    players: Annotated[
+        str | None, Option(metavar="NAMES", help="Which columns of a plain table are players.")
+    ] = None,
+) -> None:
+    """How the inputs are read."""
+
+
+def settings_flags(
+    preset: Annotated[
+        str | None, Option(metavar="default|paper", help="The settings to start from.")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        Option(metavar="TOML", help="Settings on top of the preset. Flags win over both."),
+    ] = None,
+    hours: Annotated[
+        str | None, Option(help="Clock hours to use, such as 8,19-21; all by default.")
+    ] = None,
+    count: Count = None,
+    split: Annotated[
+        str | None, Option(help="Players for a lone forecast, such as A=0.6,B=0.25,C=0.15.")
+    ] = None,
+) -> None:
+    """The settings of the market."""
+
+
+def penalty_flags(
+    rule: Rule = None,
+    mu: Mu = None,
+    reference: Reference = None,
+    weights: Annotated[
+        str | None, Option(help="The bins' relative weights, such as 1,1,2,4.")
+    ] = None,
+    exponent: Annotated[float | None, Option(help="The power rule's exponent.")] = None,
+    offset: Annotated[
+        str | None, Option(help="The guess of a player's demand: share, or the variant others.")
+    ] = None,
+    margin: Annotated[
+        float | None, Option(help="Lower that guess by this fraction of itself.")
+    ] = None,
+) -> None:
+    """The penalty."""
+
+
+def with_flags(**groups: Command) -> Callable[[Command], Command]:
+    """Replace each named parameter by a group of flags. The command gets those that were given."""
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def wrapper(**values: Any) -> None:
+            for name, flags in members.items():
+                values[name] = given(**{flag: values.pop(flag) for flag in flags})
+            command(**values)
+
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for parameter in (members[name].values() if name in members else [own])
+        ]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
+
+
+def given(**values: Any) -> Flags:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def settings_from(flags: Flags, reading: Flags, **more: Any) -> "Settings":
+    from truebid.settings import Settings
+
+    changes = flags | given(timezone=reading.get("timezone"), **more)
+    preset, config = changes.pop("preset", None), changes.pop("config", None)
+    start = Settings.from_toml(config, preset) if config else Settings.preset(preset or "default")
+    return start.replace(**changes)
+
+
+def share(text: str, flag: str, *, bare_up_to: float) -> float:
+    """`0.5%` or `0.005`. A bare number that is likelier a percentage is refused, not guessed at."""
+    try:
+        value = float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise SettingsError(
+            f"{flag}: cannot read {text!r}. Write a percentage, such as 5%."
+        ) from None
+    if text.strip().endswith("%"):
+        return value / 100
+    if value > bare_up_to:
+        raise SettingsError(f"{flag} {text} is ambiguous. Write {value:g}% or {100 * value:g}%.")
+    return value

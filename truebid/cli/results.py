@@ -1,0 +1,78 @@
+"""Commands that examine a run and pass it on: check, export and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import truebid
+from truebid.cli.console import note, progress_bar, show, wrote
+from truebid.cli.options import Jobs, Json, Run, share
+
+
+def check(
+    run: Run,
+    placebos: Annotated[
+        int, Option(help="How many placebos to beat; 19 gives a level of 5%.")
+    ] = 19,
+    tolerance: Annotated[
+        str, Option(help="Extra regret that the ranges allow, as a share of the gap's worth.")
+    ] = "0.2%",
+    sample: Annotated[
+        int | None, Option(metavar="SLOTS", help="Least number of slots in the checks that refit.")
+    ] = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Say how far a fit can be trusted. A year takes minutes."""
+    allowed, fitted = share(tolerance, "--tolerance", bare_up_to=0.1), truebid.open_run(run)
+    with progress_bar("Checking") as progress:
+        result = truebid.check(
+            fitted,
+            placebos=placebos,
+            tolerance=allowed,
+            sample=sample,
+            jobs=jobs,
+            progress=progress,
+        )
+    show(result, as_json=as_json)
+    truebid.save_findings(result, run)
+
+
+def export(
+    run: Run,
+    out: Annotated[
+        Path, Option(metavar="PATH", help="A file; or, for csv and parquet, a folder of tables.")
+    ],
+    format: Annotated[
+        str | None,
+        Option(metavar="csv|parquet|xlsx|json|latex", help="By default, the ending of --out."),
+    ] = None,
+) -> None:
+    """Write the fitted primitives and capacities, with units."""
+    fitted = truebid.open_run(run)
+    wrote(*truebid.export(fitted, out, format))
+    note("\n".join((*fitted.assumptions, fitted._trust)))
+
+
+def report(
+    run: Run,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The page; report.html in the run folder by default."),
+    ] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write the figures here, for a paper.")
+    ] = None,
+    format: Annotated[
+        str, Option(metavar="pdf|svg|png", help="The format of those figures.")
+    ] = "pdf",
+    hour: Annotated[
+        int | None, Option(help="The clock hour in those figures; by default the largest gap's.")
+    ] = None,
+) -> None:
+    """Write one HTML page that opens offline."""
+    fitted = truebid.open_run(run)
+    if figures:
+        wrote(*truebid.save_figures(fitted, figures, format, hour=hour))
+    print(truebid.report(fitted, out or run / "report.html", folder=run))

@@ -1,0 +1,55 @@
+"""CSV that loses no digit, and that a spreadsheet never takes for a formula."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from truebid.calibrate.calibration import SPLIT_CAVEAT
+from truebid.data_sources.loads import TIME_FORMAT
+from truebid.encoding import guard, unguard
+
+_TEXT_COLUMNS = ("player", "solver", "mechanism", "note")
+
+
+def with_text_times(table: pd.DataFrame) -> pd.DataFrame:
+    if "time" not in table:
+        return table
+    codes, times = pd.factorize(table["time"])
+    return table.assign(time=pd.DatetimeIndex(times).strftime(TIME_FORMAT)[codes])
+
+
+def with_caveat(table: pd.DataFrame, assumptions: Sequence[str]) -> pd.DataFrame:
+    """A table that leaves its run folder must itself say when its players are invented."""
+    return (
+        table.assign(note=SPLIT_CAVEAT)
+        if any(SPLIT_CAVEAT in line for line in assumptions)
+        else table
+    )
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    table = with_text_times(table)
+    texts = [name for name in table if name != "time" and pd.api.types.is_string_dtype(table[name])]
+    guarded = {
+        name: table[name].map({text: guard(text) for text in table[name].unique()})
+        for name in texts
+    }
+    return table.assign(**guarded).rename(columns=guard).to_csv(index=False, lineterminator="\n")
+
+
+def read_csv(path: Path, *, texts: tuple[str, ...] = _TEXT_COLUMNS) -> pd.DataFrame:
+    """Read what `csv_text` wrote. Every column but the time and the `texts` must hold numbers."""
+    table = pd.read_csv(
+        path,
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values=[""],
+        dtype=dict.fromkeys(texts, str),
+    )
+    table = table.rename(columns=unguard)
+    for name in table.columns.drop("time"):
+        table[name] = table[name].map(unguard) if name in texts else table[name].astype(float)
+    return table.assign(
+        time=pd.to_datetime(table["time"], format=TIME_FORMAT, utc=True).dt.as_unit("us")
+    )

@@ -1,0 +1,210 @@
+"""The fitted primitives and capacities, with their units, in five formats."""
+
+import io
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from truebid.atomic import StrPath, new_file, write_text
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.solution import valuation_floor
+from truebid.display import Table, jsonable, latex_text, number
+from truebid.errors import SettingsError, suggest
+from truebid.output.csv_files import csv_text, with_caveat, with_text_times
+from truebid.output.run_folder import require_no_run_file
+
+_UNITS = {
+    "time": "start of the hour, UTC",
+    "report": "MWh",
+    "demand": "MWh",
+    "response": "MWh",
+    "capacity": "MWh",
+    "valuation": "currency per MWh",
+    "regret": "currency per hour",
+    "share": "fraction of the unit",
+}
+_MOST_SHEET_ROWS = 1_048_575
+
+
+def export(run: Calibration, path: StrPath, format: str | None = None) -> list[Path]:
+    """Write `csv`, `parquet`, `xlsx`, `json` or `latex`, and return the files.
+
+    Without a `format` the path's ending decides. CSV and Parquet hold one table a file: a path with
+    their ending gets one joined table, and any other path becomes a folder of tables. LaTeX gets
+    each player's means. A checked run's ranges stand beside the point values.
+    """
+    target = Path(path)
+    ending = target.suffix.lower().lstrip(".").replace("tex", "latex")
+    name = (format or ending).lower()
+    if name not in _WRITERS:
+        what = (
+            f"Unknown format {format!r}."
+            if format
+            else f"The name {target} does not tell the format: give --format."
+        )
+        raise SettingsError(f"{what} {suggest(name, _WRITERS)}")
+    if ending in _WRITERS and ending != name:
+        raise SettingsError(
+            f"The name {target} does not suit the format {name}. Change one of them."
+        )
+    if name in ("csv", "parquet") and ending != name:
+        files = {target / f"{title}.{name}": table for title, table in _tables(run).items()}
+        require_no_run_file(*files)
+        for file, table in files.items():
+            _WRITERS[name](run, file, table)
+        return list(files)
+    require_no_run_file(target)
+    _WRITERS[name](run, target, None)
+    return [target]
+
+
+def _tables(run: Calibration) -> dict[str, pd.DataFrame]:
+    primitives, capacities = run.primitives, run.capacities
+    if run.ranges is not None:
+        primitives = _with_ranges(primitives, run.ranges)
+        capacities = _with_ranges(
+            capacities, run.ranges.iloc[:: len(run.players)].reset_index(drop=True)
+        )
+    primitives.insert(
+        list(primitives).index("valuation") + 1,
+        "valuation_on_floor",
+        primitives["valuation"] == valuation_floor(run.settings),
+    )
+    units = _units(*primitives, *capacities)
+    return {
+        "primitives": primitives,
+        "capacities": capacities,
+        "units": pd.DataFrame({"column": list(units), "unit": list(units.values())}),
+        "notes": pd.DataFrame({"note": _notes(run)}),
+    }
+
+
+def _with_ranges(table: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:
+    columns = {}
+    for name in table:
+        columns[name] = table[name]
+        columns |= {end: ranges[end] for end in (f"{name}_low", f"{name}_high") if end in ranges}
+    return pd.DataFrame(columns)
+
+
+def _units(*columns: Any) -> dict[str, str]:
+    return {
+        name: _UNITS[kind]
+        for name in columns
+        if (kind := name.split("_")[0]) in _UNITS and name != "valuation_on_floor"
+    }
+
+
+def _notes(run: Calibration) -> list[str]:
+    return [
+        *run.assumptions,
+        f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any valuation on its floor.",
+        run._trust,
+    ]
+
+
+def _joined(run: Calibration) -> pd.DataFrame:
+    tables = _tables(run)
+    return with_caveat(tables["primitives"].merge(tables["capacities"], on="time"), run.assumptions)
+
+
+def _csv(run: Calibration, path: Path, table: pd.DataFrame | None) -> None:
+    write_text(path, csv_text(_joined(run) if table is None else table))
+
+
+def _parquet(run: Calibration, path: Path, table: pd.DataFrame | None) -> None:
+    table = _joined(run) if table is None else table
+    table.attrs = {"units": _units(*table), "notes": _notes(run)}
+    with new_file(path) as scratch:
+        table.to_parquet(scratch, index=False)
+
+
+def _xlsx(run: Calibration, path: Path, _: None) -> None:
+    import xlsxwriter
+
+    tables, buffer = _tables(run), io.BytesIO()
+    if len(tables["primitives"]) > _MOST_SHEET_ROWS:
+        raise SettingsError("This run has more rows than a worksheet holds. Export parquet or csv.")
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True})
+        for title, table in tables.items():
+            sheet = book.add_worksheet(title)
+            sheet.freeze_panes(1, 0)
+            for place, (name, column) in enumerate(with_text_times(table).items()):
+                sheet.set_column(
+                    place,
+                    place,
+                    120 if name == "note" else max(len(str(name)) + 2, 22 if place < 2 else 12),
+                )
+                sheet.write_string(0, place, name, bold)
+                # The general `write` would turn some text into formulas and links.
+                write = sheet.write_string if pd.api.types.is_string_dtype(column) else sheet.write
+                for row, value in enumerate(column.tolist(), 1):
+                    write(row, place, value)
+    with new_file(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())
+
+
+def _json(run: Calibration, path: Path, _: None) -> None:
+    tables = _tables(run)
+    content = {
+        "units": _units(*tables["primitives"], *tables["capacities"]),
+        "notes": _notes(run),
+        "settings": run.settings.to_dict(),
+        **{name: with_text_times(tables[name]) for name in ("primitives", "capacities")},
+    }
+    write_text(path, json.dumps(jsonable(content), ensure_ascii=False) + "\n")
+
+
+def _latex(run: Calibration, path: Path, _: None) -> None:
+    tables = _tables(run)
+    players = (
+        tables["primitives"]
+        .drop(columns=["time", "valuation_on_floor"])
+        .groupby("player", sort=False)
+        .mean()
+    )
+    stack = tables["capacities"].drop(columns=["time", "solver"]).mean().to_frame("Mean").T
+    parts = [
+        _means(
+            f"{run.loads.title}: fitted primitives, as means over {len(run._slots):,} slots",
+            players,
+        ).latex(),
+        _means("Real-time capacities, as means over the slots", stack).latex(),
+        r"\noindent{\small " + latex_text(" ".join(_notes(run))) + "}",
+    ]
+    write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")
+
+
+def _means(title: str, means: pd.DataFrame) -> Table:
+    """A row for each quantity and a column for each row of `means`, with any range in brackets."""
+    rows = []
+    for name, unit in _units(*means).items():
+        if not re.search("_(low|high)$", name):
+            digits, cells = 2 if name.startswith("share") else 1, []
+            for _, one in means.iterrows():
+                ends = [
+                    number(one[end], digits)
+                    for end in (f"{name}_low", f"{name}_high")
+                    if end in means
+                ]
+                cells.append(
+                    number(one[name], digits) + (f" ({' to '.join(ends)})" if ends else "")
+                )
+            rows.append(
+                [f"{name.removesuffix('_mwh').replace('_', ' ').capitalize()} ({unit})", *cells]
+            )
+    return Table(title, ["", *map(str, means.index)], rows)
+
+
+_WRITERS: dict[str, Callable[[Calibration, Path, Any], None]] = {
+    "csv": _csv,
+    "parquet": _parquet,
+    "xlsx": _xlsx,
+    "json": _json,
+    "latex": _latex,
+}

@@ -1,0 +1,79 @@
+"use strict";
+const data = JSON.parse(document.getElementById("report-data").textContent);
+const hour = document.getElementById("hour");
+const player = document.getElementById("player");
+const MARKS = { line: "━", dashed: "╍", marked: "━", points: "●", stars: "★", bars: "■" };
+
+// Plotly reads a subset of HTML in every label.
+const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function add(parent, tag, className, text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function trace(series) {
+  const chosen = (values) => values.filter((_, slot) => hour.value === "all" || data.hours[slot] === Number(hour.value));
+  const bySlot = series.x === null;
+  const drawn = {
+    name: literal(series.name),
+    x: bySlot ? chosen(data.dates) : series.x,
+    y: bySlot ? chosen(series.y) : series.y,
+    type: series.style === "bars" ? "bar" : "scatter",
+    mode: { points: "markers", stars: "markers", marked: "lines+markers" }[series.style] ?? "lines",
+    line: { color: series.colour, width: 1.6, dash: series.style === "dashed" ? "4px,3px" : "solid" },
+    marker: { color: series.colour, size: series.style === "stars" ? 13 : 4, symbol: series.style === "stars" ? "star" : "circle" },
+  };
+  if (series.low) {
+    const distance = (ends) => ends.map((end, n) => (end === null ? 0 : Math.abs(end - series.y[n])));
+    drawn.error_y = { array: distance(series.high), arrayminus: distance(series.low), color: "#222", thickness: 1, width: 2 };
+  }
+  return drawn;
+}
+
+function layout(panel) {
+  const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#e8e8e8", zerolinecolor: "#999" });
+  const first = panel.series[0].x;
+  const kind = first === null ? { type: "date" } : typeof first[0] === "string" ? { type: "category" } : {};
+  return {
+    margin: { l: 10, r: 14, t: 24, b: 10 },
+    font: { family: "system-ui, sans-serif", size: 11 },
+    showlegend: false,
+    barmode: panel.stacked ? "stack" : "group",
+    hovermode: panel.log_x ? "closest" : "x unified",
+    // On a touch screen a drag must scroll the page; the zoom button turns zooming on.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    xaxis: { ...axis(panel.x_label), ...kind, ...(panel.log_x ? { type: "log", dtick: 1 } : {}) },
+    yaxis: { ...axis(panel.y_label), hoverformat: ",.2~f" },
+  };
+}
+
+function draw(container) {
+  container.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  container.replaceChildren();
+  const panels = data.charts[container.dataset.chart].filter((panel) => [null, player.value].includes(panel.player));
+  // Every box is laid out before any is drawn, so that each plot knows its final width.
+  const plots = panels.map((panel) => {
+    const box = add(container, "div", "panel");
+    const when = panel.series[0].x === null && (hour.value === "all" ? "all hours" : hour.selectedOptions[0].text);
+    add(box, "h4", "", [panel.player, panel.title, when].filter(Boolean).join(", "));
+    const plot = add(box, "div", "plot");
+    const legend = add(box, "div", "legend");
+    for (const series of panel.series.length > 1 ? panel.series : []) {
+      const entry = add(legend, "span", "");
+      add(entry, "b", "", MARKS[series.style]).style.color = series.colour;
+      entry.append(series.name);
+    }
+    return plot;
+  });
+  const options = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
+  panels.forEach((panel, n) => Plotly.newPlot(plots[n], panel.series.map(trace), layout(panel), options));
+}
+
+const drawAll = (selector) => document.querySelectorAll(selector).forEach(draw);
+drawAll(".panels");
+for (const control of [hour, player]) control.addEventListener("change", () => drawAll("#slots .panels"));
+matchMedia("print").addEventListener("change", () => drawAll(".panels"));
+
+for (const table of document.querySelectorAll("table")) {
+  for (const cell of table.querySelectorAll("td")) cell.dataset.label = table.rows[0].cells[cell.cellIndex].textContent.replace("\n", " ");
+}

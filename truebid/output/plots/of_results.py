@@ -1,0 +1,210 @@
+"""The charts of a gap, a design, the checks and the experiments."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from truebid.analysis.design.result import family_name
+from truebid.analysis.experiments import Experiments
+from truebid.analysis.gaps import Gap
+from truebid.models.arrays import floats
+from truebid.output.plots.charts import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Chart,
+    Panel,
+    Series,
+    colour,
+)
+
+
+def gap_chart(gap: Gap) -> Chart:
+    def panel(title: str, unit: str, name: str, scale: float) -> Panel:
+        value, low, high = (
+            scale * gap.by_hour[name + end].to_numpy() for end in ("", "_low", "_high")
+        )
+        series = Series(title, gap.by_hour.index.to_numpy(), value, BLUE, "bars", low, high)
+        return Panel(title, f"Clock hour ({gap.timezone})", unit, [series])
+
+    return Chart(
+        "gap",
+        "The gap by clock hour",
+        "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours count, over-scheduled "
+        "ones too. Whiskers are 95% intervals from resampling whole weeks.",
+        [
+            panel(
+                f"{100 * gap.threshold:g}% or more short", "Share of hours (%)", "short_share", 100
+            ),
+            panel("Mean shortfall", "MW", "mean_shortfall_mw", 1),
+            panel("Shortfall against the load", "Share of load (%)", "shortfall_share", 100),
+        ],
+    )
+
+
+def design_chart(design: Mapping[str, Any]) -> Chart:
+    def series(name: str, points: list[Any], shade: str, style: Any = "marked") -> list[Series]:
+        pairs = sorted(
+            (one["held_out"]["honest_cost"], one["held_out"]["imbalance_removed"])
+            for one in points
+            if one["held_out"]["honest_cost"]
+        )
+        return [Series(name, *(100 * floats(pairs).T), shade, style)] if pairs else []
+
+    rules = list(dict.fromkeys(one["penalty"]["rule"] for one in design["frontier"]))
+    panels = []
+    for title, kind in (
+        ("The paper's mechanism, reference by size", "size"),
+        ("The paper's mechanism, equal reference", "equal"),
+        ("Variants with the other offset", "variant"),
+    ):
+        lines = []
+        for place, rule in enumerate(rules):
+            lines += series(
+                rule,
+                [one for one in design["frontier"] if family_name(one) == f"{rule}, {kind}"],
+                colour(place),
+            )
+        lines += series(
+            "μ*",
+            [one for one in design["mu_star"] if family_name(one).endswith(kind)],
+            GREY,
+            "stars",
+        )
+        lines += series(
+            "Best within the budget",
+            [design["best"]] * family_name(design["best"]).endswith(kind),
+            BLACK,
+            "stars",
+        )
+        if lines:
+            panels.append(
+                Panel(
+                    title,
+                    "Honest cost (% of the day-ahead bill)",
+                    "Imbalance removed (%)",
+                    lines,
+                    log_x=True,
+                )
+            )
+    return Chart(
+        "design",
+        "The design frontier",
+        "Each mark is one choice of μ, measured on the held-out part. Higher and further left is better. The cost axis is "
+        "logarithmic, and the panels' scales differ. μ* is the paper's formula, which ignores the budget.",
+        panels,
+    )
+
+
+def check_chart(checks: Mapping[str, Any]) -> Chart:
+    def placebo(title: str, test: Mapping[str, Any]) -> Panel:
+        ranks = list(range(1, test["count"] + 1))
+        series = [
+            Series("Placebos", ranks, sorted(test["all_rmse_mwh"]), BLUE, "points"),
+            Series("Real reports", [0.5, test["count"] + 0.5], [test["real_rmse_mwh"]] * 2, ORANGE),
+        ]
+        return Panel(title, "Placebo, by rank", "RMSE of the fit (MWh)", series)
+
+    def bars(title: str, unit: str, values: Mapping[str, float]) -> Panel:
+        return Panel(
+            title,
+            "Method",
+            unit,
+            [Series(title, list(values), list(values.values()), GREEN, "bars")],
+        )
+
+    own, held, back = checks["placebo"], checks["holdout"], checks["recovery"]
+    panels = [placebo("Placebos, pooled fit", own["pooled"])]
+    if own["all_rmse_mwh"] != own["pooled"]["all_rmse_mwh"]:
+        panels.append(placebo("Placebos, slot-by-slot fit", own))
+    predictions = {
+        "Model": held["rmse_mwh"],
+        "No owners": held["no_ownership_rmse_mwh"],
+        "Naive": held["naive_rmse_mwh"],
+    }
+    return Chart(
+        "checks",
+        "The checks",
+        "Lower is better in every panel. Evidence of strategy needs the real reports' line below every placebo of the pooled fit. "
+        "The model earns trust only where its bar is clearly below the simple methods'.",
+        [
+            *panels,
+            bars("Predicting unseen reports", "RMSE of the reports (MWh)", predictions),
+            bars(
+                "Recovering a known truth",
+                "RMSE of the demands (MWh)",
+                {"Fit": back["demand_rmse_mwh"], "By size": back["by_size_rmse_mwh"]},
+            ),
+        ],
+    )
+
+
+def experiment_charts(result: Experiments) -> Iterator[Chart]:
+    def line(
+        name: str, x: Any, rows: pd.DataFrame, place: int, value: str = "gain", error: str = "error"
+    ) -> Series:
+        y, spread = rows[value].to_numpy(), 2 * rows[error].to_numpy()
+        return Series(name, x.to_numpy(), y, colour(place), "marked", y - spread, y + spread)
+
+    def curves(case: str) -> Panel:
+        near = result.curves[
+            (result.curves["case"] == case) & (result.curves["report_share"] >= 0.7)
+        ]
+        series = [
+            Series(
+                f"{size} players",
+                rows["report_share"].to_numpy(),
+                rows["gain"].to_numpy(),
+                colour(place),
+            )
+            for place, (size, rows) in enumerate(near.groupby("players"))
+        ]
+        return Panel(
+            f"Gain by report: {case}",
+            "Report, as a share of demand",
+            "Gain (currency per hour)",
+            series,
+        )
+
+    def best(cases: list[str]) -> Panel:
+        chosen = (result.best[result.best["case"] == case] for case in cases)
+        series = [
+            line(case, rows["players"], rows, place)
+            for place, (case, rows) in enumerate(zip(cases, chosen, strict=True))
+        ]
+        return Panel(
+            "Best gain from under-reporting", "Players", "Gain (currency per hour)", series
+        )
+
+    cases, trade_off = list(dict.fromkeys(result.best["case"])), result.trade_off
+    errors = "Whiskers are two Monte Carlo standard errors."
+    yield Chart(
+        "consumer", "The consumer's gain vanishes", errors, [curves("consumer"), best(cases[:1])]
+    )
+    yield Chart(
+        "prosumer", "The prosumer's gain persists", errors, [curves("prosumer"), best(cases[:2])]
+    )
+    yield Chart(
+        "penalty", "M^S removes the prosumer's gain", errors, [curves(cases[-1]), best(cases)]
+    )
+    series = [
+        line("Best gain", trade_off["mu"], trade_off, 0),
+        line(
+            "Worst honest cost",
+            trade_off["mu"],
+            trade_off,
+            1,
+            "worst_honest_cost",
+            "worst_honest_cost_error",
+        ),
+        line("Mean honest cost", trade_off["mu"], trade_off, 2, "honest_cost", "honest_cost_error"),
+    ]
+    yield Chart(
+        "trade_off",
+        "Deterrence against honest cost",
+        errors,
+        [Panel("The largest market", "μ (currency per hour)", "Currency per hour", series)],
+    )

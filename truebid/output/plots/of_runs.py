@@ -1,0 +1,236 @@
+"""The charts of a fitted market."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from truebid.analysis.comparison import Comparison
+from truebid.analysis.gaps import gap
+from truebid.calibrate.calibration import Calibration
+from truebid.data_sources.loads import epoch_seconds
+from truebid.models.arrays import Floats
+from truebid.output.plots.charts import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Chart,
+    Panel,
+    Series,
+    colour,
+)
+from truebid.output.plots.of_results import check_chart, design_chart, gap_chart
+
+_MECHANISMS = {"E": BLUE, "S": ORANGE}
+_MOST_MONTHS = 24
+
+
+def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
+    def column(name: str, mechanism: str) -> Floats:
+        table = comparison.table
+        return (
+            table.loc[table["mechanism"] == mechanism, name]
+            .to_numpy(float)
+            .reshape(-1, len(run.players))
+        )
+
+    values = {
+        (name, mechanism): column(name, mechanism)
+        for name in comparison.table.columns.drop(["time", "player", "mechanism"])
+        for mechanism in _MECHANISMS
+    }
+    yield _coverage(run)
+    yield gap_chart(gap(run.loads, timezone=run.settings.timezone, count=run.settings.count))
+    yield _responses(run, values)
+    yield _market(run, values)
+    yield _payoffs(run, values)
+    yield _stack(run)
+    if "design" in run.findings:
+        yield design_chart(run.findings["design"])
+    if "check" in run.findings:
+        yield check_chart(run.findings["check"])
+
+
+def telling_hour(run: Calibration) -> int:
+    """The clock hour that is shown first: the one with the most energy left to real time."""
+    return int(np.bincount(run._slots.clock_hours, run._slots.gaps + 1e-9).argmax())
+
+
+def _coverage(run: Calibration) -> Chart:
+    index, hours = pd.DatetimeIndex(run.loads.table.index), run._hours
+    seconds, local = epoch_seconds(index), index.tz_convert(run.settings.timezone)
+    period = (
+        "Month" if len(set(zip(local.year, local.month, strict=True))) <= _MOST_MONTHS else "Year"
+    )
+    labels, places = np.unique(
+        local.strftime("%Y-%m" if period == "Month" else "%Y"), return_inverse=True
+    )
+    complete, retained, fitted = (
+        np.isin(seconds, some)
+        for some in (hours.seconds, hours.seconds[hours.retained], run._slots.seconds)
+    )
+    kinds = (
+        ("Fitted", fitted, BLUE),
+        ("Retained, not fitted", retained & ~fitted, GREY),
+        ("Over-scheduled", complete & ~retained, ORANGE),
+        ("Missing", ~complete, BLACK),
+    )
+    series = [
+        Series(name, labels.tolist(), np.bincount(places, rows), shade, "bars")
+        for name, rows, shade in kinds
+    ]
+    return Chart(
+        "coverage",
+        "The data's coverage",
+        "Each bar divides a period's hours by what became of them. Over-scheduled hours, whose reports exceed the load, "
+        "are dropped, so the fit sees only the short side of the market. A retained hour is not fitted if it only "
+        "fills the first window, lies outside the chosen clock hours, or defeated every solver.",
+        [Panel("Hours by use", period, "Hours", series, stacked=True)],
+    )
+
+
+def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
+    panels = []
+    for i, player in enumerate(run.players):
+        report, demand = run._slots.reports[:, i], run._solution.demands[:, i]
+        for title, unit, base, sign in (
+            ("Reports", "MWh", 0.0, 1),
+            ("Withheld", "MWh below the fitted demand", demand, -1),
+        ):
+            for name, shade in _MECHANISMS.items():
+                series = [
+                    *([Series("Fitted demand", None, demand, GREEN, "dashed")] if sign > 0 else []),
+                    Series("Observed report", None, sign * (report - base), BLACK, "points"),
+                    Series(
+                        "Best response",
+                        None,
+                        sign * (values["response_mwh", name][:, i] - base),
+                        shade,
+                    ),
+                ]
+                panels.append(Panel(f"{title} under M^{name}", "Date", unit, series, player))
+    return Chart(
+        "responses",
+        "Report, fitted demand and best response",
+        "Under M^E the line should pass through the dots: that is the fit. Under M^S it moves toward the fitted demand "
+        "where the penalty deters. The panels of what is withheld show the same as distances from the demand, where 0 is the truth.",
+        panels,
+    )
+
+
+def _market(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
+    def both(name: str) -> list[Series]:
+        return [
+            Series(
+                f"M^{mechanism}",
+                None,
+                values[name, mechanism][:, 0],
+                shade,
+                "line" if mechanism == "E" else "dashed",
+            )
+            for mechanism, shade in _MECHANISMS.items()
+        ]
+
+    return Chart(
+        "market",
+        "Imbalance and prices",
+        "The imbalance is the load less all responses. Where M^S runs below M^E, the penalty has moved energy from real time to "
+        "the day-ahead market. Prices are the marginal unit's cost in the model's stacks, not observed prices.",
+        [
+            Panel("Imbalance", "Date", "MWh", both("imbalance_mwh")),
+            Panel("Real-time price", "Date", "Currency per MWh", both("rt_price")),
+            Panel("Day-ahead price", "Date", "Currency per MWh", both("da_price")),
+        ],
+    )
+
+
+def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
+    panels = []
+    for i, player in enumerate(run.players):
+        penalties = [
+            Series(
+                "Charged at the best response", None, values["charged_penalty", "S"][:, i], ORANGE
+            ),
+            Series("Expected if honest", None, values["honest_charge", "S"][:, i], BLACK, "points"),
+        ]
+        utilities = [
+            Series(
+                f"M^{name}",
+                None,
+                values["utility", name][:, i],
+                shade,
+                "line" if name == "E" else "dashed",
+            )
+            for name, shade in _MECHANISMS.items()
+        ]
+        panels += [
+            Panel("Penalty under M^S", "Date", "Currency per hour", penalties, player),
+            Panel("Expected utility", "Date", "Currency per hour", utilities, player),
+        ]
+    return Chart(
+        "payoffs",
+        "Penalty and utility",
+        "A dot above 0 is a charge that even a truthful player would expect; below 0 it is a rebate. The utility's level rests on a "
+        "valuation that the data do not identify, so read only the distance between the two lines.",
+        panels,
+    )
+
+
+def _stack(run: Calibration) -> Chart:
+    costs, solution, ranges = run.settings.real_time.costs, run._solution, run.ranges
+    units = range(1, len(costs) + 1)
+    edges = np.cumsum(run.capacities[[f"capacity_{unit}" for unit in units]].to_numpy(), axis=1)
+    steps = [
+        Series(
+            name,
+            np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1],
+            np.repeat(costs, 2),
+            shade,
+            style,
+        )
+        for name, level, shade, style in (
+            ("10th percentile", 0.1, GREY, "dashed"),
+            ("Median slot", 0.5, BLUE, "line"),
+            ("90th percentile", 0.9, BLACK, "dashed"),
+        )
+    ]
+    labels = [*(f"Unit {unit}" for unit in units[:-1]), "None"]
+    shares = []
+    for i, player in enumerate(run.players):
+        low, high = (
+            None
+            if ranges is None
+            else 100
+            * ranges.iloc[i :: len(run.players)][[f"share_{unit}_{end}" for unit in units]]
+            .mean()
+            .to_numpy()
+            for end in ("low", "high")
+        )
+        shares.append(
+            Series(
+                player,
+                labels,
+                100 * solution.shares[:, i].mean(axis=0),
+                colour(i),
+                "bars",
+                low,
+                high,
+            )
+        )
+    whiskers = (
+        "A whisker spans the shares that explain the reports almost as well: a long one means that the data do not tell."
+        if ranges is not None
+        else "The shares have no ranges until truebid check has run: do not quote them before."
+    )
+    return Chart(
+        "stack",
+        "The fitted real-time stack and the shares",
+        "Each step of the stack is a unit: its height is the cost and its width the fitted capacity. The last width is not identified. "
+        f"A share in the last unit earns nothing, so it is shown as none. {whiskers}",
+        [
+            Panel("Real-time stack", "Imbalance (MWh)", "Price (currency per MWh)", steps),
+            Panel("Mean shares", "Real-time unit owned", "Share (%)", shares),
+        ],
+    )

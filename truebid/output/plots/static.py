@@ -1,0 +1,185 @@
+"""Figures for a paper, drawn by matplotlib without pyplot, so that no global style changes."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from truebid.analysis.checks.result import Checks
+from truebid.analysis.comparison import compare
+from truebid.analysis.design.result import Design
+from truebid.analysis.experiments import Experiments
+from truebid.analysis.gaps import Gap
+from truebid.atomic import StrPath, new_file
+from truebid.calibrate.calibration import Calibration
+from truebid.errors import SettingsError, suggest
+from truebid.models.arrays import floats
+from truebid.output.plots.charts import Chart, Panel
+from truebid.output.plots.of_results import check_chart, design_chart, experiment_charts, gap_chart
+from truebid.output.plots.of_runs import run_charts, telling_hour
+
+Plottable = Calibration | Gap | Design | Checks | Experiments
+
+FORMATS = ("pdf", "svg", "png")
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {"linewidth": 1.3},
+    "dashed": {"linewidth": 1.3, "linestyle": "--"},
+    "marked": {"linewidth": 1.3, "marker": "o", "markersize": 3},
+    "points": {"linestyle": "none", "marker": "o", "markersize": 2.5, "zorder": 3},
+    "stars": {"linestyle": "none", "marker": "*", "markersize": 11, "zorder": 3},
+}
+
+
+class _ShownFigure(Figure):
+    """A notebook shows this even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
+    """The matplotlib figures of a run, a gap, a design, checks or experiments, by name.
+
+    A run's slots are shown for one clock `hour`: by default the one with the largest total gap.
+    """
+    if isinstance(result, Calibration):
+        hour = telling_hour(result) if hour is None else hour
+        rows = result._slots.clock_hours == hour
+        if not rows.any():
+            raise SettingsError(
+                f"The run has no fit slot at the clock hour {hour}. Choose another."
+            )
+        shown = (
+            rows,
+            result._slots.times[rows].tz_convert(result.settings.timezone).tz_localize(None),
+            f"{hour:02}:00",
+        )
+        return {
+            chart.name: _draw(chart, result.assumptions, shown)
+            for chart in run_charts(result, compare(result))
+        }
+    if isinstance(result, Gap):
+        charts, notes = [gap_chart(result)], (result.title + ".", *result.notes)
+    elif isinstance(result, Experiments):
+        charts, notes = (
+            list(experiment_charts(result)),
+            ("A synthetic market, chosen to show this effect.",),
+        )
+    elif isinstance(result, Design | Checks):
+        found = result.to_dict()
+        charts, notes = (
+            [(design_chart if isinstance(result, Design) else check_chart)(found)],
+            found["assumptions"],
+        )
+    else:
+        raise SettingsError(
+            f"There are no figures of a {type(result).__name__}. Give the run itself."
+        )
+    return {chart.name: _draw(chart, notes, None) for chart in charts}
+
+
+def save_figures(
+    result: Plottable, folder: StrPath, format: str = "pdf", *, hour: int | None = None
+) -> list[Path]:
+    """Write each of `figures` into the folder as `pdf`, `svg` or `png`."""
+    if format.lower() not in FORMATS:
+        raise SettingsError(f"Unknown figure format {format!r}. {suggest(format, FORMATS)}")
+    return [
+        save_figure(figure, Path(folder, f"{name}.{format.lower()}"))
+        for name, figure in figures(result, hour=hour).items()
+    ]
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    with new_file(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(scratch, dpi=150)
+    return path
+
+
+def _literal(text: str) -> str:
+    """Keep a player's name from being read as a formula, or hidden for a leading underscore."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+
+
+def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None) -> Figure:
+    count = len(chart.panels)
+    columns = 3 if count == 3 else min(max(count, 1), 2)
+    rows, width = max(-(-count // columns), 1), {1: 7.0, 2: 10.0, 3: 12.0}[columns]
+    footnote = textwrap.fill(" ".join(notes), int(19 * width))
+    figure = _ShownFigure(
+        figsize=(width, 3.1 * rows + 0.6 + 0.12 * footnote.count("\n")), layout="constrained"
+    )
+    figure.suptitle(chart.title, fontweight="bold")
+    figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
+    for place, panel in enumerate(chart.panels, 1):
+        _draw_panel(
+            figure.add_subplot(rows, columns, place), panel, slots if panel.by_slot else None
+        )
+    return figure
+
+
+def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) -> None:
+    bars = sum(one.style == "bars" for one in panel.series)
+    floor: Any = 0.0
+    for place, one in enumerate(panel.series):
+        x: Any = slots[1] if slots else np.asarray(one.x)
+        y = floats(one.y)[slots[0] if slots else slice(None)]
+        if x.dtype.kind == "U":
+            axes.set_xticks(
+                range(len(x)),
+                x,
+                rotation=45 if len(x) > 6 else 0,
+                ha="right" if len(x) > 6 else "center",
+            )
+            x = np.arange(len(x))
+        elif x.dtype.kind == "i":
+            axes.xaxis.set_major_locator(
+                MaxNLocator(integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1)
+            )
+        if one.style == "bars":
+            width = 0.8 if panel.stacked else 0.8 / bars
+            x = x if panel.stacked else x + (place - (bars - 1) / 2) * width
+            axes.bar(x, y, width, bottom=floor, color=one.colour, label=_literal(one.name))
+            floor = floor + y if panel.stacked else 0.0
+        else:
+            axes.plot(x, y, color=one.colour, label=_literal(one.name), **_STYLES[one.style])
+        if one.low is not None and one.high is not None:
+            axes.vlines(
+                x,
+                one.low,
+                one.high,
+                color="#222222" if one.style == "bars" else one.colour,
+                linewidth=1,
+            )
+    if slots:
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    if panel.log_x:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    title = ", ".join(filter(None, (panel.player, panel.title, slots and slots[2])))
+    axes.set_title(_literal(title), fontsize=10)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)
+    axes.grid(color="#e5e5e5")
+    axes.spines[["top", "right"]].set_visible(False)
+    if len(panel.series) > 1:
+        # Below the axes, where it can hide no data.
+        drop = -0.42 if panel.stacked else -0.22
+        axes.legend(
+            fontsize=8,
+            frameon=False,
+            ncols=4 if panel.stacked else 3,
+            loc="upper center",
+            bbox_to_anchor=(0.5, drop),
+        )

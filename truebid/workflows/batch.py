@@ -1,0 +1,188 @@
+"""A study: many country-years and settings from one file, with one table across them."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field
+
+from truebid.analysis.comparison import compare
+from truebid.atomic import StrPath, write_text
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.slots import complete_hours, resolve
+from truebid.calibrate.workers import Workers
+from truebid.data_sources.loads import Loads
+from truebid.data_sources.options import ReadOptions
+from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.errors import SettingsError, StorageError, TruebidError
+from truebid.output.csv_files import csv_text
+from truebid.output.run_folder import open_run
+from truebid.settings import Settings
+from truebid.settings.base import Section, Whole, read_toml
+from truebid.workflows.running import calibrate_into, load_or_fetch
+
+_FIGURES = (
+    "fit_slots",
+    "rmse_mwh",
+    "imbalance_e_mwh",
+    "imbalance_s_mwh",
+    "imbalance_removed",
+    "honest_cost",
+    "neutrality_account",
+)
+
+
+class _Entry(Section):
+    name: str | None = None
+    inputs: tuple[str, ...] = ()
+    country: str | None = None
+    year: Whole | None = None
+    read: ReadOptions = ReadOptions()
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+class _StudyFile(Section):
+    out: str = "runs"
+    runs: Annotated[tuple[_Entry, ...], Field(min_length=1)]
+    settings: dict[str, Any] = Field(default_factory=dict)
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Shown):
+    """`table` has a row for each run, whose `status` is `fitted`, `skipped` or `failed`."""
+
+    table: pd.DataFrame
+    path: Path
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        return tuple(self.table.loc[self.table["status"] == "failed", "name"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"runs": jsonable(self.table)}
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            [
+                one["name"],
+                one["status"],
+                number(one["fit_slots"], 0),
+                number(one["rmse_mwh"]),
+                number(one["imbalance_e_mwh"]),
+                percent(one["imbalance_removed"]),
+                percent(one["honest_cost"], 2),
+            ]
+            for _, one in self.table.iterrows()
+        ]
+        header = [
+            "Run",
+            "Status",
+            "Fit\nslots",
+            "RMSE\n(MWh)",
+            "Imbalance,\nM^E (MWh)",
+            "Imbalance\nremoved",
+            "Honest\ncost",
+        ]
+        notes = [
+            f"{', '.join(same['name'])}: {note}"
+            for note, same in self.table.groupby("note", sort=False)
+            if note
+        ]
+        return [Table("The study", header, rows), *notes, f"The table is in\n  {self.path}"]
+
+
+def batch(
+    study: StrPath,
+    *,
+    out: StrPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    offline: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Run what the study file lists. Finished runs are skipped, interrupted ones go on, and a failure
+    is recorded without stopping the rest. Paths in the file are relative to it.
+    """
+    values, home, workers = read_toml(study), Path(study).parent, Workers(jobs, scheduler)
+    try:
+        plan = _StudyFile(**values)
+        listed = list(_expand(plan))
+    except SettingsError as error:
+        raise SettingsError(f"{study}: {error}") from None
+    folder, rows = Path(out) if out else home / plan.out, []
+    for name, entry, layers in listed:
+        row = {"name": name, "country": entry.country or "", "year": str(entry.year or "")}
+        try:
+            settings = _settings(layers)
+            inputs = [home / Path(path).expanduser() for path in entry.inputs]
+            place = {"country": entry.country, "year": entry.year, "timezone": settings.timezone}
+            loads = load_or_fetch(inputs, offline=offline, **place, **entry.read.model_dump())
+            row |= _run(folder / name, loads, settings, workers)
+        except TruebidError as error:
+            row |= {"status": "failed", **dict.fromkeys(_FIGURES, float("nan")), "note": str(error)}
+        rows.append(row)
+        write_text(folder / "study.csv", csv_text(pd.DataFrame(rows)))
+        if progress:
+            progress(len(rows), len(listed))
+    return Study(pd.DataFrame(rows), folder / "study.csv")
+
+
+def _expand(plan: _StudyFile) -> Iterator[tuple[str, _Entry, list[dict[str, Any]]]]:
+    """Each run under each variant, with its layers of settings."""
+    seen = set()
+    for place, entry in enumerate(plan.runs, 1):
+        own = (
+            entry.name
+            or "-".join(str(part).lower() for part in (entry.country, entry.year) if part)
+            or f"run-{place}"
+        )
+        for variant, changes in (plan.variants or {"": {}}).items():
+            name = f"{own}-{variant}" if variant else own
+            if not re.fullmatch(r"\w[\w .+-]*", name) or name.lower() in seen:
+                raise SettingsError(
+                    f"The run name {name!r} is repeated or cannot name a folder. Give it another name."
+                )
+            seen.add(name.lower())
+            yield name, entry, [plan.settings, entry.settings, changes]
+
+
+def _settings(layers: list[dict[str, Any]]) -> Settings:
+    presets = [layer["preset"] for layer in layers if "preset" in layer]
+    settings = Settings.preset(str(presets[-1]) if presets else "default")
+    for layer in layers:
+        settings = settings.replace(
+            **{key: value for key, value in layer.items() if key != "preset"}
+        )
+    return settings
+
+
+def _run(folder: Path, loads: Loads, settings: Settings, workers: Workers) -> dict[str, Any]:
+    if finished := folder.exists():
+        run = open_run(folder)
+        _require_same(run, loads, settings, folder)
+        comparison = compare(run)
+    else:
+        run, comparison = calibrate_into(folder, loads, settings, workers, resume=True)
+    figures = {
+        "fit_slots": run.counts["fit"],
+        "rmse_mwh": run.fit["rmse_mwh"],
+        **comparison.headline,
+    }
+    note = " ".join((*loads.warnings, *run.warnings, *run.assumptions))
+    return {
+        "status": "skipped" if finished else "fitted",
+        **{name: figures[name] for name in _FIGURES},
+        "note": note,
+    }
+
+
+def _require_same(run: Calibration, loads: Loads, settings: Settings, folder: Path) -> None:
+    resolved = resolve(settings, loads, complete_hours(loads, settings))
+    if resolved.to_dict() != run.settings.to_dict() or not loads.table.equals(run.loads.table):
+        raise StorageError(
+            f"{folder} was fitted to other inputs or settings. Move it away, or rename this run."
+        )

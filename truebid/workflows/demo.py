@@ -1,0 +1,62 @@
+"""The whole main job on a synthetic market."""
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from truebid.analysis.checks.recovery import share_by_size
+from truebid.analysis.comparison import Comparison
+from truebid.atomic import StrPath
+from truebid.calibrate.calibration import Calibration, rmse
+from truebid.calibrate.workers import Progress, Workers
+from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
+from truebid.display import Block, Shown, number
+from truebid.output.report import report
+from truebid.output.run_folder import require_free
+from truebid.workflows.running import calibrate_into
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demo(Shown):
+    market: SyntheticMarket
+    run: Calibration
+    comparison: Comparison
+    folder: Path
+    report: Path
+
+    def _blocks(self) -> list[Block]:
+        slots = self.run._slots
+        truth = self.market.demands.loc[slots.times].to_numpy()
+        fitted, by_size = (
+            rmse(guess - truth) for guess in (self.run._solution.demands, share_by_size(slots))
+        )
+        return [
+            *self.run._blocks(),
+            *self.comparison._findings(),
+            f"Here the truth is known: this fit misses the true demands by {number(fitted)} MWh, and sharing the gap "
+            f"by size misses them by {number(by_size)}. To recover demands and owners, use --pool year.",
+            f"Run folder:\n  {self.folder}\nReport:\n  {self.report}",
+        ]
+
+
+def demo(
+    out: StrPath | None = None,
+    *,
+    seed: int = 0,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Demo:
+    """Simulate, fit, compare and report, offline. The default folder is the first free `runs/demo…`."""
+    names = (Path("runs", "demo" if n == 1 else f"demo-{n}") for n in count(1))
+    folder = Path(out) if out else next(name for name in names if force or not name.exists())
+    require_free(folder, force=force)
+    market = synthetic_market(seed=seed)
+    run, comparison = calibrate_into(
+        folder,
+        market.loads,
+        market.settings.replace(seed=seed),
+        Workers(),
+        force=force,
+        progress=progress,
+    )
+    return Demo(market, run, comparison, folder, report(run, folder / "report.html", folder=folder))

@@ -1,0 +1,74 @@
+"""Fit a market into a run folder, in a way that survives being interrupted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from truebid.analysis.comparison import Comparison, compare
+from truebid.atomic import StrPath
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.checkpoints import discard
+from truebid.calibrate.fitting import fit
+from truebid.calibrate.workers import Progress, Workers
+from truebid.data_sources.loading import load
+from truebid.data_sources.loads import Loads
+from truebid.errors import SettingsError
+from truebid.output.run_folder import require_free, write_run
+from truebid.settings import Settings
+
+
+def load_or_fetch(
+    inputs: Sequence[StrPath],
+    *,
+    country: str | None,
+    year: int | None,
+    timezone: str,
+    offline: bool = False,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Loads:
+    """Read the inputs or, with none, the country-year from the publishers."""
+    if inputs:
+        return load(*inputs, country=country, year=year, timezone=timezone, **reading)
+    if country is None or year is None:
+        raise SettingsError("Give input files, or --country and --year to download them.")
+    from truebid.data_sources.fetch.fetching import fetch
+
+    fetched = fetch(country, year, offline=offline, timezone=timezone, progress=progress)
+    loads = load(fetched.folder, country=country, year=year, timezone=timezone)
+    return replace(loads, warnings=(*fetched.warnings, *loads.warnings))
+
+
+def parts_folder(out: StrPath) -> Path:
+    """Where the finished parts of an unfinished run wait: hidden, beside its future folder."""
+    folder = Path(out).resolve()
+    return folder.with_name(f".{folder.name}.partial")
+
+
+def calibrate_into(
+    out: StrPath,
+    loads: Loads,
+    settings: Settings,
+    workers: Workers,
+    *,
+    force: bool = False,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> tuple[Calibration, Comparison]:
+    require_free(out, force=force)
+    parts = parts_folder(out)
+    if not resume:
+        discard(parts)
+    run = fit(
+        loads,
+        settings,
+        jobs=workers.jobs,
+        scheduler=workers.scheduler,
+        checkpoints=parts,
+        progress=progress,
+    )
+    comparison = compare(run)
+    write_run(run, comparison, out, force=force)
+    discard(parts)
+    return run, comparison

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from truebid.models.arrays import Floats, Ints
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 
 #: One 64-bit word of splitmix64. Numba's own generator is global state, shared with the user.
 Stream = NDArray[np.uint64]
@@ -31,7 +31,7 @@ class Evolution(NamedTuple):
     order: Ints
 
 
-@kernel
+@lean_kernel
 def uniform(stream: Stream) -> float:
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     word = stream[0]
@@ -40,7 +40,7 @@ def uniform(stream: Stream) -> float:
     return (float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) + 0.5) / 2.0**53
 
 
-@kernel
+@lean_kernel
 def normal(stream: Stream) -> float:
     return math.sqrt(-2 * math.log(uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
 
@@ -71,7 +71,7 @@ def begin(start: Floats, step: float, population: int) -> Evolution:
     return state
 
 
-@kernel
+@lean_kernel
 def ask(state: Evolution, low: Floats, high: Floats, stream: Stream) -> None:
     """Draw a generation. A point outside the box is moved onto its wall."""
     points = state.points
@@ -86,7 +86,7 @@ def ask(state: Evolution, low: Floats, high: Floats, stream: Stream) -> None:
             points[member, axis] = min(max(value, low[axis]), high[axis])
 
 
-@kernel
+@lean_kernel
 def tell(state: Evolution) -> None:
     """Move the distribution toward the better half. Afterwards `order[0]` is the best member."""
     points, losses, steps, vectors, covariance, factor, weights, order = state

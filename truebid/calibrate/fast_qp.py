@@ -19,7 +19,7 @@ from truebid.calibrate.problem import (
 )
 from truebid.models import sweep
 from truebid.models.arrays import Floats, Ints
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 
 _GAP_PART, _VALUATION, _SHARES = range(3)
 
@@ -151,7 +151,7 @@ def _utility_terms(
             terms[_VALUATION, place] = floor * x
 
 
-@kernel
+@lean_kernel
 def _add_rows(
     problem: HingeQP, i: int, own: Floats, terms: Floats, listed: int, money: float
 ) -> None:

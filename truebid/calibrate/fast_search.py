@@ -32,7 +32,7 @@ from truebid.calibrate.solution import (
 )
 from truebid.models import sweep
 from truebid.models.arrays import TEMPERATURE, Floats, Ints
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 from truebid.settings import Settings
 
 
@@ -67,7 +67,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     return Solution(*found, capacities, np.array(solvers))
 
 
-@kernel
+@lean_kernel
 def miss(
     slot: Slot,
     capacities: Floats,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.models.arrays import Floats, Ints
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 
 HARD = 1e9
 
@@ -175,17 +175,17 @@ def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
     return accurate
 
 
-@kernel
+@lean_kernel
 def _coupled(coupling: int) -> int:
     return coupling + 1 if coupling else 0
 
 
-@kernel
+@lean_kernel
 def _sign(coupling: int) -> float:
     return -1.0 if coupling else 1.0
 
 
-@kernel
+@lean_kernel
 def _measure(problem: HingeQP, y: Floats, count: int, state: Floats) -> None:
     """How far each row is from its equation."""
     own = problem.starts[len(y)]
@@ -200,7 +200,7 @@ def _measure(problem: HingeQP, y: Floats, count: int, state: Floats) -> None:
             state[_MISS, row] -= y[block, row - own + 2]
 
 
-@kernel
+@lean_kernel
 def _mean_gap(state: Floats, caps: Floats, step: float) -> float:
     total = 0.0
     for row in range(len(caps)):
@@ -210,7 +210,7 @@ def _mean_gap(state: Floats, caps: Floats, step: float) -> float:
     return total / (2 * len(caps))
 
 
-@kernel
+@lean_kernel
 def _finish_direction(state: Floats) -> float:
     """Derive the slacks' moves from the duals', and return the longest step that stays inside."""
     worst = 1.0
@@ -227,7 +227,7 @@ def _finish_direction(state: Floats) -> float:
     return 1 / worst
 
 
-@kernel
+@lean_kernel
 def _invert(matrix: Floats) -> bool:
     """Invert a positive definite matrix in place. False if rounding has made it indefinite."""
     size = len(matrix)

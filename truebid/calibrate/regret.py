@@ -16,7 +16,7 @@ from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import group_of, prices_for, valuation_floor
 from truebid.models import sweep
 from truebid.models.arrays import TICK, Floats, floats, packed
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 from truebid.models.sweep import DAY_AHEAD, KIND, POINT, PROFIT, REAL_TIME
 from truebid.settings import Settings
 
@@ -152,7 +152,7 @@ def _fill(
                 best[steps] = max(best[steps] - kept[steps], 0.0)
 
 
-@kernel
+@lean_kernel
 def _raise(
     values: Floats,
     demands: Floats,

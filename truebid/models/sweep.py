@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.models.arrays import SAME_MONEY, SAME_MWH, TICK, Floats, Ints
-from truebid.models.compiler import kernel
+from truebid.models.compiler import kernel, lean_kernel
 
 # A candidate this many temperatures below the best has no weight at double precision.
 _NO_WEIGHT = 37.0
@@ -37,7 +37,7 @@ def workspace(others: int, scenarios: int, prices: Prices) -> tuple[Floats, Ints
     return np.zeros((8, size)), np.zeros((4, size), dtype=np.int64)
 
 
-@kernel
+@lean_kernel
 def find_breakpoints(
     others: Floats,
     scenarios: Floats,
@@ -101,7 +101,7 @@ def find_breakpoints(
     return count
 
 
-@kernel
+@lean_kernel
 def price_segments(
     count: int,
     others: Floats,
@@ -143,13 +143,13 @@ def price_segments(
                 bought += work[STEP, kind]
 
 
-@kernel
+@lean_kernel
 def passes(report: float, point: float, kind: int, units: int) -> bool:
     """On a breakpoint itself the cheaper unit is marginal, in both markets."""
     return report - point > (-SAME_MWH if kind < units else SAME_MWH)
 
 
-@kernel
+@lean_kernel
 def list_candidates(count: int, units: int, cap: float, work: Floats, tags: Ints) -> int:
     """Fill REPORT with the candidates, and SEGMENT with the breakpoints that each has passed."""
     below = above = listed = passed = 0
@@ -176,7 +176,7 @@ def list_candidates(count: int, units: int, cap: float, work: Floats, tags: Ints
             report = cap
 
 
-@kernel
+@lean_kernel
 def utility_at(
     report: float,
     demand: float,
@@ -194,7 +194,7 @@ def utility_at(
     return (valuation - day_ahead) * report + profit
 
 
-@kernel
+@lean_kernel
 def respond(
     others: Floats,
     scenarios: Floats,
@@ -241,7 +241,7 @@ def respond(
     return weighted / weights
 
 
-@kernel
+@lean_kernel
 def share_above(values: Floats, threshold: float, reports: Floats, out: Floats) -> None:
     """For each of the rising reports, the share of sorted `values` above report + threshold."""
     passed = 0
@@ -251,7 +251,7 @@ def share_above(values: Floats, threshold: float, reports: Floats, out: Floats) 
         out[place] = (len(values) - passed) / len(values)
 
 
-@kernel
+@lean_kernel
 def day_ahead_prices(
     others: Floats, capacities: Floats, costs: Floats, reports: Floats, out: Floats
 ) -> None:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def months(
 ) -> Iterator[Period]:
     client = client_module.EntsoeRawClient("token", session=_Session(web, token), retry_count=1)
     bounds = pd.date_range(f"{year}-01-01", periods=13, freq="MS", tz=timezone)
-    for start, end in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, end in pairwise(bounds):
         if start <= now:
             for column, query in (
                 (ACTUAL, client.query_load),

@@ -234,7 +234,7 @@ def _long_table(
 
 
 def _summarise(market: Cleared, run: Calibration) -> dict[str, float]:
-    figures = {}
+    figures: dict[str, Any] = {}
     for name in _QUANTITIES:
         values = getattr(market, name)
         figures |= {

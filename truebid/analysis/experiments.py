@@ -150,8 +150,8 @@ def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Ex
     values |= (read_toml(config) if config else {}) | ({} if seed is None else {"seed": seed})
     try:
         market = ExperimentMarket(**values)
-    except SettingsError as error:
-        raise SettingsError(f"{config}: {error}" if config else str(error)) from None
+    except SettingsError as fault:
+        raise SettingsError(f"{config}: {fault}" if config else str(fault)) from None
 
     shares = np.linspace(0, 1, _REPORTS)
     curves, best = [], []

@@ -62,6 +62,7 @@ class Gap(Shown):
         return dict(jsonable({**self.overall, **facts, **rest}))
 
     def _blocks(self) -> list[Block]:
+        figures: dict[Any, Any] = {**self.by_hour.to_dict("index"), "All": self.overall}
         rows = [
             [
                 str(hour),
@@ -72,7 +73,7 @@ class Gap(Shown):
                 f"{number(one['mean_shortfall_mw_low'])} to {number(one['mean_shortfall_mw_high'])}",
                 percent(one["shortfall_share"], 2),
             ]
-            for hour, one in (*self.by_hour.iterrows(), ("All", self.overall))
+            for hour, one in figures.items()
         ]
         short = f"{100 * self.threshold:g}% or\nmore short"
         header = [

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from typing import Any
+
 import numpy as np
 
 from truebid.analysis.mechanism import Assessor, Mechanism
@@ -108,7 +110,7 @@ def clear(slots: Slots, capacities: Floats, settings: Settings, reports: Floats)
     market = slots.market(settings, capacities)
     cleared = reports.sum(axis=-1)[:, None, None]
     imbalance = slots.totals[:, None, None] - cleared
-    columns = (
+    columns: tuple[Any, ...] = (
         cleared,
         imbalance,
         market.day_ahead.price(cleared),

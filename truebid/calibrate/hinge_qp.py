@@ -42,7 +42,7 @@ def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
     """Improve `y` (blocks, variables) to the optimum, and say whether it is accurate."""
     quadratic, linear, rows, bounds, weights, starts = problem
     blocks, size = y.shape
-    own = starts[blocks]
+    own = int(starts[blocks])
     # Couplings: 0 is the equality, and k > 0 the limit on variable k + 1, kept as row own + k − 1.
     couplings = size - 1 if exclusive else 1
     count = own + couplings - 1

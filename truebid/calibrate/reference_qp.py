@@ -17,7 +17,7 @@ from truebid.calibrate.problem import (
 )
 from truebid.errors import SolverError
 from truebid.models import Beliefs, Market, candidates
-from truebid.models.arrays import Floats
+from truebid.models.arrays import Floats, floats
 
 with warnings.catch_warnings():
     import cvxpy as cp
@@ -119,4 +119,4 @@ def _solve(problem: Any, solvers: Sequence[str]) -> str:
 def _to_simplex(values: Floats) -> Floats:
     """Remove a solver's last rounding errors."""
     kept = np.maximum(values, 1e-300)
-    return kept / kept.sum(axis=-1, keepdims=True)
+    return floats(kept / kept.sum(axis=-1, keepdims=True))

@@ -41,7 +41,8 @@ class Workers:
             batch_size=1,
         )
         calls = (joblib.delayed(_numbered)(n, function, task) for n, task in enumerate(tasks))
-        return iter(parallel(calls))
+        results: Iterator[tuple[int, Result]] = parallel(calls)
+        return results
 
     def map(
         self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]

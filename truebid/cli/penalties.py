@@ -110,7 +110,7 @@ def settle(
     settings = settings_from(
         chosen, reading, penalty=penalty, real_time=given(capacities=capacities)
     )
-    loads = truebid.load(*inputs, **reading | {"timezone": settings.timezone})
+    loads = truebid.load(*inputs, **reading | given(timezone=settings.timezone))
     warn(*loads.warnings)
     bills = truebid.settle(loads, settings)
     if out:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from truebid.data_sources.sheets import Sheet
 from truebid.errors import DataError
-from truebid.models.arrays import Flags, Ints
+from truebid.models.arrays import Flags, Floats, Ints, floats
 
 #: Stands for a time that cannot be placed.
 NOWHERE = -(2**62)
@@ -132,9 +132,9 @@ def read_stamps(sheet: Sheet, place: int, cells: list[Any]) -> list[Stamp]:
 
 
 def to_utc(
-    sheet: Sheet, place: int, stamps: list[Stamp], wall: Ints, zone: str | None, empty: Flags
+    sheet: Sheet, place: int, stamps: list[Stamp], wall: Ints, zone: str | None, values: list[Floats]
 ) -> Ints:
-    """Place each reading in UTC. A row that is `empty` may name an hour that does not exist."""
+    """Place each reading in UTC. A row with no `values` may name an hour that does not exist."""
     local = np.flatnonzero([one.offset is None for one in stamps])
     seconds = wall - np.array([one.offset or 0 for one in stamps], dtype=np.int64)
     if not len(local):
@@ -152,8 +152,8 @@ def to_utc(
         for summer in (True, False)
     ]
     early, late = np.sort([one.tz_convert(None).to_numpy().astype(np.int64) for one in readings], 0)
-    skipped = readings[0].isna()
-    for row in local[skipped & ~empty[local]]:
+    skipped = np.asarray(readings[0].isna())
+    for row in local[skipped & np.isfinite(floats(values)[:, local]).any(axis=0)]:
         raise sheet.fault(int(row), place, f"does not exist in {zone}: the clocks went forward.")
     seconds[local] = np.where(skipped, NOWHERE, early)
     twice = ~skipped & (early != late)

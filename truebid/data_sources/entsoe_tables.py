@@ -63,8 +63,7 @@ def read_web_export(sheet: Sheet, country: str | None) -> Reading:
             raise sheet.fault(int(row), time, "is longer than an hour. Export 15 to 60 minutes.")
         lengths = (spans - 1) % HOUR + 1
     wall = wall_seconds(sheet, time, opens, None if lengths is None else "dmy")
-    empty = np.isnan(list(values.values())).all(axis=0)
-    starts = to_utc(sheet, time, opens, wall, zone_in(sheet.header[time]), empty)
+    starts = to_utc(sheet, time, opens, wall, zone_in(sheet.header[time]), list(values.values()))
     return hourly(
         sheet.name, "ENTSO-E export", starts, lengths, values, area or None, tuple(sheet.notes)
     )
@@ -91,7 +90,7 @@ def read_bulk(sheet: Sheet, country: str | None, base_name: str) -> Reading:
     stamps = read_stamps(sheet, time, sheet.column(time))
     (values,) = sheet.megawatts([value])
     starts = to_utc(
-        sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", np.isnan(values)
+        sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", [values]
     )
     # The forecast's bulk files have the very same columns: only the file's name differs.
     column = FORECAST if "forecast" in base_name.lower() else ACTUAL

@@ -113,7 +113,7 @@ def text_grids(
     lines = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     for separator in _SEPARATORS:
         try:
-            head = [next(_reader([line], separator), []) for line in lines]
+            head: list[Row] = [next(_reader([line], separator), []) for line in lines]
         except csv.Error:
             continue
         if has_header(head):

@@ -66,8 +66,7 @@ def read(sheet: Sheet, country: str | None) -> Reading:
     numbers = sheet.megawatts([place for _, place in columns])
     stamps = read_stamps(sheet, time, cells)
     wall = wall_seconds(sheet, time, stamps, None)
-    empty = np.isnan(numbers).all(axis=0)
-    starts = to_utc(sheet, time, stamps, wall, zone_in(sheet.header[time]), empty)
+    starts = to_utc(sheet, time, stamps, wall, zone_in(sheet.header[time]), numbers)
     values = {name: column for (name, _), column in zip(columns, numbers, strict=True)}
     return hourly(sheet.name, "table", starts, None, values, area or None, tuple(sheet.notes))
 
@@ -88,7 +87,9 @@ def _players(
     sheet: Sheet, others: list[int], time: int, known: dict[str, int]
 ) -> list[tuple[str, int]]:
     """The players' names and columns, from among the columns with no fixed meaning."""
-    names = {n: unguard(without_unit(sheet.header[n])) for n in others}
+    names = {n: without_unit(sheet.header[n]) for n in others}
+    if sheet.grid.separator:
+        names = {n: unguard(name) for n, name in names.items()}
     if sheet.options.players is not None:
         wanted = {name.lower() for name in sheet.options.players}
         chosen = [n for n in others if names[n].lower() in wanted]

@@ -65,7 +65,7 @@ class Market:
         """The distribution over the bins of each row of imbalances: (..., n, K) to (..., n, J)."""
         edges = self.real_time.edges[..., None, :, None] + SAME_MWH
         above = (imbalances[..., None, :] > edges).mean(axis=-1)
-        return -np.diff(above, axis=-1, prepend=1.0, append=0.0)
+        return floats(-np.diff(above, axis=-1, prepend=1.0, append=0.0))
 
     def real_time_price(self, imbalances: ArrayLike) -> Floats:
         short = floats(imbalances) > INACTIVE_MWH

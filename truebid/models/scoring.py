@@ -60,7 +60,7 @@ class ScoringRule:
         if self.gradient:
             slope = np.einsum("...j,...j->...", self.gradient(p, gamma), toward)
         else:
-            slope = np.imag(self.potential(p + 1e-100j * toward, gamma)) * 1e100  # type: ignore[arg-type]
+            slope = np.imag(self.potential(p + 1e-100j * toward, gamma)) * 1e100
             if not np.any(slope) and np.ptp(self.potential(p, gamma)) > 0:
                 raise SettingsError(f"Give the rule {self.name!r} a gradient: its φ needs one.")
         scores = floats(self.potential(p, gamma) + slope)

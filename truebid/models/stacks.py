@@ -47,13 +47,14 @@ class Stack:
         return np.diff(filled, axis=-1, prepend=0.0, append=total)
 
     def cost(self, quantities: ArrayLike) -> Floats:
-        return self.dispatch(quantities) @ self.costs
+        return floats(self.dispatch(quantities) @ self.costs)
 
     def unit_profits(self) -> Floats:
         """What each whole unit earns in each bin: shape (..., bin, unit)."""
         margins = np.maximum(self.costs[:, None] - self.costs[None, :], 0.0)
         backstop = np.zeros((*self.capacities.shape[:-1], 1))
-        return margins * np.concatenate([self.capacities, backstop], axis=-1)[..., None, :]
+        sizes = np.concatenate([self.capacities, backstop], axis=-1)
+        return floats(margins * sizes[..., None, :])
 
     def profits(self, shares: ArrayLike) -> Floats:
         """The vector w: what an owner of these shares earns in each bin."""

@@ -32,7 +32,7 @@ def csv_text(table: pd.DataFrame) -> str:
     table = with_text_times(table)
     texts = [name for name in table if name != "time" and pd.api.types.is_string_dtype(table[name])]
     guarded = {
-        name: table[name].map({text: guard(text) for text in table[name].unique()})
+        str(name): table[name].map({text: guard(text) for text in table[name].unique()})
         for name in texts
     }
     return table.assign(**guarded).rename(columns=guard).to_csv(index=False, lineterminator="\n")
@@ -40,13 +40,8 @@ def csv_text(table: pd.DataFrame) -> str:
 
 def read_csv(path: Path, *, texts: tuple[str, ...] = _TEXT_COLUMNS) -> pd.DataFrame:
     """Read what `csv_text` wrote. Every column but the time and the `texts` must hold numbers."""
-    table = pd.read_csv(
-        path,
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values=[""],
-        dtype=dict.fromkeys(texts, str),
-    )
+    # Read as text, since Python's own parser is exact on every version of pandas.
+    table = pd.read_csv(path, dtype=object, keep_default_na=False, na_values=[""])
     table = table.rename(columns=unguard)
     for name in table.columns.drop("time"):
         table[name] = table[name].map(unguard) if name in texts else table[name].astype(float)

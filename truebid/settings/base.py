@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args
 from zoneinfo import available_timezones
 
 import tomli_w
@@ -57,7 +57,13 @@ class FrozenMap(Mapping[str, Value]):
 ByPlayer = Annotated[Mapping[str, Number], AfterValidator(FrozenMap), PlainSerializer(dict)]
 
 
-class _Validated(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Validated(ModelMetaclass):
     """Turns pydantic's errors into ours. Nested settings do not pass here, so paths stay whole."""
 
     def __call__(cls, *args: Any, **values: Any) -> Any:
@@ -84,9 +90,8 @@ class Section(BaseModel, metaclass=_Validated):
                     for inner in getattr(kind, "model_fields", ())
                     if inner == key
                 ]
-                raise ValueError(
-                    f"unknown setting {key!r}. {suggest(key, nested or cls.model_fields)}"
-                )
+                hint = f"Did you mean {nested[0]!r}?" if nested else suggest(key, cls.model_fields)
+                raise ValueError(f"unknown setting {key!r}. {hint}")
         return values
 
     def replace(self, **changes: Any) -> Self:

@@ -88,7 +88,7 @@ class Study(Shown):
             "Honest\ncost",
         ]
         notes = [
-            f"{', '.join(same['name'])}: {note}"
+            f"{', '.join(same['name'])}: {note!s}"
             for note, same in self.table.groupby("note", sort=False)
             if note
         ]
@@ -115,11 +115,11 @@ def batch(
         raise SettingsError(f"{study}: {error}") from None
     folder, rows = Path(out) if out else home / plan.out, []
     for name, entry, layers in listed:
-        row = {"name": name, "country": entry.country or "", "year": str(entry.year or "")}
+        row: dict[str, Any] = {"name": name, "country": entry.country or "", "year": str(entry.year or "")}
         try:
             settings = _settings(layers)
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
-            place = {"country": entry.country, "year": entry.year, "timezone": settings.timezone}
+            place: dict[str, Any] = {"country": entry.country, "year": entry.year, "timezone": settings.timezone}
             loads = load_or_fetch(inputs, offline=offline, **place, **entry.read.model_dump())
             row |= _run(folder / name, loads, settings, workers)
         except TruebidError as error:

@@ -119,7 +119,7 @@ def find_ranges(
     ]
     outcomes = workers.map(figures_of, [(slots, one, settings) for one in (solution, *extremes)])
 
-    columns = {}
+    columns: dict[str, Any] = {}
     for end, suffix in enumerate(("_low", "_high")):
         columns |= {
             f"demand_mwh{suffix}": ends.demands[:, end],

@@ -90,7 +90,7 @@ def _sensitivity(sensitivity: Mapping[str, Any]) -> str:
 
 def _recovery(recovery: Mapping[str, Any]) -> str:
     return (
-        f"The fit {'recovers' if recovery['recovers_demands'] else 'does not recover'} a known truth. On reports simulated from its own values it misses the "
+        f"The fit {'recovers' if recovery['recovers_demands'] else 'does not recover'} known demands. On reports simulated from its own values it misses the "
         f"demands by {number(recovery['demand_rmse_mwh'])} MWh, where sharing the gap by size misses by "
         f"{number(recovery['by_size_rmse_mwh'])} (half of that is asked), and the shares by {number(recovery['share_rmse'], 2)}."
     )

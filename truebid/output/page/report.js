@@ -38,6 +38,7 @@ function layout(panel) {
     margin: { l: 10, r: 14, t: 24, b: 10 },
     font: { family: "system-ui, sans-serif", size: 11 },
     showlegend: false,
+    hoverlabel: { namelength: -1 },
     barmode: panel.stacked ? "stack" : "group",
     hovermode: panel.log_x ? "closest" : "x unified",
     // On a touch screen a drag must scroll the page; the zoom button turns zooming on.

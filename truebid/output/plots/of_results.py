@@ -52,7 +52,8 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
             for one in points
             if one["held_out"]["honest_cost"]
         )
-        return [Series(name, *(100 * floats(pairs).T), shade, style)] if pairs else []
+        costs, removed = 100 * floats(pairs).reshape(-1, 2).T
+        return [Series(name, costs, removed, shade, style)] if pairs else []
 
     rules = list(dict.fromkeys(one["penalty"]["rule"] for one in design["frontier"]))
     panels = []

@@ -186,14 +186,11 @@ def _stack(run: Calibration) -> Chart:
         Series(
             name,
             np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1],
-            np.repeat(costs, 2),
-            shade,
-            style,
-        )
-        for name, level, shade, style in (
-            ("10th percentile", 0.1, GREY, "dashed"),
-            ("Median slot", 0.5, BLUE, "line"),
-            ("90th percentile", 0.9, BLACK, "dashed"),
+            np.repeat(costs, 2), shade, "line" if level == 0.5 else "dashed")
+        for name, level, shade in (
+            ("10th percentile", 0.1, GREY),
+            ("Median slot", 0.5, BLUE),
+            ("90th percentile", 0.9, BLACK),
         )
     ]
     labels = [*(f"Unit {unit}" for unit in units[:-1]), "None"]

@@ -1,0 +1,106 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import truebid
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, flat
+from truebid import ScoringRule, Settings, SettingsError
+from truebid.analysis.adaptive import settling
+from truebid.analysis.mechanism import Mechanism
+from truebid.analysis.play import Scene
+
+
+@pytest.fixture(scope="module")
+def example():
+    """The worked example's own primitives, in place of fitted ones."""
+    run = truebid.fit(daily_loads(EXAMPLE), Settings(**EXAMPLE_SETTINGS))
+    given = {"demands": np.array([[325.0, 123, 72]]), "shares": np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1))}
+    return replace(run, _solution=replace(run._solution, **given))
+
+
+@pytest.mark.parametrize("rule", ["log", "brier", "power", "exponential", "ranked"])
+def test_the_worked_example(example, rule):
+    table = truebid.compare(example, rule).table.set_index(["player", "mechanism"])
+    assert table.loc[("LV", "E"), ["response_mwh", "utility"]].tolist() == approx([320.799, 13639.24], abs=5e-3)
+    assert table.loc[("LV", "S"), ["response_mwh", "honest_charge"]].tolist() == approx([322.6132, 0], abs=1e-4)
+
+
+def test_mu_zero_is_todays_market(run):
+    table = truebid.compare(run, mu=0).table
+    today, penalised = (table[table["mechanism"] == name].drop(columns="mechanism").reset_index(drop=True) for name in "ES")
+    assert today.equals(penalised)
+    assert today["response_mwh"].equals(run.primitives["response_mwh"])
+
+
+def test_the_summaries_follow_from_the_table(run):
+    result = truebid.compare(run, "brier", {"a": 3e4})
+    rows = result.table[result.table["mechanism"] == "S"].merge(run.capacities).merge(run.primitives[["time", "player", "report_mwh"]])
+    slots = rows.drop_duplicates("time")
+    assert slots["cleared_mwh"].to_numpy() == approx(rows.groupby("time")["response_mwh"].sum().to_numpy())
+    assert (slots["cleared_mwh"] + slots["imbalance_mwh"]).to_numpy() == approx(run._slots.totals)
+    edges = slots[["capacity_1", "capacity_2", "capacity_3"]].cumsum(axis=1).to_numpy()
+    imbalance = slots[["imbalance_mwh"]].to_numpy()
+    assert slots["rt_bin"].tolist() == ((imbalance[:, 0] > 1e-6) + (imbalance > edges).sum(axis=1)).tolist()
+    assert slots["rt_price"].tolist() == [[0, 40, 90, 140, 200][unit] for unit in slots["rt_bin"]]
+
+    real_time = 40 * imbalance[:, 0] + np.maximum(imbalance - edges, 0) @ [50, 50, 60]
+    day_ahead = 80 * slots["cleared_mwh"] - np.dot(run.settings.day_ahead.capacities[:2], [60, 30])
+    assert result.summary.loc["dispatch_cost", "S"] == approx((real_time + day_ahead).mean())
+    assert result.summary.loc["imbalance_mean_square", "S"] == approx((imbalance**2).mean())
+    assert result.headline["honest_cost"] == approx(rows["honest_charge"].clip(lower=0).sum() / (80 * rows["report_mwh"].sum()))
+    assert result.players["mu"].to_dict() == {**run.settings.penalty.mu, "A": 3e4}
+
+
+def test_the_benefit_is_shown_with_its_cost(run):
+    result = truebid.compare(run)
+    assert "honest players" in flat(result)
+    assert "stack costs are assumptions" in flat(result)
+    assert "<table>" in result._repr_html_()
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["honest_cost"] > 0
+
+
+def test_a_users_rule(run):
+    own = ScoringRule("mine", lambda p, gamma: p**2 @ gamma, modulus=2)
+    assert truebid.compare(run, own).headline == approx(truebid.compare(run, "brier").headline)
+
+
+def test_the_linear_variant_by_hand(example):
+    mechanism = Mechanism.of(example.settings.penalty.replace(rule="linear", offset="others", margin=0.01))
+    assessor = Scene(example._slots, example._solution, example.settings).assessor(mechanism)
+    reports = np.array([[330.0, 121, 62]])
+    assert assessor.charged(reports)[0, 0] == approx((0 + 2.8 + 11.4340 + 21) / 4, abs=1e-4)
+    guess = 0.99 * (520 - 183 * 2080 / 1950)
+    assert [assessor.guess(reports)[0, 0], assessor.guess(reports - [50, 0, 0])[0, 0]] == approx([guess, guess])
+
+
+def test_the_linear_rule_takes_no_mu_from_a_scoring_rule(run):
+    for mu in (None, {"A": 20}):
+        with pytest.raises(SettingsError, match="price for each MWh"):
+            truebid.compare(run, "linear", mu)
+
+
+def test_an_adaptive_replay_of_the_truth_reproduces_the_market(market, run):
+    slots = run._slots
+    truth = replace(
+        run._solution,
+        demands=market.demands.loc[slots.times].to_numpy(),
+        shares=np.tile(market.shares, (len(slots), 1, 1)),
+        capacities=np.tile(market.capacities, (len(slots), 1)),
+    )
+    known = replace(run, _solution=truth)
+    result, frozen = (truebid.compare(known, adaptive=adaptive) for adaptive in (True, False))
+    assert result.table.query("mechanism == 'E'")["response_mwh"].to_numpy() == approx(slots.reports.ravel())
+    assert result.headline["imbalance_s_mwh"] != approx(frozen.headline["imbalance_s_mwh"])
+    assert result.players["best_gain_e"].idxmax() == "B"
+    assert np.all(result.players["best_gain_s"] <= result.players["best_gain_e"])
+    assert "settle" in str(result)
+
+
+def test_settling_tells_a_lasting_difference_from_a_passing_one(run):
+    slots = run._slots
+    early = (np.arange(len(slots)) < 30)[:, None]
+    assert settling(slots, replace(slots, reports=slots.reports - 10 * early))["settles"]
+    assert not settling(slots, replace(slots, reports=slots.reports - 10))["settles"]

@@ -1,0 +1,62 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import truebid
+from truebid.analysis.design.frontier import Family, split
+from truebid.analysis.mechanism import Mechanism
+
+
+@pytest.fixture(scope="module")
+def found(run):
+    return truebid.design(run, 0.005, rules="log,brier,linear").to_dict()
+
+
+def only(run, part):
+    return replace(run, _slots=part.slots, _solution=part.solution)
+
+
+def test_compare_reproduces_the_figures_on_each_part(run, found):
+    choosing, held_out, _ = split(run)
+    assert not set(choosing.slots.seconds) & set(held_out.slots.seconds)
+    for point in (found["best_paper"], found["best_variant"], found["mu_star"][0]):
+        headline = truebid.compare(only(run, held_out), **point["penalty"]).headline
+        for name in ("imbalance_removed", "honest_cost", "neutrality_account"):
+            assert point["held_out"][name] == approx(headline[name]), name
+
+
+def test_the_chosen_settings_meet_their_limits(found):
+    for point in found["frontier"]:
+        if point["best_of_family"]:
+            assert point["choosing"]["honest_cost"] <= 0.005
+            assert point["choosing"]["neutrality_account"] >= 0
+    best, paper = found["best"]["held_out"], found["best_paper"]["held_out"]
+    assert best["imbalance_removed"] >= paper["imbalance_removed"] > 0
+
+
+def test_the_held_out_part_has_no_say_in_the_choice(run, found):
+    _, held_out, _ = split(run)
+    unseen = np.isin(run._slots.seconds, held_out.slots.seconds)[:, None, None]
+    changed = replace(run, _solution=replace(run._solution, shares=np.where(unseen, np.eye(4)[3], run._solution.shares)))
+    again = truebid.design(changed, 0.005, rules="log,brier,linear").to_dict()
+    for key in ("best_paper", "best_variant"):
+        assert again[key]["penalty"] == found[key]["penalty"]
+        assert again[key]["held_out"] != found[key]["held_out"]
+
+
+def test_no_coarse_choice_of_mu_beats_the_front(run):
+    family = Family(Mechanism.of(run.settings.penalty), split(run)[0])
+    costs, levels = family._separable_front()
+    for coarse in product(range(0, 52, 10), repeat=3):
+        rival = family.trials.figures(list(coarse), 0.0)
+        ours = family.trials.figures(levels[np.searchsorted(costs, rival["honest_cost"] + 1e-12, "right") - 1], 0.0)
+        assert ours["imbalance_removed"] >= rival["imbalance_removed"] - 0.02
+
+
+def test_a_budget_of_nothing_and_the_metered_yardstick(run, found):
+    assert truebid.design(run, 0, rules="brier").to_dict()["best"]["choosing"]["honest_cost"] == 0
+    removed = [one["imbalance_removed"] for one in found["two_price"]]
+    assert 0 < removed[0] < removed[1] < removed[2] < removed[3] <= 1

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import truebid
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
+from truebid import Settings, SettingsError
+from truebid.analysis.resampling import ratio_error, ratio_interval
+
+
+@pytest.mark.parametrize(("report", "penalty"), [(305, 5942.3690), (325, -274.2371), (400, -274.2371)])
+def test_bills_in_the_worked_example_retained_or_not(report, penalty):
+    rows = EXAMPLE.copy()
+    rows[4, 0] = report
+    bills = truebid.settle(daily_loads(rows), Settings(**EXAMPLE_SETTINGS))
+    assert bills.table["charged_penalty"][0] == approx(penalty, abs=1e-4)
+    assert bills.account.tolist() == approx([bills.table["charged_penalty"].sum()])
+    assert bills.players["day_ahead_bill"]["LV"] == 80 * report
+
+
+def test_settling_needs_the_stack():
+    with pytest.raises(SettingsError, match="--capacities"):
+        truebid.settle(daily_loads(EXAMPLE), Settings(horizon=4))
+
+
+@pytest.mark.parametrize(
+    ("folder", "complete", "short", "mean", "one_sided"),
+    [("HU-2023", 8758, 477, 200.76, True), ("RO-2024", 8779, 36, -5.31, False), ("SK-2025-seps", 8759, 11, -8.75, False)],
+)
+def test_the_gap_in_the_published_files(data, folder, complete, short, mean, one_sided):
+    result = truebid.gap(truebid.load(data / "entsoe" / folder))
+    figures = result.to_dict()
+    assert (figures["complete_hours"], figures["short_hours"], figures["one_sided"]) == (complete, short, one_sided)
+    assert figures["mean_shortfall_mw"] == approx(mean, abs=5e-3)
+    assert result.by_hour["short_hours"].sum() == short
+    assert "a forecast is not a bid" in result.notes[0]
+
+
+def test_the_threshold_itself_counts_as_short():
+    loads = daily_loads([[90, 100], [90.1, 100], [111, 100]], ["forecast"])
+    result = truebid.gap(loads)
+    assert (result.overall["short_hours"], result.overall["long_hours"]) == (1, 1)
+    assert truebid.gap(loads, threshold=0.05).overall["short_hours"] == 2
+    assert result.by_hour.index.tolist() == [13]
+    assert "too short" in result.verdict
+
+
+def test_resampling_treats_a_week_as_one_observation():
+    weekly = np.random.default_rng(0).normal(size=52)
+    weeks, values = np.arange(52).repeat(168), weekly.repeat(168)
+    error = weekly.std(ddof=1) / np.sqrt(52)
+    low, high = ratio_interval(weeks, values, np.ones(len(values)))
+    assert high - low == approx(2 * 1.96 * error, rel=0.1)
+    assert ratio_error(weeks, values, np.ones(len(values))) == approx(error)

@@ -1,0 +1,121 @@
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import truebid
+from truebid import Settings, SettingsError
+from truebid.calibrate import evolution, fitting
+from truebid.calibrate.slots import market_of
+from truebid.models import Beliefs, Player, best_response
+
+
+def test_the_numbers_depend_on_the_seed_but_not_on_jobs_or_hours(market, run):
+    alone = truebid.fit(market.loads, market.settings.replace(hours=[19]), jobs=1).primitives
+    assert alone.equals(run.primitives[run.primitives["time"].isin(alone["time"])].reset_index(drop=True))
+    assert not truebid.fit(market.loads, market.settings, seed=1).capacities.equals(run.capacities)
+
+
+def test_the_reported_fit_is_that_of_the_plain_best_responses(run):
+    slots, found, table = run._slots, run._solution, run.primitives
+    beliefs = slots.beliefs(run.settings)
+    for row in range(0, len(slots), 9):
+        market = market_of(run.settings, slots.day_ahead[row], found.capacities[row])
+        own = Beliefs(beliefs.others[row, 1], beliefs.residuals[row, 1])
+        player = Player(found.demands[row, 1], found.valuations[row, 1], found.shares[row, 1])
+        response = best_response(market, own, player)
+        best, reported = market.utility(market.outlook(own, [response, slots.reports[row, 1]]), player)
+        assert table.loc[3 * row + 1, ["response_mwh", "regret"]].tolist() == approx([response, max(best - reported, 0)], abs=1e-6)
+    assert run.fit["rmse_mwh"] == approx(np.sqrt(((table["response_mwh"] - table["report_mwh"]) ** 2).mean()))
+
+
+def test_capacities_stay_in_their_box(run):
+    gaps = run._slots.recent_gaps
+    start = np.maximum(np.quantile(gaps, 0.9, axis=1), 0.001 * run._slots.totals) / 4
+    sizes = run.capacities.filter(like="capacity").to_numpy()
+    assert np.all(np.abs(np.log(sizes[:, :3] / start[:, None] / np.sqrt(0.4))) <= np.log(np.sqrt(160)) + 1e-9)
+    assert sizes[:, 3] == approx(np.maximum(start, gaps.max(axis=1)))
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_the_fast_search_fits_as_well_as_the_reference(greece, preset, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    loads = truebid.load(greece.table.iloc[: 24 * 48])
+    settings = Settings.preset(preset, hours=[19], solvers=["CLARABEL"])
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    plain = truebid.fit(loads, settings.replace(backend="reference", effort="plain"), jobs=1)
+    assert truebid.fit(loads, settings).fit["rmse_mwh"] <= 1.1 * plain.fit["rmse_mwh"]
+    assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("backend", ["fast", "reference"])
+def test_a_lone_capacity_can_be_searched(market, backend):
+    loads = truebid.load(market.loads.table.iloc[:56])
+    settings = Settings(real_time={"costs": [40, 200]}, backend=backend, search={"rounds": 1})
+    searched, held = (truebid.fit(loads, settings.replace(search={"evaluations": n}), jobs=1) for n in (60, 0))
+    assert searched.fit["rmse_mwh"] < held.fit["rmse_mwh"]
+
+
+def test_the_compiled_evolution_strategy_solves_a_tilted_narrow_valley():
+    tilt = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0] * [1, 10, 30, 100]
+    state, stream = evolution.begin(np.zeros(4), 0.7, 10), np.ones(1, np.uint64)
+    for _ in range(200):
+        evolution.ask(state, np.full(4, -5.0), np.full(4, 5.0), stream)
+        state.losses[:] = (((state.points - [1, 2, -1, 3]) @ tilt) ** 2).sum(axis=1)
+        evolution.tell(state)
+    assert state.points[state.order[0]] == approx([1, 2, -1, 3], abs=1e-4)
+
+
+def test_resuming_fits_only_what_is_left(market, run, tmp_path, monkeypatch):
+    monkeypatch.setitem(fitting._SLOTS_IN_A_PART, "fast", 31)
+
+    def stop(done, _):
+        if done > 60:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        truebid.fit(market.loads, market.settings, checkpoints=tmp_path, progress=stop, jobs=1)
+    (tmp_path / "part-1.npz").write_bytes(b"torn")
+    with pytest.raises(SettingsError, match=r"Cannot resume.*seed"):
+        truebid.fit(market.loads, market.settings, seed=5, checkpoints=tmp_path)
+    with pytest.raises(SettingsError, match=r"Cannot resume.*inputs"):
+        truebid.fit(truebid.load(market.loads.table.iloc[:-1]), market.settings, checkpoints=tmp_path)
+    steps = []
+    resumed = truebid.fit(market.loads, market.settings, checkpoints=tmp_path, progress=lambda done, _: steps.append(done))
+    assert steps[0] == 31
+    assert resumed.primitives.equals(run.primitives)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
+    distributed = pytest.importorskip("distributed")
+    market = truebid.synthetic_market(days=90, seed=2)
+    local, killed = truebid.fit(market.loads, market.settings), []
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+
+        def kill_once(done, total):
+            if 0 < done < total and not killed:
+                os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
+                killed.append(done)
+
+        remote = truebid.fit(market.loads, market.settings, scheduler=cluster.scheduler_address, progress=kill_once)
+    assert killed
+    assert remote.primitives.equals(local.primitives)
+    assert remote.capacities.equals(local.capacities)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    script = """
+import numba.core.caching as caching, numpy as np
+def refuse(self): raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+from truebid.calibrate.evolution import uniform
+print(0 < uniform(np.ones(1, np.uint64)) < 1, type(uniform._cache).__name__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["True", "NullCache"]

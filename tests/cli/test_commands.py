@@ -1,0 +1,157 @@
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import truebid
+from tests.publishers import serving
+from tests.support import command, flat, run_cli
+from truebid.cli import main
+
+
+@pytest.fixture
+def cli(market, run, tmp_path, monkeypatch, capsys):
+    """The program within this process, in a folder that holds `hours.csv` and `run`."""
+    monkeypatch.chdir(tmp_path)
+    market.loads.table.to_csv("hours.csv")
+    truebid.save_run(run, "run")
+
+    def cli(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["truebid", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = capsys.readouterr()
+        assert stopped.value.code == status, printed.err
+        return printed
+
+    return cli
+
+
+def test_one_clock_hour_of_greece_end_to_end(data, tmp_path):
+    folder, out = data / "greece-2024", tmp_path / "gr"
+    inputs = folder / "henex", folder / "load.csv", "--country", "GR", "--year", 2024
+    printed = flat(run_cli("calibrate", *inputs, "--hours", 19, "--out", out).stdout)
+    for phrase in ("8,758 complete hours, 6,503 retained", "Observed M^E M^S", "Honest cost", "costs are assumptions", "74% of hours"):
+        assert phrase in printed
+    record = json.loads((out / "run.json").read_text())
+    assert record["fit"]["rmse_mwh"] <= 13
+    assert len(record["inputs"]) == 367
+
+    run_cli("export", out, "--format", "xlsx", "--out", tmp_path / "gr.xlsx")
+    assert len(pd.read_excel(tmp_path / "gr.xlsx", "primitives", engine="openpyxl")) == 3 * record["slots"]["fit"]
+    compared = run_cli("compare", out, "--mu", "LV=1e5,MV=1e5,HV=1e6", "--json", "--out", tmp_path / "other.csv")
+    figures = json.loads(compared.stdout)
+    assert figures["imbalance_s_mwh"] < record["comparison"]["imbalance_s_mwh"] < figures["imbalance_e_mwh"]
+    assert list(pd.read_csv(tmp_path / "other.csv")) == list(pd.read_csv(out / "comparison.csv"))
+
+
+def test_hungary_from_its_export_and_from_the_server(cli, data, monkeypatch):
+    export, flags = data / "entsoe" / "HU-2023", "--country HU --year 2023 --hours 6 --split A=0.6,B=0.25,C=0.15"
+    assert "a forecast is not a bid" in flat(cli(f"calibrate '{export}' {flags} --out file").out)
+    with serving(data, monkeypatch) as server:
+        server.table = truebid.load(export).table
+        cli(f"calibrate {flags} --out served")
+    assert Path("served/primitives.csv").read_bytes() == Path("file/primitives.csv").read_bytes()
+    assert "24 came from the cache" in cli("fetch --country HU --year 2023 --offline").out
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("calibrate absent.csv --out new", "absent.csv does not exist"),
+        ("calibrate hours.csv --year 2011 --out new", "No data for the year 2011"),
+        ("calibrate hours.csv --hours 3 --out new", "Too few retained slots"),
+        ("calibrate hours.csv --country XX --out new", "Unknown country"),
+        ("calibrate hours.csv --preset papre --out new", "Did you mean 'paper'"),
+        ("calibrate hours.csv --effort lots --out new", "Unknown effort"),
+        ("calibrate hours.csv --config absent.toml --out new", "absent.toml"),
+        ("calibrate hours.csv --jobs 0 --out new", "jobs"),
+        ("calibrate hours.csv --date-order ymd --out new", "date_order"),
+        ("calibrate hours.csv --out run", "--force"),
+        ("calibrate hours.csv --out hours.csv/new", "Cannot write"),
+        ("calibrate --out new", "--country and --year"),
+        ("calibrate --country HU --year 2023 --out new", "ENTSOE_API_KEY"),
+        ("load hours.csv --out hours.csv", "would be lost"),
+        ("compare run --mu -1", "negative"),
+        ("compare run --mu Z=1", "Unknown player 'Z'"),
+        ("compare run --rule logg", "'log'"),
+        ("compare run --out run/primitives.csv", "part of a run folder"),
+        ("compare absent", "does not exist"),
+        ("design run --max-honest-cost 0.5", "ambiguous"),
+        ("gap hours.csv --threshold 10", "ambiguous"),
+        ("settle hours.csv", "--capacities"),
+        ("report run --figures new --hour 3", "no fit slot"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_names_its_cause(cli, line, cause):
+    printed = cli(line, status=2)
+    assert cause in printed.err.split("Error: ")[1]
+    assert not printed.out
+    assert sorted(path.name for path in Path().iterdir()) == ["hours.csv", "run"]
+
+
+@pytest.mark.parametrize(
+    ("line", "key"),
+    [
+        ("gap hours.csv --out gap.png", "by_hour"),
+        ("compare run --adaptive --rule power --exponent 3 --weights 1,2,3,4", "adaptive"),
+        ("bounds run --rule brier", "players"),
+        ("settle hours.csv --capacities 60,80,100 --out bills.csv", "neutrality_account"),
+        ("experiments --out studies", "trade_off"),
+    ],
+)
+def test_each_analysis_prints_a_table_or_json_alone(cli, line, key):
+    assert json.loads(cli(f"{line} --json").out)[key]
+    assert "-----" in cli(line.split(" --out")[0]).out
+
+
+def test_design_prints_a_command_that_compare_takes(cli):
+    printed = cli("design run --rules ranked,linear --max-honest-cost 1% --out frontier.csv").out
+    line = next(line for line in printed.splitlines() if line.startswith("  truebid compare"))
+    figures = json.loads(cli(line.replace("truebid", "").replace("RUN", "run") + " --json").out)
+    assert figures["penalty"]["mu"] == truebid.open_run("run").findings["design"]["best"]["penalty"]["mu"]
+    assert figures["honest_cost"] <= 0.01
+
+
+def test_load_writes_the_hourly_table(cli, market):
+    assert "Complete hours: 150" in cli("load hours.csv --out clean.csv").out
+    assert Path("clean.csv").read_text().startswith("time,A,B,C,actual\n2030-01-01T07:00:00Z,")
+    assert truebid.load("clean.csv").complete.equals(market.loads.table)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_stopped_fit_resumes_to_the_same_numbers(tmp_path, stop):
+    market = truebid.synthetic_market(days=60, noise_mwh=3, seed=5)
+    whole = truebid.fit(market.loads)
+    market.loads.table.to_parquet(tmp_path / "hours.parquet")
+    arguments = "calibrate", tmp_path / "hours.parquet", "--out", tmp_path / "run"
+
+    def heed_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command(*arguments, "--jobs", 1), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
+        next(line for line in process.stderr if line.startswith("Fitting") and " 0 of" not in line)
+        process.send_signal(getattr(signal, stop))
+        assert "Traceback" not in process.stderr.read()
+    assert not (tmp_path / "run").exists()
+    assert "Fitting slots: 0 of" not in run_cli(*arguments, "--resume").stderr
+    assert truebid.open_run(tmp_path / "run").primitives.equals(whole.primitives)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["hours.parquet", "run"]
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, truebid.cli; print(*{'numpy', 'pandas', 'pydantic', 'numba'} & set(sys.modules))"
+    assert not subprocess.check_output([sys.executable, "-c", script]).strip()
+    assert "--install-completion" in run_cli("--help").stdout
+
+
+def test_the_shell_completes_a_command():
+    asked = {"_TRUEBID_COMPLETE": "complete_bash", "COMP_WORDS": "truebid cal", "COMP_CWORD": "1"}
+    assert run_cli(env=os.environ | asked).stdout.split() == ["calibrate"]

@@ -1,0 +1,51 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import truebid
+from tests.support import ROOT, missing
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def no_real_services(monkeypatch, tmp_path):
+    """No test may reach a publisher or the user's cache, whatever the environment holds."""
+    monkeypatch.delenv("ENTSOE_API_KEY", raising=False)
+    monkeypatch.setenv("ENTSOE_ENDPOINT_URL", "unset://entsoe")
+    monkeypatch.setenv("TRUEBID_HENEX_URL", "unset://henex")
+    monkeypatch.setenv("TRUEBID_CACHE_DIR", str(tmp_path / "cache"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("TRUEBID_TEST_DATA") or ROOT.parent / "shared" / "data")
+    if not (folder / "expected").is_dir():
+        missing("the published files are absent: point TRUEBID_TEST_DATA at them")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def greece(data):
+    folder = data / "greece-2024"
+    return truebid.load(folder / "henex", folder / "load.csv", country="GR", year=2024)
+
+
+@pytest.fixture(scope="session")
+def market():
+    return truebid.synthetic_market(days=75, settings=truebid.Settings(hours=[8, 19]), seed=7)
+
+
+@pytest.fixture(scope="session")
+def run(market):
+    return truebid.fit(market.loads, market.settings)
+
+
+@pytest.fixture(scope="session")
+def examined(market):
+    """A small run with the findings of check and design."""
+    settings = market.settings.replace(hours=[19], search={"starts": 1})
+    fitted = truebid.fit(market.loads, settings)
+    fitted = truebid.design(fitted, rules="brier,linear").attach(fitted)
+    return truebid.check(fitted, placebos=2).attach(fitted)

@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import truebid
+from tests.support import daily_loads, renamed
+from truebid import Settings, SettingsError, StorageError
+
+READERS = {
+    "csv": pd.read_csv,
+    "parquet": pd.read_parquet,
+    "xlsx": lambda path: pd.read_excel(path, "primitives", engine="openpyxl"),
+    "json": lambda path: pd.DataFrame(json.loads(path.read_text())["primitives"]),
+}
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_values_come_back_with_their_ranges_beside_them(examined, tmp_path, name):
+    (file,) = truebid.export(examined, tmp_path / f"out.{name}")
+    table, numbers = READERS[name](file), examined.primitives.select_dtypes("number")
+    np.testing.assert_allclose(table[numbers.columns], numbers, rtol=1e-12)
+    assert list(table)[3:6] == ["demand_mwh", "demand_mwh_low", "demand_mwh_high"]
+    np.testing.assert_allclose(table["share_1_high"], examined.ranges["share_1_high"], rtol=1e-12)
+    assert table["valuation_on_floor"].all()
+
+
+@pytest.mark.parametrize("name", ["csv", "parquet"])
+def test_a_folder_of_tables(run, tmp_path, name):
+    files = {file.stem: READERS[name](file) for file in truebid.export(run, tmp_path / "out", name)}
+    np.testing.assert_allclose(files["capacities"]["capacity_2"], run.capacities["capacity_2"])
+    assert files["units"].set_index("column")["unit"]["valuation"] == "currency per MWh"
+
+
+def test_names_stay_text(market, tmp_path):
+    names = ("=SUM(A1)", "{=1}", r"R&D_50% \input{x}")
+    run = truebid.fit(renamed(market, names), Settings(hours=[8]))
+    sheet = openpyxl.load_workbook(truebid.export(run, tmp_path / "out.xlsx")[0])["primitives"]
+    assert [(sheet.cell(row, 2).value, sheet.cell(row, 2).data_type) for row in (2, 3, 4)] == [(name, "s") for name in names]
+    latex = truebid.export(run, tmp_path / "out.tex")[0].read_text()
+    assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex
+    assert f"{run.primitives['demand_mwh'][::3].mean():,.1f}" in latex
+    assert len(truebid.save_figures(run, tmp_path, "svg")) == 6
+
+
+@pytest.mark.parametrize("name", [*READERS, "tex"])
+def test_every_export_of_a_split_forecast_says_so(tmp_path, name):
+    run = truebid.fit(daily_loads([[90 + n, 100 + n] for n in range(4)], ["forecast"]), Settings(horizon=3))
+    (file,) = truebid.export(run, tmp_path / f"out.{name}")
+    readers = {"parquet": lambda: pd.read_parquet(file)["note"][0], "xlsx": lambda: " ".join(pd.read_excel(file, "notes", engine="openpyxl")["note"])}
+    assert "assumed, and a forecast is not a bid" in readers.get(name, file.read_text)()
+
+
+def test_a_wrong_target_is_refused(run, tmp_path):
+    with pytest.raises(SettingsError, match="Did you mean 'xlsx'"):
+        truebid.export(run, tmp_path / "out", "xslx")
+    with pytest.raises(SettingsError, match="does not suit"):
+        truebid.export(run, tmp_path / "out.csv", "json")
+    with pytest.raises(StorageError, match="part of a run folder"):
+        truebid.export(run, truebid.save_run(run, tmp_path / "run"), "csv")

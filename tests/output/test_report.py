@@ -1,0 +1,85 @@
+import os
+import shutil
+from contextlib import contextmanager
+
+import matplotlib as mpl
+import pytest
+
+import truebid
+from tests.support import missing, renamed
+
+MARKUP = "</script><img src=x onerror=alert(1)><b>A"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic", "--no-first-run"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("TRUEBID_BROWSER", ""), "chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        missing("no Chromium on the PATH, so the report is not tested in a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@contextmanager
+def opened(browser, file, width=1200):
+    """The page, which must make no request and log no error."""
+    page, trouble = browser.new_page(viewport={"width": width, "height": 900}), []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: request.url.startswith(("data:", file.as_uri())) or trouble.append(request.url))
+    page.goto(file.as_uri())
+    page.wait_for_selector("#stack .main-svg")
+    yield page
+    page.close()
+    assert not trouble
+
+
+def plotted(page, trace):
+    return page.evaluate(f"Array.from(document.querySelector('#responses .plot').data[{trace}].y)")
+
+
+def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tmp_path):
+    run = truebid.fit(renamed(market, ("North", MARKUP, "$x_1$")), market.settings)
+    with opened(browser, truebid.report(run, tmp_path / "report.html", folder="my run")) as page:
+        for hour, player in ((8, 0), (19, 0), (19, 1)):
+            page.select_option("#hour", str(hour))
+            page.select_option("#player", index=player)
+            assert plotted(page, 1) == pytest.approx(run._slots.reports[run._slots.clock_hours == hour, player], abs=0.5)
+        page.select_option("#hour", "all")
+        assert len(plotted(page, 1)) == len(run._slots)
+        assert page.inner_text("#responses h4").startswith(MARKUP)
+        plot = page.locator("#stack .plot").last
+        plot.hover()
+        page.wait_for_selector("#stack .hoverlayer .legend")
+        assert MARKUP in plot.locator(".hoverlayer").text_content()
+        assert page.locator("img").count() == 0
+        assert "truebid check 'my run'" in page.inner_text("#trust")
+        assert "truebid design 'my run'" in page.inner_text("#choice")
+
+
+def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
+    with opened(browser, truebid.report(examined, tmp_path / "report.html"), width=375) as page:
+        assert page.locator("figure:has(.main-svg):has(figcaption)").count() == page.locator("figure").count() == 8
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert examined.findings["check"]["verdict"] in page.inner_text("#answer")
+        assert "horizon = 14" in page.inner_text("#record")
+
+
+@pytest.mark.parametrize(("name", "mark"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
+def test_figures_for_a_paper(market, tmp_path, name, mark):
+    (file,) = truebid.save_figures(truebid.gap(market.loads), tmp_path, name)
+    assert file.read_bytes().startswith(mark)
+
+
+def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
+    style = dict(mpl.rcParams.copy())
+    figures = truebid.figures(examined)
+    assert list(figures) == ["coverage", "gap", "responses", "market", "payoffs", "stack", "design", "checks"]
+    assert all(axes.get_xlabel() and axes.get_ylabel() for figure in figures.values() for axes in figure.axes)
+    assert figures["responses"].axes[0].lines[0].get_ydata() == pytest.approx(examined._solution.demands[:, 0])
+    assert dict(mpl.rcParams.copy()) == style

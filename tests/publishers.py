@@ -1,0 +1,97 @@
+"""A loopback server that answers as ENTSO-E and HEnEx do, from their recorded files."""
+
+import re
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import pandas as pd
+
+from truebid.data_sources.fetch import fetching
+from truebid.data_sources.fetch.web import Pace
+
+TOKEN = "0b5e55ed-5ec2-e7ed-a11b-123456789abc"
+QUICK = Pace(timeout=0.5, between_requests=0, first_back_off=0.01, longest_wait=2, attempts=3)
+
+
+class Publishers(ThreadingHTTPServer):
+    """`table` is served hour by hour in the recorded replies' wording; `script` overrides answers."""
+
+    daemon_threads = True
+
+    def __init__(self, data):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.api = data / "entsoe" / "api"
+        self.table, self.workbooks, self.script, self.requests = None, {}, [], []
+
+    def answer(self, path, query):
+        if self.script:
+            return self.script.pop(0)
+        if path != "/api":
+            file = self.workbooks.get(path.rsplit("/", 1)[1])
+            return (200, file.read_bytes()) if file else (200, b"<html>Page not found</html>")
+        if query["securityToken"] != TOKEN:
+            return 401, b"<html>Unauthorized</html>"
+        start, end = (pd.Timestamp(query[name], tz="UTC") for name in ("periodStart", "periodEnd"))
+        actual, code = query["processType"] == "A16", query["outBiddingZone_Domain"]
+        recorded = (self.api / f"NL_{'actual' if actual else 'forecast'}_A03.xml").read_text()
+        if self.table is None:
+            if start <= pd.Timestamp("2024-09-02", tz="UTC") < end:
+                return 200, recorded.encode()
+        elif len(values := self.table["actual" if actual else "forecast"][start:end].dropna()):
+            return 200, _document(recorded, code, start, end, values[values.index < end]).encode()
+        return 200, (self.api / "no_data.xml").read_bytes()
+
+
+def _document(recorded, code, start, end, values):
+    points = "".join(
+        f"<Point><position>{(hour - start) // pd.Timedelta(hours=1) + 1}</position><quantity>{value!r}</quantity></Point>"
+        for hour, value in values.items()
+    )
+    text = re.sub(r"<Point>.*</Point>", points, recorded, flags=re.DOTALL)
+    for old, new in (
+        ("2024-09-01T22:00Z", f"{start:%Y-%m-%dT%H:%MZ}"),
+        ("2024-09-02T22:00Z", f"{end:%Y-%m-%dT%H:%MZ}"),
+        ("10YNL----------L", code),
+        ("PT15M", "PT60M"),
+        ("<curveType>A03", "<curveType>A01"),
+    ):
+        text = text.replace(old, new)
+    return text
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        address = urlsplit(self.path)
+        query = {name: values[0] for name, values in parse_qs(address.query).items()}
+        self.server.requests.append((address.path, query))
+        status, body, *headers = self.server.answer(address.path, query)
+        if status == "stall":
+            time.sleep(2 * QUICK.timeout)
+            return
+        self.send_response(status)
+        for name, value in (("Content-Type", "text/xml"), ("Content-Length", len(body)), *headers):
+            self.send_header(name, str(value))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving(data, monkeypatch):
+    with Publishers(data) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setenv("ENTSOE_ENDPOINT_URL", f"{address}/api")
+        monkeypatch.setenv("TRUEBID_HENEX_URL", f"{address}/henex")
+        monkeypatch.setenv("ENTSOE_API_KEY", TOKEN)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(fetching, "Pace", lambda: QUICK)
+        try:
+            yield server
+        finally:
+            server.shutdown()

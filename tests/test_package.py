@@ -1,0 +1,38 @@
+import os
+import subprocess
+import sys
+import warnings
+import zipfile
+
+import truebid
+from tests.support import ROOT, flat, run_cli
+
+
+def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {"truebid/py.typed", "truebid/analysis/experiment_market.toml"} <= set(wheel.namelist())
+        wheel.extractall(tmp_path / "site")
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    printed = flat(run_cli("demo", **outside).stdout)
+    assert "synthetic" in printed
+    assert printed.endswith("report.html")
+    assert list((tmp_path / "site").rglob("*.nbi")) or "NUMBA_CACHE_DIR" in os.environ
+    assert truebid.open_run(tmp_path / "runs" / "demo").counts["fit"] == 1104
+
+
+def test_every_public_name_exists_and_is_documented():
+    reference = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert sorted(name for names in truebid._HOMES.values() for name in names) == sorted(set(truebid.__all__) - {"__version__"})
+    for name in set(truebid.__all__) - {"__version__"}:
+        assert getattr(truebid, name).__doc__, name
+        assert f"truebid.{name}\n" in reference
+
+
+def test_the_library_is_silent(market, capfd):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        run = truebid.fit(truebid.load(market.loads.table, country="GR"), market.settings)
+        for analysis in (truebid.compare, truebid.bounds):
+            str(analysis(run))
+    assert capfd.readouterr() == ("", "")

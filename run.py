@@ -1,9 +1,9 @@
 """Set up a private environment in .venv, then run truebid or the tests in it.
 
-    python3 run.py demo     any truebid command, with its flags
-    python3 run.py test     the tests; further arguments go to pytest
-    python3 run.py lint     ruff, mypy and import-linter
-    python3 run.py docs     the manual, into docs/_build
+python3 run.py demo     any truebid command, with its flags
+python3 run.py test     the tests; further arguments go to pytest
+python3 run.py lint     ruff, mypy and import-linter
+python3 run.py docs     the manual, into docs/_build
 """
 
 import hashlib

@@ -17,7 +17,7 @@ QUICK = Pace(timeout=0.5, between_requests=0, first_back_off=0.01, longest_wait=
 
 
 class Publishers(ThreadingHTTPServer):
-    """`table` is served hour by hour in the recorded replies' wording; `script` overrides answers."""
+    """`table` is served in the recorded replies' wording; `script` overrides the answers."""
 
     daemon_threads = True
 
@@ -47,7 +47,8 @@ class Publishers(ThreadingHTTPServer):
 
 def _document(recorded, code, start, end, values):
     points = "".join(
-        f"<Point><position>{(hour - start) // pd.Timedelta(hours=1) + 1}</position><quantity>{value!r}</quantity></Point>"
+        f"<Point><position>{(hour - start) // pd.Timedelta(hours=1) + 1}</position>"
+        f"<quantity>{value!r}</quantity></Point>"
         for hour, value in values.items()
     )
     text = re.sub(r"<Point>.*</Point>", points, recorded, flags=re.DOTALL)

@@ -16,7 +16,13 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # The worked example of docs/model.md: four past slots, then today's.
 EXAMPLE = np.array(
-    [[300, 120, 60, 500], [310, 118, 64, 530], [290, 125, 61, 490], [320, 116, 66, 560], [305, 121, 62, 520]],
+    [
+        [300, 120, 60, 500],
+        [310, 118, 64, 530],
+        [290, 125, 61, 490],
+        [320, 116, 66, 560],
+        [305, 121, 62, 520],
+    ],
     dtype=float,
 )
 EXAMPLE_SETTINGS = {
@@ -53,7 +59,9 @@ def random_case(seed):
     everyone = form_beliefs(kind, reports, totals, totals.mean())
     market = Market(
         Stack.of([20, 50, 80, 120], random.uniform(10, 60 * players, 3).round(digits)),
-        Stack.of(np.cumsum(random.integers(1, 7, units)) * 10, random.uniform(1, 30, units).round(digits)),
+        Stack.of(
+            np.cumsum(random.integers(1, 7, units)) * 10, random.uniform(1, 30, units).round(digits)
+        ),
         float(random.choice([0, 5])),
         "allocated" if seed % 5 == 0 else "settled",
     )
@@ -67,7 +75,9 @@ def command(*arguments):
 
 def run_cli(*arguments, status=0, **options):
     """Run the real program, and return what it printed."""
-    done = subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", check=False, **options)
+    done = subprocess.run(
+        command(*arguments), capture_output=True, encoding="utf-8", check=False, **options
+    )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

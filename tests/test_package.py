@@ -9,9 +9,16 @@ from tests.support import ROOT, flat, run_cli
 
 
 def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {"truebid/py.typed", "truebid/analysis/experiment_market.toml"} <= set(wheel.namelist())
+        assert {"truebid/py.typed", "truebid/analysis/experiment_market.toml"} <= set(
+            wheel.namelist()
+        )
         wheel.extractall(tmp_path / "site")
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     printed = flat(run_cli("demo", **outside).stdout)
@@ -23,7 +30,9 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
 
 def test_every_public_name_exists_and_is_documented():
     reference = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert sorted(name for names in truebid._HOMES.values() for name in names) == sorted(set(truebid.__all__) - {"__version__"})
+    assert sorted(name for names in truebid._HOMES.values() for name in names) == sorted(
+        set(truebid.__all__) - {"__version__"}
+    )
     for name in set(truebid.__all__) - {"__version__"}:
         assert getattr(truebid, name).__doc__, name
         assert f"truebid.{name}\n" in reference

@@ -125,31 +125,39 @@ Block = str | Table
 
 def as_text(blocks: Iterable[Block]) -> str:
     text = "\n\n".join(
-        block.text()
-        if isinstance(block, Table)
-        else "\n".join(
-            # An indented line is a command, and must survive being copied.
-            line
-            if line.startswith(" ")
-            else textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
-            for line in block.split("\n")
+        (
+            block.text()
+            if isinstance(block, Table)
+            else "\n".join(
+                # An indented line is a command, and must survive being copied.
+                (
+                    line
+                    if line.startswith(" ")
+                    else textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
+                )
+                for line in block.split("\n")
+            )
         )
-        for block in blocks
+        for block in filter(None, blocks)
     )
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def as_html(blocks: Iterable[Block]) -> str:
     return "\n".join(
-        block.html()
-        if isinstance(block, Table)
-        else "".join(
-            f"<pre>{html.escape(line.strip())}</pre>"
-            if line.startswith(" ")
-            else f"<p>{html.escape(line)}</p>"
-            for line in block.split("\n")
+        (
+            block.html()
+            if isinstance(block, Table)
+            else "".join(
+                (
+                    f"<pre>{html.escape(line.strip())}</pre>"
+                    if line.startswith(" ")
+                    else f"<p>{html.escape(line)}</p>"
+                )
+                for line in block.split("\n")
+            )
         )
-        for block in blocks
+        for block in filter(None, blocks)
     )
 
 

@@ -17,7 +17,9 @@ QUICK = {"hours": [19], "search": {"starts": 4}}
 
 @pytest.mark.parametrize(("strategic", "noise", "days"), [(True, 0, 62), (False, 25, 110)])
 def test_evidence_of_strategy_only_where_there_is_strategy(strategic, noise, days):
-    market = truebid.synthetic_market(days=days, strategic=strategic, noise_mwh=noise, settings=Settings(**QUICK), seed=11)
+    market = truebid.synthetic_market(
+        days=days, strategic=strategic, noise_mwh=noise, settings=Settings(**QUICK), seed=11
+    )
     run = truebid.fit(market.loads, market.settings)
     checks = truebid.check(run)
     placebo = checks.to_dict()["placebo"]
@@ -30,14 +32,19 @@ def test_evidence_of_strategy_only_where_there_is_strategy(strategic, noise, day
 def test_a_placebo_keeps_the_gaps_and_breaks_their_timing(market, run):
     fake = placebo_slots(run._hours, run.settings, 0)
     assert np.array_equal(fake.totals, run._slots.totals)
-    assert np.sort(fake.gaps / fake.totals)[5:-5].std() == approx(np.sort(run._slots.gaps / fake.totals)[5:-5].std(), rel=0.1)
+    assert np.sort(fake.gaps / fake.totals)[5:-5].std() == approx(
+        np.sort(run._slots.gaps / fake.totals)[5:-5].std(), rel=0.1
+    )
     assert fake.gaps.mean() == approx(run._slots.gaps.mean(), rel=0.05)
     assert np.isclose(fake.reports, run._slots.reports).mean() < 0.2
 
 
 @pytest.mark.parametrize("pool", ["none", "month", "year"])
 def test_a_slots_reports_do_not_change_its_prediction(market, pool):
-    settings, table = Settings(hours=[19], pool=pool, search={"starts": 1}), market.loads.table.iloc[:100].copy()
+    settings, table = (
+        Settings(hours=[19], pool=pool, search={"starts": 1}),
+        market.loads.table.iloc[:100].copy(),
+    )
     run = truebid.fit(truebid.load(table), settings)
     # So low a report also moves the default day-ahead edges of the whole run.
     table.loc[run._slots.times[20], ["A", "B", "C"]] *= [0.3, 0.5, 0.4]
@@ -54,9 +61,16 @@ def test_the_naive_guess_on_greece(greece):
 
 
 def test_slot_by_slot_ranges_hold_the_truth_and_widen_with_the_tolerance(market, run):
-    (table, usual), (_, generous) = (find_ranges(run, tolerance, Workers()) for tolerance in (0.002, 0.05))
+    (table, usual), (_, generous) = (
+        find_ranges(run, tolerance, Workers()) for tolerance in (0.002, 0.05)
+    )
     truth, primitives = market.demands.loc[run._slots.times].to_numpy().ravel(), run.primitives
-    assert np.mean((table["demand_mwh_low"] - 1e-6 <= truth) & (truth <= table["demand_mwh_high"] + 1e-6)) >= 0.9
+    assert (
+        np.mean(
+            (table["demand_mwh_low"] - 1e-6 <= truth) & (truth <= table["demand_mwh_high"] + 1e-6)
+        )
+        >= 0.9
+    )
     for name in ("demand_mwh", "share_1", "share_4"):
         assert primitives[name].between(table[f"{name}_low"], table[f"{name}_high"]).all()
     assert usual["demand_width_mwh"] < generous["demand_width_mwh"] <= run._slots.gaps.mean()
@@ -68,7 +82,11 @@ def test_every_check_has_figures_and_a_verdict(examined):
     figures = examined.findings["check"]
     for name in ("ranges", "placebo", "holdout", "uncertainty", "sensitivity", "recovery"):
         assert figures[name]["verdict"].endswith(".")
-    assert figures["fit"]["rmse_mwh"] == figures["placebo"]["real_rmse_mwh"] == examined.fit["rmse_mwh"]
+    assert (
+        figures["fit"]["rmse_mwh"]
+        == figures["placebo"]["real_rmse_mwh"]
+        == examined.fit["rmse_mwh"]
+    )
     assert figures["holdout"]["rmse_mwh"] > 2 * figures["fit"]["rmse_mwh"]
     slots = {case["name"]: case["fit_slots"] for case in figures["sensitivity"]["cases"]}
     assert (slots["As run"], slots["Window of 7"], slots["Window of 28"]) == (61, 68, 47)

@@ -17,40 +17,61 @@ from truebid.analysis.play import Scene
 def example():
     """The worked example's own primitives, in place of fitted ones."""
     run = truebid.fit(daily_loads(EXAMPLE), Settings(**EXAMPLE_SETTINGS))
-    given = {"demands": np.array([[325.0, 123, 72]]), "shares": np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1))}
+    given = {
+        "demands": np.array([[325.0, 123, 72]]),
+        "shares": np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1)),
+    }
     return replace(run, _solution=replace(run._solution, **given))
 
 
 @pytest.mark.parametrize("rule", ["log", "brier", "power", "exponential", "ranked"])
 def test_the_worked_example(example, rule):
     table = truebid.compare(example, rule).table.set_index(["player", "mechanism"])
-    assert table.loc[("LV", "E"), ["response_mwh", "utility"]].tolist() == approx([320.799, 13639.24], abs=5e-3)
-    assert table.loc[("LV", "S"), ["response_mwh", "honest_charge"]].tolist() == approx([322.6132, 0], abs=1e-4)
+    assert table.loc[("LV", "E"), ["response_mwh", "utility"]].tolist() == approx(
+        [320.799, 13639.24], abs=5e-3
+    )
+    assert table.loc[("LV", "S"), ["response_mwh", "honest_charge"]].tolist() == approx(
+        [322.6132, 0], abs=1e-4
+    )
 
 
 def test_mu_zero_is_todays_market(run):
     table = truebid.compare(run, mu=0).table
-    today, penalised = (table[table["mechanism"] == name].drop(columns="mechanism").reset_index(drop=True) for name in "ES")
+    today, penalised = (
+        table[table["mechanism"] == name].drop(columns="mechanism").reset_index(drop=True)
+        for name in "ES"
+    )
     assert today.equals(penalised)
     assert today["response_mwh"].equals(run.primitives["response_mwh"])
 
 
 def test_the_summaries_follow_from_the_table(run):
     result = truebid.compare(run, "brier", {"a": 3e4})
-    rows = result.table[result.table["mechanism"] == "S"].merge(run.capacities).merge(run.primitives[["time", "player", "report_mwh"]])
+    rows = (
+        result.table[result.table["mechanism"] == "S"]
+        .merge(run.capacities)
+        .merge(run.primitives[["time", "player", "report_mwh"]])
+    )
     slots = rows.drop_duplicates("time")
-    assert slots["cleared_mwh"].to_numpy() == approx(rows.groupby("time")["response_mwh"].sum().to_numpy())
+    assert slots["cleared_mwh"].to_numpy() == approx(
+        rows.groupby("time")["response_mwh"].sum().to_numpy()
+    )
     assert (slots["cleared_mwh"] + slots["imbalance_mwh"]).to_numpy() == approx(run._slots.totals)
     edges = slots[["capacity_1", "capacity_2", "capacity_3"]].cumsum(axis=1).to_numpy()
     imbalance = slots[["imbalance_mwh"]].to_numpy()
-    assert slots["rt_bin"].tolist() == ((imbalance[:, 0] > 1e-6) + (imbalance > edges).sum(axis=1)).tolist()
+    assert (
+        slots["rt_bin"].tolist()
+        == ((imbalance[:, 0] > 1e-6) + (imbalance > edges).sum(axis=1)).tolist()
+    )
     assert slots["rt_price"].tolist() == [[0, 40, 90, 140, 200][unit] for unit in slots["rt_bin"]]
 
     real_time = 40 * imbalance[:, 0] + np.maximum(imbalance - edges, 0) @ [50, 50, 60]
     day_ahead = 80 * slots["cleared_mwh"] - np.dot(run.settings.day_ahead.capacities[:2], [60, 30])
     assert result.summary.loc["dispatch_cost", "S"] == approx((real_time + day_ahead).mean())
     assert result.summary.loc["imbalance_mean_square", "S"] == approx((imbalance**2).mean())
-    assert result.headline["honest_cost"] == approx(rows["honest_charge"].clip(lower=0).sum() / (80 * rows["report_mwh"].sum()))
+    assert result.headline["honest_cost"] == approx(
+        rows["honest_charge"].clip(lower=0).sum() / (80 * rows["report_mwh"].sum())
+    )
     assert result.players["mu"].to_dict() == {**run.settings.penalty.mu, "A": 3e4}
 
 
@@ -68,12 +89,16 @@ def test_a_users_rule(run):
 
 
 def test_the_linear_variant_by_hand(example):
-    mechanism = Mechanism.of(example.settings.penalty.replace(rule="linear", offset="others", margin=0.01))
+    mechanism = Mechanism.of(
+        example.settings.penalty.replace(rule="linear", offset="others", margin=0.01)
+    )
     assessor = Scene(example._slots, example._solution, example.settings).assessor(mechanism)
     reports = np.array([[330.0, 121, 62]])
     assert assessor.charged(reports)[0, 0] == approx((0 + 2.8 + 11.4340 + 21) / 4, abs=1e-4)
     guess = 0.99 * (520 - 183 * 2080 / 1950)
-    assert [assessor.guess(reports)[0, 0], assessor.guess(reports - [50, 0, 0])[0, 0]] == approx([guess, guess])
+    assert [assessor.guess(reports)[0, 0], assessor.guess(reports - [50, 0, 0])[0, 0]] == approx(
+        [guess, guess]
+    )
 
 
 def test_the_linear_rule_takes_no_mu_from_a_scoring_rule(run):
@@ -92,7 +117,9 @@ def test_an_adaptive_replay_of_the_truth_reproduces_the_market(market, run):
     )
     known = replace(run, _solution=truth)
     result, frozen = (truebid.compare(known, adaptive=adaptive) for adaptive in (True, False))
-    assert result.table.query("mechanism == 'E'")["response_mwh"].to_numpy() == approx(slots.reports.ravel())
+    assert result.table.query("mechanism == 'E'")["response_mwh"].to_numpy() == approx(
+        slots.reports.ravel()
+    )
     assert result.headline["imbalance_s_mwh"] != approx(frozen.headline["imbalance_s_mwh"])
     assert result.players["best_gain_e"].idxmax() == "B"
     assert np.all(result.players["best_gain_s"] <= result.players["best_gain_e"])

@@ -40,7 +40,12 @@ def test_the_chosen_settings_meet_their_limits(found):
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):
     _, held_out, _ = split(run)
     unseen = np.isin(run._slots.seconds, held_out.slots.seconds)[:, None, None]
-    changed = replace(run, _solution=replace(run._solution, shares=np.where(unseen, np.eye(4)[3], run._solution.shares)))
+    changed = replace(
+        run,
+        _solution=replace(
+            run._solution, shares=np.where(unseen, np.eye(4)[3], run._solution.shares)
+        ),
+    )
     again = truebid.design(changed, 0.005, rules="log,brier,linear").to_dict()
     for key in ("best_paper", "best_variant"):
         assert again[key]["penalty"] == found[key]["penalty"]
@@ -52,7 +57,9 @@ def test_no_coarse_choice_of_mu_beats_the_front(run):
     costs, levels = family._separable_front()
     for coarse in product(range(0, 52, 10), repeat=3):
         rival = family.trials.figures(list(coarse), 0.0)
-        ours = family.trials.figures(levels[np.searchsorted(costs, rival["honest_cost"] + 1e-12, "right") - 1], 0.0)
+        ours = family.trials.figures(
+            levels[np.searchsorted(costs, rival["honest_cost"] + 1e-12, "right") - 1], 0.0
+        )
         assert ours["imbalance_removed"] >= rival["imbalance_removed"] - 0.02
 
 

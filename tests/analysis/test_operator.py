@@ -8,7 +8,9 @@ from truebid import Settings, SettingsError
 from truebid.analysis.resampling import ratio_error, ratio_interval
 
 
-@pytest.mark.parametrize(("report", "penalty"), [(305, 5942.3690), (325, -274.2371), (400, -274.2371)])
+@pytest.mark.parametrize(
+    ("report", "penalty"), [(305, 5942.3690), (325, -274.2371), (400, -274.2371)]
+)
 def test_bills_in_the_worked_example_retained_or_not(report, penalty):
     rows = EXAMPLE.copy()
     rows[4, 0] = report
@@ -25,12 +27,20 @@ def test_settling_needs_the_stack():
 
 @pytest.mark.parametrize(
     ("folder", "complete", "short", "mean", "one_sided"),
-    [("HU-2023", 8758, 477, 200.76, True), ("RO-2024", 8779, 36, -5.31, False), ("SK-2025-seps", 8759, 11, -8.75, False)],
+    [
+        ("HU-2023", 8758, 477, 200.76, True),
+        ("RO-2024", 8779, 36, -5.31, False),
+        ("SK-2025-seps", 8759, 11, -8.75, False),
+    ],
 )
 def test_the_gap_in_the_published_files(data, folder, complete, short, mean, one_sided):
     result = truebid.gap(truebid.load(data / "entsoe" / folder))
     figures = result.to_dict()
-    assert (figures["complete_hours"], figures["short_hours"], figures["one_sided"]) == (complete, short, one_sided)
+    assert (figures["complete_hours"], figures["short_hours"], figures["one_sided"]) == (
+        complete,
+        short,
+        one_sided,
+    )
     assert figures["mean_shortfall_mw"] == approx(mean, abs=5e-3)
     assert result.by_hour["short_hours"].sum() == short
     assert "a forecast is not a bid" in result.notes[0]

@@ -13,7 +13,9 @@ def test_the_exact_quantities_respect_their_bounds(run):
     assert np.all(table["prosumer_bound"] <= table["prosumer_gain"])
     assert np.all(table["consumer_gain"] <= table["direct_consumer_bound"])
     assert np.all(table["penalised_gain"] <= table["penalised_bound"])
-    assert np.all((table["honest_charge"] > 0) & (table["honest_charge"] <= table["honest_cost_bound"]))
+    assert np.all(
+        (table["honest_charge"] > 0) & (table["honest_charge"] <= table["honest_cost_bound"])
+    )
     gains = truebid.compare(run, "brier", adaptive=True).players["best_gain_s"]
     assert table["penalised_gain"].tolist() == approx(gains.tolist())
 
@@ -45,7 +47,9 @@ def test_the_four_effects(studies):
 def test_a_full_withholding_has_its_closed_form(studies):
     # With no report, all 100 MWh cost the dearer real-time price, and the owned unit earns 5 × 40.
     crossing = 1 - NormalDist(37, 6).cdf(40)
-    point = studies.curves.query("players == 200 and case == 'prosumer' and report_share == 0").iloc[0]
+    point = studies.curves.query(
+        "players == 200 and case == 'prosumer' and report_share == 0"
+    ).iloc[0]
     assert point["gain"] == approx(100 * (80 - 87.5) + 200 * (1 - crossing), abs=4 * point["error"])
 
 

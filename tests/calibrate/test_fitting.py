@@ -16,7 +16,9 @@ from truebid.models import Beliefs, Player, best_response
 
 def test_the_numbers_depend_on_the_seed_but_not_on_jobs_or_hours(market, run):
     alone = truebid.fit(market.loads, market.settings.replace(hours=[19]), jobs=1).primitives
-    assert alone.equals(run.primitives[run.primitives["time"].isin(alone["time"])].reset_index(drop=True))
+    assert alone.equals(
+        run.primitives[run.primitives["time"].isin(alone["time"])].reset_index(drop=True)
+    )
     assert not truebid.fit(market.loads, market.settings, seed=1).capacities.equals(run.capacities)
 
 
@@ -28,16 +30,24 @@ def test_the_reported_fit_is_that_of_the_plain_best_responses(run):
         own = Beliefs(beliefs.others[row, 1], beliefs.residuals[row, 1])
         player = Player(found.demands[row, 1], found.valuations[row, 1], found.shares[row, 1])
         response = best_response(market, own, player)
-        best, reported = market.utility(market.outlook(own, [response, slots.reports[row, 1]]), player)
-        assert table.loc[3 * row + 1, ["response_mwh", "regret"]].tolist() == approx([response, max(best - reported, 0)], abs=1e-6)
-    assert run.fit["rmse_mwh"] == approx(np.sqrt(((table["response_mwh"] - table["report_mwh"]) ** 2).mean()))
+        best, reported = market.utility(
+            market.outlook(own, [response, slots.reports[row, 1]]), player
+        )
+        assert table.loc[3 * row + 1, ["response_mwh", "regret"]].tolist() == approx(
+            [response, max(best - reported, 0)], abs=1e-6
+        )
+    assert run.fit["rmse_mwh"] == approx(
+        np.sqrt(((table["response_mwh"] - table["report_mwh"]) ** 2).mean())
+    )
 
 
 def test_capacities_stay_in_their_box(run):
     gaps = run._slots.recent_gaps
     start = np.maximum(np.quantile(gaps, 0.9, axis=1), 0.001 * run._slots.totals) / 4
     sizes = run.capacities.filter(like="capacity").to_numpy()
-    assert np.all(np.abs(np.log(sizes[:, :3] / start[:, None] / np.sqrt(0.4))) <= np.log(np.sqrt(160)) + 1e-9)
+    assert np.all(
+        np.abs(np.log(sizes[:, :3] / start[:, None] / np.sqrt(0.4))) <= np.log(np.sqrt(160)) + 1e-9
+    )
     assert sizes[:, 3] == approx(np.maximum(start, gaps.max(axis=1)))
 
 
@@ -57,7 +67,9 @@ def test_the_fast_search_fits_as_well_as_the_reference(greece, preset, tmp_path,
 def test_a_lone_capacity_can_be_searched(market, backend):
     loads = truebid.load(market.loads.table.iloc[:56])
     settings = Settings(real_time={"costs": [40, 200]}, backend=backend, search={"rounds": 1})
-    searched, held = (truebid.fit(loads, settings.replace(search={"evaluations": n}), jobs=1) for n in (60, 0))
+    searched, held = (
+        truebid.fit(loads, settings.replace(search={"evaluations": n}), jobs=1) for n in (60, 0)
+    )
     assert searched.fit["rmse_mwh"] < held.fit["rmse_mwh"]
 
 
@@ -84,9 +96,16 @@ def test_resuming_fits_only_what_is_left(market, run, tmp_path, monkeypatch):
     with pytest.raises(SettingsError, match=r"Cannot resume.*seed"):
         truebid.fit(market.loads, market.settings, seed=5, checkpoints=tmp_path)
     with pytest.raises(SettingsError, match=r"Cannot resume.*inputs"):
-        truebid.fit(truebid.load(market.loads.table.iloc[:-1]), market.settings, checkpoints=tmp_path)
+        truebid.fit(
+            truebid.load(market.loads.table.iloc[:-1]), market.settings, checkpoints=tmp_path
+        )
     steps = []
-    resumed = truebid.fit(market.loads, market.settings, checkpoints=tmp_path, progress=lambda done, _: steps.append(done))
+    resumed = truebid.fit(
+        market.loads,
+        market.settings,
+        checkpoints=tmp_path,
+        progress=lambda done, _: steps.append(done),
+    )
     assert steps[0] == 31
     assert resumed.primitives.equals(run.primitives)
 
@@ -95,7 +114,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
     distributed = pytest.importorskip("distributed")
     market = truebid.synthetic_market(days=90, seed=2)
     local, killed = truebid.fit(market.loads, market.settings), []
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         victim = next(iter(client.run(os.getpid).values()))
 
@@ -104,7 +128,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
                 os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
                 killed.append(done)
 
-        remote = truebid.fit(market.loads, market.settings, scheduler=cluster.scheduler_address, progress=kill_once)
+        remote = truebid.fit(
+            market.loads, market.settings, scheduler=cluster.scheduler_address, progress=kill_once
+        )
     assert killed
     assert remote.primitives.equals(local.primitives)
     assert remote.capacities.equals(local.capacities)
@@ -118,4 +144,7 @@ caching._CacheLocator.ensure_cache_path = refuse
 from truebid.calibrate.evolution import uniform
 print(0 < uniform(np.ones(1, np.uint64)) < 1, type(uniform._cache).__name__)
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["True", "NullCache"]
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
+        "True",
+        "NullCache",
+    ]

@@ -17,7 +17,9 @@ from truebid.calibrate.workers import Workers
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_the_regret_tables_equal_the_plain_regret(run, preset):
     settings, slots, found = Settings.preset(preset), run._slots[:40], run._solution[:40]
-    tables = np.stack(Regrets(slots, settings).of_all(found.capacities[None], found.shares[None], 0.0), axis=2)[0]
+    tables = np.stack(
+        Regrets(slots, settings).of_all(found.capacities[None], found.shares[None], 0.0), axis=2
+    )[0]
     for steps in (0, 5, 32):
         demands = slots.reports + slots.gaps[:, None] * steps / 32
         _, regrets = responses_and_regrets(slots, replace(found, demands=demands), settings)
@@ -34,17 +36,29 @@ def test_the_best_split_equals_brute_force(players):
     }
     assert least_total(tables) == approx(min(totals.values()))
     for i, others in enumerate(without_each(tables)):
-        expected = [min(total for split, total in totals.items() if split[i] == steps) for steps in range(6)]
+        expected = [
+            min(total for split, total in totals.items() if split[i] == steps) for steps in range(6)
+        ]
         assert (tables[i] + others)[0] == approx(expected)
 
 
 @pytest.mark.parametrize(
     ("owner", "shares", "capacities"),
-    [("A", (0.7, 0.2, 0, 0.1), (50, 90, 70)), ("B", (1, 0, 0, 0), (75, 40, 120)), ("C", (0.5, 0.3, 0.2, 0), (95, 60, 60))],
+    [
+        ("A", (0.7, 0.2, 0, 0.1), (50, 90, 70)),
+        ("B", (1, 0, 0, 0), (75, 40, 120)),
+        ("C", (0.5, 0.3, 0.2, 0), (95, 60, 60)),
+    ],
 )
 def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities):
     settings = Settings(hours=[12], pool="year")
-    market = truebid.synthetic_market(days=140, ownership={owner: shares}, capacities=capacities, settings=settings, seed=ord(owner))
+    market = truebid.synthetic_market(
+        days=140,
+        ownership={owner: shares},
+        capacities=capacities,
+        settings=settings,
+        seed=ord(owner),
+    )
     run = truebid.fit(market.loads, market.settings)
     truth = market.demands.loc[run._slots.times].to_numpy()
     assert rmse(run._solution.demands - truth) <= rmse(share_by_size(run._slots) - truth) / 2
@@ -53,7 +67,9 @@ def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities):
     assert run.capacities["capacity_1"].to_numpy() == approx(capacities[0], abs=0.5)
 
     ranges, summary = find_ranges(run, 0.002, Workers())
-    held = (ranges["demand_mwh_low"] - 1e-6 <= truth.ravel()) & (truth.ravel() <= ranges["demand_mwh_high"] + 1e-6)
+    held = (ranges["demand_mwh_low"] - 1e-6 <= truth.ravel()) & (
+        truth.ravel() <= ranges["demand_mwh_high"] + 1e-6
+    )
     assert held.mean() >= 0.9
     assert summary["demand_width_of_gap"] < 0.6
 
@@ -63,7 +79,10 @@ def test_a_monthly_exclusive_pool(market):
     run = truebid.fit(market.loads, settings)
     for table, keys in ((run.capacities, []), (run.primitives, ["player"])):
         local = table["time"].dt.tz_convert("CET").dt
-        assert (table.groupby([local.month, local.hour, *keys]).nunique().filter(regex="capacity|share") == 1).all(axis=None)
+        assert (
+            table.groupby([local.month, local.hour, *keys]).nunique().filter(regex="capacity|share")
+            == 1
+        ).all(axis=None)
     found = run._solution
     assert run.capacities["capacity_1"].nunique() == 6
     assert found.shares[..., :-1].sum(axis=1).max() <= 1 + 1e-9

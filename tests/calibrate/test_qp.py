@@ -31,9 +31,17 @@ def random_market(seed):
     reports[6, 0] = 0
     gaps = random.uniform(0, 80, 8) * (np.arange(8) != 5)
     loads = daily_loads(np.column_stack([reports, reports.sum(axis=1) + gaps]), "ABCDE"[:players])
-    stack = {"costs": np.cumsum(random.uniform(20, 400, units)).tolist(), "capacities": random.uniform(3, 40, units).tolist()}
+    stack = {
+        "costs": np.cumsum(random.uniform(20, 400, units)).tolist(),
+        "capacities": random.uniform(3, 40, units).tolist(),
+    }
     ownership = ("free", "exclusive", "none")[seed % 3]
-    return loads, {"horizon": 5, "real_time": stack, "ownership": ownership, "solvers": ["CLARABEL", "SCS"]}
+    return loads, {
+        "horizon": 5,
+        "real_time": stack,
+        "ownership": ownership,
+        "solvers": ["CLARABEL", "SCS"],
+    }
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
@@ -41,10 +49,14 @@ def random_market(seed):
 def test_both_backends_reach_the_same_feasible_optimum(seed, preset):
     loads, changes = random_market(seed)
     settings = Settings.preset(preset, **changes)
-    fast, reference = (truebid.fit(loads, settings.replace(backend=name), jobs=1) for name in ("fast", "reference"))
+    fast, reference = (
+        truebid.fit(loads, settings.replace(backend=name), jobs=1) for name in ("fast", "reference")
+    )
     assert fast.fit["solvers"] == {"BUILTIN": 3}
     for name, tolerance in (("demands", 2e-3), ("shares", 2e-3), ("valuations", 0.2)):
-        assert getattr(fast._solution, name) == approx(getattr(reference._solution, name), abs=tolerance), name
+        assert getattr(fast._solution, name) == approx(
+            getattr(reference._solution, name), abs=tolerance
+        ), name
     for run in (fast, reference):
         found, slots = run._solution, run._slots
         assert found.demands.sum(axis=1) == approx(slots.totals, abs=1e-9)

@@ -37,22 +37,40 @@ def test_one_clock_hour_of_greece_end_to_end(data, tmp_path):
     folder, out = data / "greece-2024", tmp_path / "gr"
     inputs = folder / "henex", folder / "load.csv", "--country", "GR", "--year", 2024
     printed = flat(run_cli("calibrate", *inputs, "--hours", 19, "--out", out).stdout)
-    for phrase in ("8,758 complete hours, 6,503 retained", "Observed M^E M^S", "Honest cost", "costs are assumptions", "74% of hours"):
+    for phrase in (
+        "8,758 complete hours, 6,503 retained",
+        "Observed M^E M^S",
+        "Honest cost",
+        "costs are assumptions",
+        "74% of hours",
+    ):
         assert phrase in printed
     record = json.loads((out / "run.json").read_text())
     assert record["fit"]["rmse_mwh"] <= 13
     assert len(record["inputs"]) == 367
 
     run_cli("export", out, "--format", "xlsx", "--out", tmp_path / "gr.xlsx")
-    assert len(pd.read_excel(tmp_path / "gr.xlsx", "primitives", engine="openpyxl")) == 3 * record["slots"]["fit"]
-    compared = run_cli("compare", out, "--mu", "LV=1e5,MV=1e5,HV=1e6", "--json", "--out", tmp_path / "other.csv")
+    assert (
+        len(pd.read_excel(tmp_path / "gr.xlsx", "primitives", engine="openpyxl"))
+        == 3 * record["slots"]["fit"]
+    )
+    compared = run_cli(
+        "compare", out, "--mu", "LV=1e5,MV=1e5,HV=1e6", "--json", "--out", tmp_path / "other.csv"
+    )
     figures = json.loads(compared.stdout)
-    assert figures["imbalance_s_mwh"] < record["comparison"]["imbalance_s_mwh"] < figures["imbalance_e_mwh"]
+    assert (
+        figures["imbalance_s_mwh"]
+        < record["comparison"]["imbalance_s_mwh"]
+        < figures["imbalance_e_mwh"]
+    )
     assert list(pd.read_csv(tmp_path / "other.csv")) == list(pd.read_csv(out / "comparison.csv"))
 
 
 def test_hungary_from_its_export_and_from_the_server(cli, data, monkeypatch):
-    export, flags = data / "entsoe" / "HU-2023", "--country HU --year 2023 --hours 6 --split A=0.6,B=0.25,C=0.15"
+    export, flags = (
+        data / "entsoe" / "HU-2023",
+        "--country HU --year 2023 --hours 6 --split A=0.6,B=0.25,C=0.15",
+    )
     assert "a forecast is not a bid" in flat(cli(f"calibrate '{export}' {flags} --out file").out)
     with serving(data, monkeypatch) as server:
         server.table = truebid.load(export).table
@@ -115,7 +133,10 @@ def test_design_prints_a_command_that_compare_takes(cli):
     printed = cli("design run --rules ranked,linear --max-honest-cost 1% --out frontier.csv").out
     line = next(line for line in printed.splitlines() if line.startswith("  truebid compare"))
     figures = json.loads(cli(line.replace("truebid", "").replace("RUN", "run") + " --json").out)
-    assert figures["penalty"]["mu"] == truebid.open_run("run").findings["design"]["best"]["penalty"]["mu"]
+    assert (
+        figures["penalty"]["mu"]
+        == truebid.open_run("run").findings["design"]["best"]["penalty"]["mu"]
+    )
     assert figures["honest_cost"] <= 0.01
 
 
@@ -136,7 +157,9 @@ def test_a_stopped_fit_resumes_to_the_same_numbers(tmp_path, stop):
     def heed_ctrl_c():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with subprocess.Popen(command(*arguments, "--jobs", 1), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
+    with subprocess.Popen(
+        command(*arguments, "--jobs", 1), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
         next(line for line in process.stderr if line.startswith("Fitting") and " 0 of" not in line)
         process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.stderr.read()
@@ -147,7 +170,10 @@ def test_a_stopped_fit_resumes_to_the_same_numbers(tmp_path, stop):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, truebid.cli; print(*{'numpy', 'pandas', 'pydantic', 'numba'} & set(sys.modules))"
+    script = (
+        "import sys, truebid.cli; print(*{'numpy', 'pandas', 'pydantic', 'numba'} &"
+        " set(sys.modules))"
+    )
     assert not subprocess.check_output([sys.executable, "-c", script]).strip()
     assert "--install-completion" in run_cli("--help").stdout
 

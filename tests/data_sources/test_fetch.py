@@ -19,8 +19,12 @@ def server(data, monkeypatch):
 
 @pytest.fixture
 def whole_year(server):
-    hours = pd.date_range("2024-01-01", "2025-01-01", freq="h", tz="CET", inclusive="left").tz_convert("UTC")
-    server.table = pd.DataFrame({"forecast": 4000.0, "actual": 4100 + np.arange(len(hours)) / 8}, hours)
+    hours = pd.date_range(
+        "2024-01-01", "2025-01-01", freq="h", tz="CET", inclusive="left"
+    ).tz_convert("UTC")
+    server.table = pd.DataFrame(
+        {"forecast": 4000.0, "actual": 4100 + np.arange(len(hours)) / 8}, hours
+    )
     return server
 
 
@@ -30,7 +34,11 @@ def test_recorded_replies_and_months_with_no_data(server, data, tmp_path):
     assert truebid.load(tmp_path / "mine").table.equals(expected.table)
     assert (fetched.downloaded, len(fetched.missing)) == (2, 22)
     assert "actual load of 2024-01" in fetched.warnings[0]
-    wanted = {"documentType": "A65", "periodStart": "202312312300", "outBiddingZone_Domain": "10YNL----------L"}
+    wanted = {
+        "documentType": "A65",
+        "periodStart": "202312312300",
+        "outBiddingZone_Domain": "10YNL----------L",
+    }
     assert wanted.items() <= server.requests[0][1].items()
 
 
@@ -77,7 +85,9 @@ def test_a_passing_fault_is_retried(server, fault):
         ([(200, f"<html>Maintenance {TOKEN}</html>".encode())], "not saved", 1),
     ],
 )
-def test_a_failure_is_bounded_and_never_shows_the_token(server, caplog, tmp_path, script, message, requests):
+def test_a_failure_is_bounded_and_never_shows_the_token(
+    server, caplog, tmp_path, script, message, requests
+):
     server.script = list(script)
     with caplog.at_level(logging.DEBUG), pytest.raises(FetchError, match=message) as caught:
         truebid.fetch("NL", 2024)
@@ -97,9 +107,15 @@ def test_without_a_token_both_ways_are_explained(server, monkeypatch):
 def test_greece_takes_the_highest_workbook_and_saves_no_error_page(whole_year, data, tmp_path):
     files = {file.name: file for file in (data / "greece-2024" / "henex").glob("20240[13]09*")}
     files |= {file.name: file for file in (data / "greece-2024" / "henex").glob("20240310*")}
-    whole_year.workbooks = files | {"20240310_EL-DAM_ResultsSummary_EN_v01.xlsx": files["20240310_EL-DAM_ResultsSummary_EN_v03.xlsx"]}
+    whole_year.workbooks = files | {
+        "20240310_EL-DAM_ResultsSummary_EN_v01.xlsx": files[
+            "20240310_EL-DAM_ResultsSummary_EN_v03.xlsx"
+        ]
+    }
     loads = load_or_fetch([], country="GR", year=2024, timezone="CET")
     assert sorted(file.name for file in tmp_path.rglob("*.xlsx")) == sorted(files)
     assert (loads.players, loads.counts()["complete"]) == (("LV", "MV", "HV"), 72)
     assert "HEnEx results of 2024-01-01" in loads.warnings[0]
-    assert not any(TOKEN.encode() in file.read_bytes() for file in tmp_path.rglob("*") if file.is_file())
+    assert not any(
+        TOKEN.encode() in file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()
+    )

@@ -22,19 +22,42 @@ def edited(source, target, **changes):
 
 
 def test_greece_2024_equals_the_expected_table(greece, data):
-    expected = pd.read_csv(data / "expected" / "greece-2024.csv", index_col="time", parse_dates=True)
-    pd.testing.assert_frame_equal(greece.table, expected, check_exact=False, rtol=0, atol=1e-9, check_index_type=False, check_freq=False)
-    assert greece.counts() == {"hours": 8784, "missing": 26, "complete": 8758, "over_scheduled": 2255, "retained": 6503}
-    assert "74% of hours, in 46% once cleared losses are counted, and in 2% with Crete" in greece.accounting()
+    expected = pd.read_csv(
+        data / "expected" / "greece-2024.csv", index_col="time", parse_dates=True
+    )
+    pd.testing.assert_frame_equal(
+        greece.table,
+        expected,
+        check_exact=False,
+        rtol=0,
+        atol=1e-9,
+        check_index_type=False,
+        check_freq=False,
+    )
+    assert greece.counts() == {
+        "hours": 8784,
+        "missing": 26,
+        "complete": 8758,
+        "over_scheduled": 2255,
+        "retained": 6503,
+    }
+    assert (
+        "74% of hours, in 46% once cleared losses are counted, and in 2% with Crete"
+        in greece.accounting()
+    )
 
 
 def test_every_layout(data):
-    expected = pd.read_csv(data / "expected" / "henex-layouts.csv", index_col="time", parse_dates=True)
+    expected = pd.read_csv(
+        data / "expected" / "henex-layouts.csv", index_col="time", parse_dates=True
+    )
     assert expected["file"].nunique() == 8
     for name, rows in expected.groupby("file"):
         table = truebid.load(data / "henex-layouts" / name).table
         assert table.index.tolist() == rows.index.tolist(), name
-        np.testing.assert_allclose(table[["LV", "MV", "HV"]], rows[["LV", "MV", "HV"]], atol=1e-6, err_msg=name)
+        np.testing.assert_allclose(
+            table[["LV", "MV", "HV"]], rows[["LV", "MV", "HV"]], atol=1e-6, err_msg=name
+        )
 
 
 def test_a_pre_market_summary_is_refused_by_name_even_when_renamed(data, tmp_path):
@@ -64,17 +87,26 @@ def test_the_highest_version_wins(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"B21": 1.0}, "total says"), ({"B21": -1.0}, "negative"), ({"A21": "OTHER"}, "'LV LOAD', found 0"), ({"Y2": None}, "23 periods")],
+    [
+        ({"B21": 1.0}, "total says"),
+        ({"B21": -1.0}, "negative"),
+        ({"A21": "OTHER"}, "'LV LOAD', found 0"),
+        ({"Y2": None}, "23 periods"),
+    ],
 )
 def test_a_damaged_summary_is_refused(data, tmp_path, changes, message):
     with pytest.raises(DataError, match=message):
-        truebid.load(edited(data / "henex-layouts" / DAY.format(1), tmp_path / "day.xlsx", **changes))
+        truebid.load(
+            edited(data / "henex-layouts" / DAY.format(1), tmp_path / "day.xlsx", **changes)
+        )
 
 
 @pytest.mark.parametrize("size", [0, 20000])
 def test_a_broken_download_in_a_folder_is_not_skipped(data, tmp_path, size):
     source = data / "henex-layouts" / DAY.format(1)
     shutil.copy(source, tmp_path)
-    (tmp_path / "20250918_EL-DAM_ResultsSummary_EN_v01.xlsx").write_bytes(source.read_bytes()[:size])
+    (tmp_path / "20250918_EL-DAM_ResultsSummary_EN_v01.xlsx").write_bytes(
+        source.read_bytes()[:size]
+    )
     with pytest.raises(DataError, match=r"20250918.*corrupt"):
         truebid.load(tmp_path)

@@ -14,7 +14,11 @@ CLEAN = """time,LV,MV,HV,actual
 2024-01-13T00:00:00Z,2300.5,,741.0,3902.25
 """
 EXPECTED = pd.DataFrame(
-    [[2555.71, 639.389, 748.2, 4200.5], [2383.832, 630.521, 750.098, 4122], [2300.5, np.nan, 741, 3902.25]],
+    [
+        [2555.71, 639.389, 748.2, 4200.5],
+        [2383.832, 630.521, 750.098, 4122],
+        [2300.5, np.nan, 741, 3902.25],
+    ],
     pd.date_range("2024-01-12 22:00", periods=3, freq="h", tz="UTC", name="time"),
     ["LV", "MV", "HV", "actual"],
 )
@@ -25,7 +29,9 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 @pytest.fixture
 def read(tmp_path):
     def read(content, **flags):
-        (tmp_path / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        (tmp_path / "table.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         return truebid.load(tmp_path / "table.csv", **flags)
 
     return read
@@ -51,11 +57,22 @@ SAVED = {
     "any order, with a repeat": "\n".join([HEADER, *ROWS[::-1], ROWS[0]]),
     "offsets": CLEAN.replace("2024-01-12T22:00:00Z", "2024-01-13 03:30+0530"),
     "zone in the header": CLEAN.replace("time", "Time (UTC)").replace("Z", ""),
-    "units": CLEAN.replace("LV,", "LV (kW),").replace("2555.71", "2555710").replace("2383.832", "2383832").replace("2300.5", "2300500"),
+    "units": (
+        CLEAN.replace("LV,", "LV (kW),")
+        .replace("2555.71", "2555710")
+        .replace("2383.832", "2383832")
+        .replace("2300.5", "2300500")
+    ),
+    "month names": CLEAN.replace("2024-01-13T", "13 Jan 2024 "),
+    "unnamed times last": "\n".join(
+        ",".join(line.split(",")[::-1]) for line in [HEADER[4:], *ROWS]
+    ),
     "units row": "\n".join([HEADER, ",MWh,MWh,MWh,MWh", *ROWS]),
     "missing words": CLEAN.replace(",,", ",N/A,"),
     "reversed columns": "\n".join(",".join(line.split(",")[::-1]) for line in [HEADER, *ROWS]),
-    "row numbers and remarks": "\n".join([f",{HEADER},remark", *(f"{n},{row},fine" for n, row in enumerate(ROWS))]),
+    "row numbers and remarks": "\n".join(
+        [f",{HEADER},remark", *(f"{n},{row},fine" for n, row in enumerate(ROWS))]
+    ),
     "date and time apart": CLEAN.replace("time", "date,time").replace("T", ","),
 }
 
@@ -68,24 +85,68 @@ def test_a_table_as_people_save_it(read, name):
 def test_workbook_parquet_and_data_frames(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"About": ["Our market"]}).to_excel(book, sheet_name="Cover")
-        EXPECTED.tz_convert("CET").tz_localize(None).to_excel(book, sheet_name="Hours", startrow=3, startcol=1)
+        EXPECTED.tz_convert("CET").tz_localize(None).to_excel(
+            book, sheet_name="Hours", startrow=3, startcol=1
+        )
     EXPECTED.to_parquet(tmp_path / "hours")
     assert_expected(truebid.load(tmp_path / "book.xlsx", input_timezone="CET"))
-    for source in (tmp_path / "hours", EXPECTED, EXPECTED.tz_convert("Asia/Tokyo").reset_index(), EXPECTED.astype("Float64")):
+    for source in (
+        tmp_path / "hours",
+        EXPECTED,
+        EXPECTED.tz_convert("Asia/Tokyo").reset_index(),
+        EXPECTED.astype("Float64"),
+    ):
         assert_expected(truebid.load(source))
 
 
 @pytest.mark.parametrize(
     ("content", "message", "flags", "column", "time", "value"),
     [
-        ("time,A,B,actual\n2024-07-01 02:00,1,2,4", "--input-timezone", {"input_timezone": "CET"}, "A", "2024-07-01", 1),
-        ("time,A,B,actual\n01/02/2024 00:00Z,1,2,4", "--date-order", {"date_order": "mdy"}, "A", "2024-01-02", 1),
-        ("time;A;B;actual\n2024-01-01T00:00Z;1.234;2;4", "--decimal", {"decimal": ","}, "A", "2024-01-01", 1234),
-        ("time,A,B,actual,price\n2024-01-01T00:00Z,1,2,4,9", "--players", {"players": "A,B"}, "B", "2024-01-01", 2),
-        ("time,Άλφα,B,actual\n2024-01-01T00:00Z,1,2,4".encode("cp1253"), "--encoding", {"encoding": "cp1253"}, "Άλφα", "2024-01-01", 1),
+        (
+            "time,A,B,actual\n2024-07-01 02:00,1,2,4",
+            "--input-timezone",
+            {"input_timezone": "CET"},
+            "A",
+            "2024-07-01",
+            1,
+        ),
+        (
+            "time,A,B,actual\n01/02/2024 00:00Z,1,2,4",
+            "--date-order",
+            {"date_order": "mdy"},
+            "A",
+            "2024-01-02",
+            1,
+        ),
+        (
+            "time;A;B;actual\n2024-01-01T00:00Z;1.234;2;4",
+            "--decimal",
+            {"decimal": ","},
+            "A",
+            "2024-01-01",
+            1234,
+        ),
+        (
+            "time,A,B,actual,price\n2024-01-01T00:00Z,1,2,4,9",
+            "--players",
+            {"players": "A,B"},
+            "B",
+            "2024-01-01",
+            2,
+        ),
+        (
+            "time,Άλφα,B,actual\n2024-01-01T00:00Z,1,2,4".encode("cp1253"),
+            "--encoding",
+            {"encoding": "cp1253"},
+            "Άλφα",
+            "2024-01-01",
+            1,
+        ),
     ],
 )
-def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, message, flags, column, time, value):
+def test_what_is_ambiguous_names_the_flag_that_settles_it(
+    read, content, message, flags, column, time, value
+):
     with pytest.raises(DataError, match=message):
         read(content)
     assert read(content, **flags).table[column].to_dict() == {pd.Timestamp(time, tz="UTC"): value}
@@ -133,8 +194,12 @@ def test_the_year_is_the_markets(read):
 
 def test_quarters_are_averaged_across_a_change_of_resolution():
     hourly = pd.date_range("2025-09-30", periods=22, freq="h", tz="UTC")
-    quarters = pd.date_range("2025-09-30 22:00", periods=16, freq="15min", tz="UTC").delete([9, 10, 11])
-    frame = pd.DataFrame({"actual": [50.0] * 22 + [1, 2, 3, 6, 4, 0, 4, 4, 7, 8, 8, 8, 8]}, hourly.append(quarters))
+    quarters = pd.date_range("2025-09-30 22:00", periods=16, freq="15min", tz="UTC").delete(
+        [9, 10, 11]
+    )
+    frame = pd.DataFrame(
+        {"actual": [50.0] * 22 + [1, 2, 3, 6, 4, 0, 4, 4, 7, 8, 8, 8, 8]}, hourly.append(quarters)
+    )
     loads = truebid.load(frame)
     np.testing.assert_array_equal(loads.table["actual"], [50] * 22 + [3, np.nan, np.nan, 8])
     assert "Set aside as a false zero: 1 value of total load." in loads.notes
@@ -154,7 +219,10 @@ def test_kilowatts_get_a_warning():
     assert "kW" in truebid.load(EXPECTED.assign(LV=EXPECTED["LV"] * 1000)).warnings[0]
 
 
-@pytest.mark.parametrize(("limit", "word"), [("MOST_FILE_BYTES", "bytes"), ("MOST_ROWS", "rows"), ("MOST_UNPACKED_BYTES", "unpacked")])
+@pytest.mark.parametrize(
+    ("limit", "word"),
+    [("MOST_FILE_BYTES", "bytes"), ("MOST_ROWS", "rows"), ("MOST_UNPACKED_BYTES", "unpacked")],
+)
 def test_limits(tmp_path, monkeypatch, limit, word):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.writestr("table.csv", CLEAN)

@@ -21,7 +21,11 @@ def test_the_auction_solves_the_welfare_lp(seed):
     assert np.append(found.bought, found.sold) == approx(np.append(x.value, y.value), abs=1e-3)
 
     def duality_gap(price):
-        return np.maximum(values - price, 0) @ demands + np.maximum(price - costs, 0) @ capacities - problem.value
+        return (
+            np.maximum(values - price, 0) @ demands
+            + np.maximum(price - costs, 0) @ capacities
+            - problem.value
+        )
 
     low, high = found.competitive_prices
     assert [duality_gap(low), duality_gap(high)] == approx([0, 0], abs=1e-4)
@@ -47,23 +51,40 @@ def test_a_negative_order_is_refused():
 def test_real_time_dispatch_solves_the_cost_lp(imbalance):
     stack, y = Stack.of([40, 90, 140, 200], [12, 15, 10, 58]), cp.Variable(4, nonneg=True)
     balance = cp.sum(y) == imbalance
-    cp.Problem(cp.Minimize(stack.costs @ y), [balance, y[:3] <= stack.capacities]).solve(solver="CLARABEL")
+    cp.Problem(cp.Minimize(stack.costs @ y), [balance, y[:3] <= stack.capacities]).solve(
+        solver="CLARABEL"
+    )
     assert stack.dispatch([imbalance])[0] == approx(y.value, abs=1e-4)
     assert stack.price([imbalance])[0] == approx(abs(balance.dual_value), abs=1e-3)
 
 
 def test_a_quantity_on_an_edge_pays_the_cheaper_unit():
-    assert Stack.of([40, 90, 140], [0.1, 0.2]).price([0.1, 0.1 + 0.2, 0.3, 0.3001]).tolist() == [40, 90, 90, 140]
+    assert Stack.of([40, 90, 140], [0.1, 0.2]).price([0.1, 0.1 + 0.2, 0.3, 0.3001]).tolist() == [
+        40,
+        90,
+        90,
+        140,
+    ]
 
 
 @pytest.mark.parametrize("penalised", [False, True])
 def test_all_transfers_sum_to_zero(penalised):
     random = np.random.default_rng(3)
-    market = Market(Stack.of([20, 50, 80], [100, 100]), Stack.of([40, 90, 200], [12, 15]), surplus_price=7)
+    market = Market(
+        Stack.of([20, 50, 80], [100, 100]), Stack.of([40, 90, 200], [12, 15]), surplus_price=7
+    )
     reports, demands = random.uniform(0, 120, (2, 500, 3))
     reports[::10, 0] = 0
     paid = settle_hour(market, reports, demands, penalised * random.normal(0, 500, reports.shape))
-    parties = np.column_stack([paid.buyers, paid.day_ahead_units, paid.real_time_units, paid.surplus_taker, paid.neutrality_account])
+    parties = np.column_stack(
+        [
+            paid.buyers,
+            paid.day_ahead_units,
+            paid.real_time_units,
+            paid.surplus_taker,
+            paid.neutrality_account,
+        ]
+    )
     assert parties.sum(axis=1) == approx(0, abs=1e-8)
     assert paid.neutrality_account.any() == penalised
 

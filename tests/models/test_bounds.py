@@ -9,12 +9,16 @@ def test_the_supply_constants_bound_every_price_move():
     slope, jump = bounds.supply_constants(stack)
     assert (slope, jump) == (0.5, 40)
     first, second = np.random.default_rng(0).uniform(0, 800, (2, 5000))
-    assert np.all(abs(stack.price(first) - stack.price(second)) <= slope * abs(first - second) + 2 * jump)
+    assert np.all(
+        abs(stack.price(first) - stack.price(second)) <= slope * abs(first - second) + 2 * jump
+    )
 
 
 def test_levy_concentration():
     assert bounds.levy_concentration([0, 1, 2, 10, 11], 2) == 0.6
-    assert bounds.levy_concentration(np.random.default_rng(0).uniform(0, 10, 20000), 2) == approx(0.2, abs=0.02)
+    assert bounds.levy_concentration(np.random.default_rng(0).uniform(0, 10, 20000), 2) == approx(
+        0.2, abs=0.02
+    )
 
 
 def test_epsilon_falls_with_the_root_of_the_market_size():

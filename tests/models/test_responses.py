@@ -3,7 +3,18 @@ import pytest
 from pytest import approx
 
 from tests.support import random_case
-from truebid.models import Beliefs, Market, Player, Stack, best_response, candidates, contrast, scoring_rule, soft_response, sweep
+from truebid.models import (
+    Beliefs,
+    Market,
+    Player,
+    Stack,
+    best_response,
+    candidates,
+    contrast,
+    scoring_rule,
+    soft_response,
+    sweep,
+)
 from truebid.models.arrays import TEMPERATURE, TICK, packed
 from truebid.models.menus import best_responses, candidate_outlook, prices_of
 from truebid.models.scoring import RULE_NAMES
@@ -14,7 +25,9 @@ CASES = [random_case(seed) for seed in range(150)]
 def test_no_point_of_a_dense_grid_beats_the_best_response():
     for market, beliefs, player in CASES:
         grid = np.linspace(TICK, player.demand, 2001)
-        best = market.utility(market.outlook(beliefs, [best_response(market, beliefs, player)]), player)[0]
+        best = market.utility(
+            market.outlook(beliefs, [best_response(market, beliefs, player)]), player
+        )[0]
         ticks_worth = TICK * (market.real_time.costs[-1] + player.valuation)
         assert market.utility(market.outlook(beliefs, grid), player).max() <= best + ticks_worth
 
@@ -24,16 +37,28 @@ def test_the_compiled_outlook_equals_the_plain_one():
         plain = market.outlook(beliefs, candidates(market, beliefs, player.demand))
         for name, values in vars(candidate_outlook(market, beliefs, player.demand)).items():
             np.testing.assert_allclose(values, getattr(plain, name), atol=1e-8, err_msg=name)
-        assert best_responses(market, beliefs, player)[0] == approx(best_response(market, beliefs, player))
+        assert best_responses(market, beliefs, player)[0] == approx(
+            best_response(market, beliefs, player)
+        )
 
 
 def test_the_sweep_gives_the_plain_responses():
     for market, beliefs, player in CASES:
-        prices, sizes = prices_of(market), (market.day_ahead.capacities, market.real_time.capacities)
-        given = [packed(part) for part in (np.sort(beliefs.others), np.sort(beliefs.scenarios), *sizes)]
+        prices, sizes = (
+            prices_of(market),
+            (
+                market.day_ahead.capacities,
+                market.real_time.capacities,
+            ),
+        )
+        given = [
+            packed(part) for part in (np.sort(beliefs.others), np.sort(beliefs.scenarios), *sizes)
+        ]
         scratch = sweep.workspace(len(given[0]), len(given[1]), prices)
         exact, soft = (
-            sweep.respond(*given, float(player.demand), 121.0, player.shares, temperature, prices, *scratch)
+            sweep.respond(
+                *given, float(player.demand), 121.0, player.shares, temperature, prices, *scratch
+            )
             for temperature in (0.0, TEMPERATURE * 5000)
         )
         assert exact == approx(best_response(market, beliefs, player))

@@ -14,7 +14,9 @@ RULES = [(name, 1.5) for name in RULE_NAMES] + [("power", 1.1), ("power", 2), ("
 @pytest.mark.parametrize("weights", [None, (3, 1, 2, 5)])
 @pytest.mark.parametrize(("name", "exponent"), RULES)
 def test_each_rule_is_proper_and_as_strongly_convex_as_its_mu(name, exponent, weights):
-    rule = replace(scoring_rule(name, weights=weights, exponent=exponent, least_probability=0.01), floor=0.0)
+    rule = replace(
+        scoring_rule(name, weights=weights, exponent=exponent, least_probability=0.01), floor=0.0
+    )
     truth, stated = 0.01 + 0.96 * np.random.default_rng(1).dirichlet(np.full(4, 0.4), (2, 2000))
     lost = sum(truth[:, j] * (rule.score(truth, 7, j) - rule.score(stated, 7, j)) for j in range(4))
     assert rule.divergence(truth, stated, 7) == approx(lost)
@@ -44,7 +46,10 @@ def test_a_rule_from_its_potential_alone():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("potential", "message"),
-    [(lambda p, gamma: np.abs(p) ** 3 @ gamma, "gradient"), (lambda p, gamma: -np.log(p) @ gamma, "floor")],
+    [
+        (lambda p, gamma: np.abs(p) ** 3 @ gamma, "gradient"),
+        (lambda p, gamma: -np.log(p) @ gamma, "floor"),
+    ],
 )
 def test_a_potential_that_cannot_be_used_is_refused(potential, message):
     with pytest.raises(SettingsError, match=message):

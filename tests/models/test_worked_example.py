@@ -3,12 +3,25 @@ import pytest
 from pytest import approx
 
 from tests.support import EXAMPLE
-from truebid.models import Beliefs, Market, Player, Stack, best_response, candidates, contrast, form_beliefs, scoring_rule
+from truebid.models import (
+    Beliefs,
+    Market,
+    Player,
+    Stack,
+    best_response,
+    candidates,
+    contrast,
+    form_beliefs,
+    scoring_rule,
+)
 from truebid.models.beliefs import window_shares
 
 SHARES = [0.5, 0.3, 0.2, 0]
 LV, HV = Player(325, 121, SHARES), Player(72, 121, SHARES)
-STACKS = Stack.of([20, 50, 80, 120], [120, 120, 460, 140]), Stack.of([40, 90, 140, 200], [12, 15, 10, 58])
+STACKS = (
+    Stack.of([20, 50, 80, 120], [120, 120, 460, 140]),
+    Stack.of([40, 90, 140, 200], [12, 15, 10, 58]),
+)
 MARKET = Market(*STACKS)
 SIZE = window_shares(EXAMPLE[:4, :3])[0]
 
@@ -19,7 +32,9 @@ def beliefs_of(player, kind):
 
 
 def contrast_at(beliefs, reports, rule="log", share=SIZE):
-    return 1000 * contrast(MARKET, beliefs, MARKET.outlook(beliefs, reports), scoring_rule(rule), share)
+    return 1000 * contrast(
+        MARKET, beliefs, MARKET.outlook(beliefs, reports), scoring_rule(rule), share
+    )
 
 
 def test_profits_share_and_candidates():
@@ -32,7 +47,10 @@ def test_profits_share_and_candidates():
 
 @pytest.mark.parametrize(
     ("kind", "utilities", "response"),
-    [("scaled", [11037.5, 12956.25, 13475], 320.799), ("joint", [11681.25, 13337.5, 13793.75], 320.999)],
+    [
+        ("scaled", [11037.5, 12956.25, 13475], 320.799),
+        ("joint", [11681.25, 13337.5, 13793.75], 320.999),
+    ],
 )
 def test_utility_and_best_response(kind, utilities, response):
     beliefs = beliefs_of(0, kind)
@@ -74,7 +92,9 @@ def test_charged_penalty():
 
 def test_paper_preset():
     market, beliefs = Market(*STACKS, utility_kind="allocated"), beliefs_of(2, "independent")
-    assert market.utility(market.outlook(beliefs, [50, 62, 72]), HV) == approx([3034.375, 3357.625, 3584.8125])
+    assert market.utility(market.outlook(beliefs, [50, 62, 72]), HV) == approx(
+        [3034.375, 3357.625, 3584.8125]
+    )
     expected = [5527.3915, 2591.8768, 864.9370, 0]
     assert contrast_at(beliefs, [50, 62, 72, 520 / 3], share=1 / 3) == approx(expected, abs=1e-4)
     assert best_response(market, beliefs, HV) == 72

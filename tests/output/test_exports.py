@@ -38,7 +38,9 @@ def test_names_stay_text(market, tmp_path):
     names = ("=SUM(A1)", "{=1}", r"R&D_50% \input{x}")
     run = truebid.fit(renamed(market, names), Settings(hours=[8]))
     sheet = openpyxl.load_workbook(truebid.export(run, tmp_path / "out.xlsx")[0])["primitives"]
-    assert [(sheet.cell(row, 2).value, sheet.cell(row, 2).data_type) for row in (2, 3, 4)] == [(name, "s") for name in names]
+    assert [(sheet.cell(row, 2).value, sheet.cell(row, 2).data_type) for row in (2, 3, 4)] == [
+        (name, "s") for name in names
+    ]
     latex = truebid.export(run, tmp_path / "out.tex")[0].read_text()
     assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex
     assert f"{run.primitives['demand_mwh'][::3].mean():,.1f}" in latex
@@ -47,9 +49,14 @@ def test_names_stay_text(market, tmp_path):
 
 @pytest.mark.parametrize("name", [*READERS, "tex"])
 def test_every_export_of_a_split_forecast_says_so(tmp_path, name):
-    run = truebid.fit(daily_loads([[90 + n, 100 + n] for n in range(4)], ["forecast"]), Settings(horizon=3))
+    run = truebid.fit(
+        daily_loads([[90 + n, 100 + n] for n in range(4)], ["forecast"]), Settings(horizon=3)
+    )
     (file,) = truebid.export(run, tmp_path / f"out.{name}")
-    readers = {"parquet": lambda: pd.read_parquet(file)["note"][0], "xlsx": lambda: " ".join(pd.read_excel(file, "notes", engine="openpyxl")["note"])}
+    readers = {
+        "parquet": lambda: pd.read_parquet(file)["note"][0],
+        "xlsx": lambda: " ".join(pd.read_excel(file, "notes", engine="openpyxl")["note"]),
+    }
     assert "assumed, and a forecast is not a bid" in readers.get(name, file.read_text)()
 
 

@@ -9,7 +9,13 @@ import truebid
 from tests.support import missing, renamed
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>A"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic", "--no-first-run"]
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +37,12 @@ def opened(browser, file, width=1200):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", trouble.append)
     page.on("dialog", trouble.append)
-    page.on("request", lambda request: request.url.startswith(("data:", file.as_uri())) or trouble.append(request.url))
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith(("data:", file.as_uri())) or trouble.append(request.url)
+        ),
+    )
     page.goto(file.as_uri())
     page.wait_for_selector("#stack .main-svg")
     yield page
@@ -49,10 +60,12 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
         for hour, player in ((8, 0), (19, 0), (19, 1)):
             page.select_option("#hour", str(hour))
             page.select_option("#player", index=player)
-            assert plotted(page, 1) == pytest.approx(run._slots.reports[run._slots.clock_hours == hour, player], abs=0.5)
+            assert plotted(page, 1) == pytest.approx(
+                run._slots.reports[run._slots.clock_hours == hour, player], abs=0.5
+            )
         page.select_option("#hour", "all")
         assert len(plotted(page, 1)) == len(run._slots)
-        assert page.inner_text("#responses h4").startswith(MARKUP)
+        assert MARKUP in page.inner_text("#responses h4")
         plot = page.locator("#stack .plot").last
         plot.hover()
         page.wait_for_selector("#stack .hoverlayer .legend")
@@ -64,7 +77,11 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
 
 def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
     with opened(browser, truebid.report(examined, tmp_path / "report.html"), width=375) as page:
-        assert page.locator("figure:has(.main-svg):has(figcaption)").count() == page.locator("figure").count() == 8
+        assert (
+            page.locator("figure:has(.main-svg):has(figcaption)").count()
+            == page.locator("figure").count()
+            == 8
+        )
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert examined.findings["check"]["verdict"] in page.inner_text("#answer")
         assert "horizon = 14" in page.inner_text("#record")
@@ -79,7 +96,22 @@ def test_figures_for_a_paper(market, tmp_path, name, mark):
 def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
     style = dict(mpl.rcParams.copy())
     figures = truebid.figures(examined)
-    assert list(figures) == ["coverage", "gap", "responses", "market", "payoffs", "stack", "design", "checks"]
-    assert all(axes.get_xlabel() and axes.get_ylabel() for figure in figures.values() for axes in figure.axes)
-    assert figures["responses"].axes[0].lines[0].get_ydata() == pytest.approx(examined._solution.demands[:, 0])
+    assert list(figures) == [
+        "coverage",
+        "gap",
+        "responses",
+        "market",
+        "payoffs",
+        "stack",
+        "design",
+        "checks",
+    ]
+    assert all(
+        axes.get_xlabel() and axes.get_ylabel()
+        for figure in figures.values()
+        for axes in figure.axes
+    )
+    assert figures["responses"].axes[0].lines[0].get_ydata() == pytest.approx(
+        examined._solution.demands[:, 0]
+    )
     assert dict(mpl.rcParams.copy()) == style

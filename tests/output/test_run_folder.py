@@ -11,10 +11,13 @@ from truebid import Settings, StorageError
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 COLUMNS = {
-    "primitives.csv": "time,player,report_mwh,demand_mwh,valuation,share_1,share_2,share_3,share_4,response_mwh,regret",
+    "primitives.csv": "time,player,report_mwh,demand_mwh,valuation,"
+    "share_1,share_2,share_3,share_4,response_mwh,regret",
     "capacities.csv": "time,capacity_1,capacity_2,capacity_3,capacity_4,solver",
-    "comparison.csv": "time,player,mechanism,response_mwh,utility,expected_penalty,charged_penalty,honest_charge,"
-    "cleared_mwh,imbalance_mwh,da_price,da_bin,rt_price,rt_bin",
+    "comparison.csv": (
+        "time,player,mechanism,response_mwh,utility,expected_penalty,charged_penalty,honest_charge,"
+        "cleared_mwh,imbalance_mwh,da_price,da_bin,rt_price,rt_bin"
+    ),
     "loads.csv": "time,A,B,C,actual",
 }
 
@@ -37,7 +40,9 @@ def test_a_run_repeats_from_its_own_files(run, tmp_path):
     folder = truebid.save_run(run, tmp_path / "run")
     settings = Settings.from_toml(folder / "settings.toml")
     assert settings.to_dict() == json.loads((folder / "run.json").read_text())["settings"]
-    assert truebid.fit(truebid.load(folder / "loads.csv"), settings).primitives.equals(run.primitives)
+    assert truebid.fit(truebid.load(folder / "loads.csv"), settings).primitives.equals(
+        run.primitives
+    )
 
 
 def test_format_1_still_opens():
@@ -52,7 +57,9 @@ def test_format_1_still_opens():
 
 @pytest.mark.parametrize("names", [("=1+1", "'@x", 'say "a,b"'), ("NA", "007", "Κρήτη")])
 def test_names_stay_text(market, tmp_path, names):
-    folder = truebid.save_run(truebid.fit(renamed(market, names), Settings(hours=[8])), tmp_path / "run")
+    folder = truebid.save_run(
+        truebid.fit(renamed(market, names), Settings(hours=[8])), tmp_path / "run"
+    )
     assert truebid.open_run(folder).players == truebid.load(folder / "loads.csv").players == names
     assert all(b",=" not in content for content in contents(folder).values())
 
@@ -67,9 +74,21 @@ def test_only_force_replaces_a_run_and_never_another_folder(run, examined, tmp_p
 
 
 @pytest.mark.parametrize("step", ["write_bytes", "rename"])
-@pytest.mark.parametrize(("fault", "raised"), [(OSError(errno.ENOSPC, "No space left"), StorageError), (KeyboardInterrupt(), KeyboardInterrupt)])
-def test_a_stop_while_writing_harms_nothing(run, examined, tmp_path, monkeypatch, step, fault, raised):
-    before, real, calls = contents(truebid.save_run(examined, tmp_path / "run")), getattr(Path, step), []
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [
+        (OSError(errno.ENOSPC, "No space left"), StorageError),
+        (KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
+def test_a_stop_while_writing_harms_nothing(
+    run, examined, tmp_path, monkeypatch, step, fault, raised
+):
+    before, real, calls = (
+        contents(truebid.save_run(examined, tmp_path / "run")),
+        getattr(Path, step),
+        [],
+    )
 
     def fail_second(*arguments):
         calls.append(arguments)
@@ -88,7 +107,11 @@ def test_a_stop_while_writing_harms_nothing(run, examined, tmp_path, monkeypatch
     ("name", "damage", "message"),
     [
         ("run.json", lambda text: text[:50], "run.json is missing or damaged"),
-        ("run.json", lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer truebid"),
+        (
+            "run.json",
+            lambda text: text.replace('"format_version": 1', '"format_version": 99'),
+            "newer truebid",
+        ),
         ("primitives.csv", lambda text: text[:3000], "primitives.csv is missing or damaged"),
         ("capacities.csv", lambda text: text.replace("capacity_2", "other"), "capacities.csv"),
         ("loads.csv", lambda text: text[: text.index("\n", 3000)], "loads.csv"),

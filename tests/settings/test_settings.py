@@ -37,7 +37,9 @@ def test_a_bad_setting_is_named(values, message):
 
 
 def test_command_line_forms():
-    settings = Settings(hours="19-21, 8", penalty={"mu": "North, Inc=1e5,B=2"}, count="crete,losses")
+    settings = Settings(
+        hours="19-21, 8", penalty={"mu": "North, Inc=1e5,B=2"}, count="crete,losses"
+    )
     assert settings.hours == (8, 19, 20, 21)
     assert settings.penalty.mu == {"North, Inc": 1e5, "B": 2}
     assert settings.count == ("crete", "losses")
@@ -68,7 +70,12 @@ def test_a_file_round_trips_however_it_was_saved(tmp_path, encoding, ending):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"horizon = ", "not valid TOML"), (b"horizn = 3", "settings.toml.*horizon"), (b'split = {"\xe9" = 1}', "UTF-8")],
+    [
+        (b"", "is empty"),
+        (b"horizon = ", "not valid TOML"),
+        (b"horizn = 3", "settings.toml.*horizon"),
+        (b'split = {"\xe9" = 1}', "UTF-8"),
+    ],
 )
 def test_a_bad_file_is_named(tmp_path, content, message):
     (tmp_path / "settings.toml").write_bytes(content)

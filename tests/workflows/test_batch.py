@@ -31,7 +31,9 @@ def test_a_study_goes_on_past_a_failure_and_skips_what_is_finished(market, tmp_p
     assert first.table["status"].tolist() == ["failed", "failed", "fitted", "fitted"]
     assert "absent.csv does not exist" in first.table["note"][0]
     direct = truebid.fit(market.loads, truebid.Settings(hours=[8], horizon=7))
-    assert pd.read_csv(first.path).set_index("name")["rmse_mwh"]["mine-short"] == pytest.approx(direct.fit["rmse_mwh"])
+    assert pd.read_csv(first.path).set_index("name")["rmse_mwh"]["mine-short"] == pytest.approx(
+        direct.fit["rmse_mwh"]
+    )
     assert truebid.open_run(tmp_path / "runs" / "mine-paper").settings.utility == "allocated"
 
     study.write_text(STUDY.replace("horizon = 7", "horizon = 8"))
@@ -41,7 +43,14 @@ def test_a_study_goes_on_past_a_failure_and_skips_what_is_finished(market, tmp_p
     assert second["rmse_mwh"][3] == first.table["rmse_mwh"][3]
 
 
-@pytest.mark.parametrize(("old", "new", "message"), [("lost", "mine", "repeated"), ("lost", "../x", "cannot name"), ("inputs", "input", "'inputs'")])
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("lost", "mine", "repeated"),
+        ("lost", "../x", "cannot name"),
+        ("inputs", "input", "'inputs'"),
+    ],
+)
 def test_a_bad_study_is_refused_before_any_fit(tmp_path, old, new, message):
     (tmp_path / "study.toml").write_text(STUDY.replace(old, new))
     with pytest.raises(SettingsError, match=message):

@@ -69,8 +69,8 @@ def best_gains(
 
 
 def settling(played: Slots, other_start: Slots) -> dict[str, float | bool]:
-    """The load never stands still, so a replay has no fixed point. It settles if it forgets where it
-    began: over the last third, two starts give the same imbalance slot by slot.
+    """The load never stands still, so a replay has no fixed point. It settles if it forgets where
+    it began: over the last third, two starts give the same imbalance slot by slot.
     """
     last = slice(2 * len(played) // 3, None)
     level = float(played.gaps[last].mean())

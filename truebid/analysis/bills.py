@@ -55,10 +55,13 @@ class Bills(Shown):
         header = ["Player", "Penalty", "Day-ahead bill", "Share of the bill", "Hours charged"]
         return [
             Table(f"Bills for {len(self.account):,} hours ({self.description})", header, rows),
-            f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in "
-            f"{percent(float((self.account < 0).mean()), 0)} of hours. Without private demands, an honest "
-            "player's bill cannot be told from a strategic one's: compare shows that cost.",
-            *(["\n".join(self.assumptions)] if self.assumptions else []),
+            (
+                f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in"
+                f" {percent(float((self.account < 0).mean()), 0)} of hours. Without private"
+                " demands, an honest player's bill cannot be told from a strategic one's: compare"
+                " shows that cost."
+            ),
+            "\n".join(self.assumptions),
         ]
 
 

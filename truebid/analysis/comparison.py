@@ -59,7 +59,7 @@ class Comparison(Shown):
         )
 
     def _blocks(self) -> list[Block]:
-        return [*self._findings(), *(["\n".join(self.assumptions)] if self.assumptions else [])]
+        return [*self._findings(), "\n".join(self.assumptions)]
 
     def _findings(self) -> list[Block]:
         return [self._market_table(), self._player_table(), self._answer(), *self._settling()]
@@ -68,10 +68,11 @@ class Comparison(Shown):
         figures = self.headline
         account = figures["neutrality_account"]
         return (
-            f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to "
-            f"{number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])} removed), "
-            f"and would charge honest players {percent(figures['honest_cost'], 2)} of their day-ahead bill. "
-            f"The neutrality account {'gains' if account >= 0 else 'loses'} {number(abs(account), 0)} an hour."
+            f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to"
+            f" {number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])}"
+            f" removed), and would charge honest players {percent(figures['honest_cost'], 2)} of"
+            f" their day-ahead bill. The neutrality account {'gains' if account >= 0 else 'loses'}"
+            f" {number(abs(account), 0)} an hour."
         )
 
     def _market_table(self) -> Table:
@@ -79,7 +80,8 @@ class Comparison(Shown):
         rows = [
             [title]
             + [
-                f"{number(one[f'{name}_mean'])} ({number(one[f'{name}_min'], 0)} to {number(one[f'{name}_max'], 0)})"
+                f"{number(one[f'{name}_mean'])} ({number(one[f'{name}_min'], 0)} to"
+                f" {number(one[f'{name}_max'], 0)})"
                 for one in columns
             ]
             for name, title in _QUANTITIES.items()
@@ -127,9 +129,10 @@ class Comparison(Shown):
 
     def _settling(self) -> list[Block]:
         return [
-            f"With beliefs that adapt, M^{name} {'settles' if one['settles'] else 'does not settle'}: over "
-            f"the last third the imbalance is {number(one['last_third_mwh'])} MWh, and a replay "
-            f"from a balanced start differs by {number(one['starts_apart_mwh'])} MWh in the mean slot."
+            f"With beliefs that adapt, M^{name}"
+            f" {'settles' if one['settles'] else 'does not settle'}: over the last third the"
+            f" imbalance is {number(one['last_third_mwh'])} MWh, and a replay from a balanced start"
+            f" differs by {number(one['starts_apart_mwh'])} MWh in the mean slot."
             for name, one in (self.adaptive or {}).items()
         ]
 
@@ -186,7 +189,7 @@ def compare(
         pd.DataFrame({name: _summarise(one, run) for name, one in markets.items()}),
         _by_player(run, mechanism, profiles["E"], profiles["S"]).assign(**gains),
         headline(slots, solution, settings, profiles["E"], profiles["S"]),
-        run.assumptions,
+        (*run.assumptions, run._trust),
         mechanism.describe(),
         settling or None,
     )

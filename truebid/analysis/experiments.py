@@ -122,7 +122,8 @@ class Experiments(Shown):
         ]
         return [
             Table(
-                "Best gain from under-reporting, per hour ± standard error: under M^E, then the prosumer under M^S",
+                "Best gain from under-reporting, per hour ± standard error: under M^E, then the"
+                " prosumer under M^S",
                 ["Players", *cases],
                 gains,
             ),
@@ -138,8 +139,11 @@ class Experiments(Shown):
                 costs,
             ),
             self.beside_paper,
-            "The paper gives no parameters. The default market was chosen to show these effects, so "
-            "agreement shows that they can occur, and not that they do in any real market.",
+            (
+                "The paper gives no parameters. The default market was chosen to show these"
+                " effects, so agreement shows that they can occur, and not that they do in any real"
+                " market."
+            ),
         ]
 
 
@@ -196,7 +200,7 @@ def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Ex
 def _batch(
     setup: ExperimentMarket, size: int, batch: int, shares: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, float]:
-    """Both gains and the contrast's rise at each report, the honest costs at μ = 1, and the payoff."""
+    """Both gains and the contrast's rise by report, the honest costs at μ = 1, and the payoff."""
     random, demand = np.random.default_rng([setup.seed, size, batch]), setup.demand
     others = (demand + setup.demand_width * (random.random((setup.draws, size - 1)) - 0.5)).sum(
         axis=1

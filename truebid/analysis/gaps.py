@@ -45,11 +45,13 @@ class Gap(Shown):
         else:
             answer = "The gap is not one-sided"
         return (
-            f"{answer}: the day-ahead figure is below the load in {percent(figures['under_share'], 0)} of "
-            f"hours, and the mean shortfall is {number(figures['mean_shortfall_mw'], 2)} MW "
-            f"({percent(figures['shortfall_share'], 2)} of the load). It is {100 * self.threshold:g}% or more "
-            f"short in {figures['short_hours']:,} of {figures['complete_hours']:,} complete hours, and "
-            f"as far over in {figures['long_hours']:,}."
+            f"{answer}: the day-ahead figure is below the load in"
+            f" {percent(figures['under_share'], 0)} of hours, and the mean shortfall is"
+            f" {number(figures['mean_shortfall_mw'], 2)} MW"
+            f" ({percent(figures['shortfall_share'], 2)} of the load). It is"
+            f" {100 * self.threshold:g}% or more short in {figures['short_hours']:,} of"
+            f" {figures['complete_hours']:,} complete hours, and as far over in"
+            f" {figures['long_hours']:,}."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -70,7 +72,10 @@ class Gap(Shown):
                 number(one["short_hours"], 0),
                 percent(one["short_share"]),
                 number(one["mean_shortfall_mw"]),
-                f"{number(one['mean_shortfall_mw_low'])} to {number(one['mean_shortfall_mw_high'])}",
+                (
+                    f"{number(one['mean_shortfall_mw_low'])} to"
+                    f" {number(one['mean_shortfall_mw_high'])}"
+                ),
                 percent(one["shortfall_share"], 2),
             ]
             for hour, one in figures.items()

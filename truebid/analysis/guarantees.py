@@ -73,8 +73,11 @@ class Bounds(Shown):
                 header,
                 figures,
             ),
-            f"From the data: L = {self.constants['L']:.4g}, H = {self.constants['H']:g}, and the others' Lévy "
-            f"concentration Q(S, d) = {', '.join(f'{value:.2f}' for value in rows['concentration'])}.",
+            (
+                f"From the data: L = {self.constants['L']:.4g}, H = {self.constants['H']:g}, and"
+                " the others' Lévy concentration Q(S, d) ="
+                f" {', '.join(f'{value:.2f}' for value in rows['concentration'])}."
+            ),
             Table("Shares of slots in which…", header, shares),
             "\n".join(self.notes),
         ]
@@ -123,8 +126,8 @@ def bounds(
         "corollary_applies": (exact["prosumer_bound"] > epsilon).mean(axis=0),
         "undeterrable": np.isinf(exact["deterring_mu"]).mean(axis=0),
         "residual_exceeded": (
-            exact["penalised_gain"] > exact["consumer_gain"] + residual + SAME_MONEY
-        ).mean(axis=0),
+            (exact["penalised_gain"] > exact["consumer_gain"] + residual + SAME_MONEY).mean(axis=0)
+        ),
     }
     table = pd.DataFrame(figures, list(run.players)).T.loc[[*_ROWS, "concentration", *_SHARES]]
     constants = dict(zip("LH", formulas.supply_constants(stack), strict=True))
@@ -141,9 +144,10 @@ def norm_and_distance(
     reports = np.stack([demands, scene.assessor(mechanism).guess(demands)], axis=-1)
     bins = scene.market.outlook(scene.beliefs, reports).bins
     distance = np.abs(bins[..., 0, :, :] - bins[..., 1, :, :]).sum(axis=-1).mean(axis=-1)
-    return formulas.profit_norm(
-        scene.market.real_time.profits(scene.solution.shares), rule
-    ), distance
+    return (
+        formulas.profit_norm(scene.market.real_time.profits(scene.solution.shares), rule),
+        distance,
+    )
 
 
 def balanced_mu(rule: ScoringRule, norms: Floats, distances: Floats) -> Floats:
@@ -207,15 +211,18 @@ def _notes(figures: Mapping[str, Floats], rule: ScoringRule) -> list[str]:
     notes = []
     if (failing := 1 - figures["real_time_dearer"].mean()) > 0:
         notes.append(
-            f"ε, and so the bound under M^S, does not apply in {percent(failing, 0)} of cases: there a truthful player expects real time to be cheaper than day-ahead."
+            f"ε, and so the bound under M^S, does not apply in {percent(failing, 0)} of cases:"
+            " there a truthful player expects real time to be cheaper than day-ahead."
         )
     if (failing := 1 - figures["bregman_ordering"].mean()) > 0:
         notes.append(
-            f"The bound under M^S does not apply in {percent(failing, 0)} of cases, where the Bregman ordering fails."
+            f"The bound under M^S does not apply in {percent(failing, 0)} of cases, where the"
+            " Bregman ordering fails."
         )
     if not figures["corollary_applies"].any():
         notes.append(
-            "The corollary never applies, as the prosumer's lower bound is never above ε: its μ is infinite."
+            "The corollary never applies, as the prosumer's lower bound is never above ε: its μ is"
+            " infinite."
         )
     if rule.curvature_ratio is None:
         notes.append(
@@ -223,6 +230,7 @@ def _notes(figures: Mapping[str, Floats], rule: ScoringRule) -> list[str]:
         )
     elif np.isinf(rule.curvature_ratio):
         notes.append(
-            f"κ is infinite for the {rule.name} rule, so the honest-cost bound is too, and μ* is 0. Try --rule brier."
+            f"κ is infinite for the {rule.name} rule, so the honest-cost bound is too, and μ* is 0."
+            " Try --rule brier."
         )
     return notes

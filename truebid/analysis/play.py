@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-
 from typing import Any
 
 import numpy as np
@@ -71,7 +70,7 @@ class Profile(Rows):
 
 @dataclass(frozen=True, eq=False)
 class Cleared(Rows):
-    """How each slot's two markets clear. Bins count from 1, and 0 is an inactive real-time market."""
+    """How each slot's markets clear. Bins count from 1; 0 is an inactive real-time market."""
 
     cleared_mwh: Floats
     imbalance_mwh: Floats

@@ -110,16 +110,23 @@ class Calibration(Shown):
         return assumptions(self.loads, self.settings, self.assumed_costs)
 
     def _blocks(self) -> list[Block]:
-        counts, fit, pool = self.counts, self.fit, self.settings.pool
-        method = "slot by slot" if pool == "none" else f"pooled by {pool}"
-        return [
-            f"{self.loads.title}, fitted {method}: {counts['complete']:,} complete hours, "
-            f"{counts['retained']:,} retained, {counts['fit']:,} fit slots, {counts['failed']:,} failed.\n"
+        fit = self.fit
+        quality = (
             f"The best responses miss the reports by an RMSE of {number(fit['rmse_mwh'])} MWh "
             f"(median slot {number(fit['median_slot_rmse_mwh'])}; "
-            f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])}).\n{self._trust}",
-            *(["\n".join(self.assumptions)] if self.assumptions else []),
-        ]
+            f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])})."
+        )
+        return ["\n".join((self._coverage, quality, self._trust)), "\n".join(self.assumptions)]
+
+    @property
+    def _coverage(self) -> str:
+        counts, pool = self.counts, self.settings.pool
+        return (
+            f"{self.loads.title},"
+            f" {'fitted slot by slot' if pool == 'none' else f'pooled by {pool}'}:"
+            f" {counts['complete']:,} complete hours, {counts['retained']:,} retained,"
+            f" {counts['fit']:,} fit slots, {counts['failed']:,} failed."
+        )
 
     @property
     def _trust(self) -> str:
@@ -195,7 +202,8 @@ def assumptions(loads: Loads, settings: Settings, unset_costs: tuple[str, ...]) 
         found.append("This market is synthetic: its figures describe no real market.")
     if unset_costs:
         costs = "; ".join(
-            f"{name.replace('_', '-')} {', '.join(f'{cost:g}' for cost in getattr(settings, name).costs)}"
+            f"{name.replace('_', '-')}"
+            f" {', '.join(f'{cost:g}' for cost in getattr(settings, name).costs)}"
             for name in unset_costs
         )
         found.append(f"The stack costs are assumptions ({costs}). Set yours with --config.")

@@ -66,6 +66,7 @@ def _require_same(folder: Path, record: dict[str, Any]) -> None:
     changed = [key for key in {**record, **saved} if saved.get(key) != record.get(key)]
     if changed:
         raise SettingsError(
-            f"Cannot resume: the interrupted fit had other inputs or settings ({', '.join(changed)}). "
-            f"Use the same ones, or start again without --resume. Its parts are in {folder}."
+            "Cannot resume: the interrupted fit had other inputs or settings"
+            f" ({', '.join(changed)}). Use the same ones, or start again without --resume. Its"
+            f" parts are in {folder}."
         )

@@ -125,7 +125,7 @@ def _fill(
             best = tables[trial, slot]
             for steps in range(width):
                 best[steps] = kept[steps] = -math.inf
-            # The best line so far that every demand can reach, at the least and the greatest demand.
+            # The best line so far that every demand can reach, at the least and greatest one.
             at_least = at_most = -math.inf
             for segment in range(count, -1, -1):
                 opens = work[POINT, segment - 1] if segment else -math.inf

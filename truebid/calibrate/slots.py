@@ -122,7 +122,7 @@ def player_names(loads: Loads, settings: Settings) -> tuple[str, ...]:
 
 
 def complete_hours(loads: Loads, settings: Settings) -> Hours:
-    """The complete hours, with a forecast split into players and the counted quantities taken off."""
+    """The complete hours, with a forecast split into players and counted quantities taken off."""
     require_complete(loads)
     if settings.split and not loads.forecast_only:
         raise SettingsError("--split divides a forecast, but the input has players of its own.")
@@ -166,8 +166,8 @@ def count_off(loads: Loads, count: tuple[str, ...]) -> pd.DataFrame:
     table = table.assign(actual=table[ACTUAL] - table[list(count)].sum(axis=1))
     if (table[ACTUAL] <= 0).any():
         raise DataError(
-            f"Counting {', '.join(count)} leaves no load at {table[ACTUAL].idxmin():{TIME_FORMAT}}. "
-            "Check the units of those columns."
+            f"Counting {', '.join(count)} leaves no load at {table[ACTUAL].idxmin():{TIME_FORMAT}}."
+            " Check the units of those columns."
         )
     return table
 
@@ -199,10 +199,10 @@ def require_slots(slots: Slots, hours: Hours, settings: Settings) -> None:
     if not len(slots):
         chosen = hours.clock_hours[hours.retained & np.isin(hours.clock_hours, settings.hours)]
         raise DataError(
-            f"Too few retained slots: a clock hour needs {settings.horizon + 1} (the window of "
-            f"{settings.horizon}, and one more), and the longest has {np.bincount(chosen, minlength=1).max()}. "
-            "Only hours whose reports do not exceed the load are retained. "
-            "Give more days, or a shorter horizon."
+            f"Too few retained slots: a clock hour needs {settings.horizon + 1} (the window of"
+            f" {settings.horizon}, and one more), and the longest has"
+            f" {np.bincount(chosen, minlength=1).max()}. Only hours whose reports do not exceed the"
+            " load are retained. Give more days, or a shorter horizon."
         )
 
 

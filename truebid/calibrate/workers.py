@@ -75,7 +75,8 @@ def _on_cluster(
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SettingsError(
-            f"Cannot reach the Dask scheduler {address}: {error}. Start it, or leave --scheduler out."
+            f"Cannot reach the Dask scheduler {address}: {error}. Start it, or leave --scheduler"
+            " out."
         ) from None
     with client:
         try:

@@ -60,7 +60,7 @@ def write_result(path: Path, table: "pd.DataFrame", pictured: Any = None) -> Non
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. Elsewhere, such as in a job's log, a line for each quarter of the work."""
+    """A bar on a terminal. Elsewhere, such as in a job's log, a line for each quarter."""
     if not sys.stderr.isatty():
         said = set()
 

@@ -32,7 +32,8 @@ def demo(
 ) -> None:
     """Run the whole main job on a synthetic market, offline."""
     note(
-        "Simulating a market. The first run after an install also compiles, for about half a minute."
+        "Simulating a market. The first run after an install also compiles, for about half a"
+        " minute."
     )
     with progress_bar("Fitting slots") as progress:
         result = truebid.demo(out, seed=seed or 0, force=force, progress=progress)
@@ -133,6 +134,7 @@ def batch(
     show(result, as_json=as_json)
     if result.failed:
         note(
-            f"Error: these runs failed, for the reasons in {result.path}: {', '.join(result.failed)}."
+            f"Error: these runs failed, for the reasons in {result.path}:"
+            f" {', '.join(result.failed)}."
         )
         raise Exit(2)

@@ -36,13 +36,15 @@ _TIME = re.compile(
     r"\s*\(?(?P<zone>Z|UTC|GMT|[WCE]ES?T)?\)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?\s*",
     re.IGNORECASE,
 )
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAMED_MONTH = re.compile(rf"(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}})", re.IGNORECASE)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _YEARS = range(1900, 2200)
 
 
 @dataclass(frozen=True)
 class Stamp:
-    """A date's three numbers as written, the seconds into the day, and an offset if one is given."""
+    """A date's three numbers as written, the seconds into the day, and any offset."""
 
     date: tuple[int, int, int]
     seconds: int
@@ -50,7 +52,7 @@ class Stamp:
 
 
 def zone_in(header: str) -> str | None:
-    """The zone that a column's name states. `CET` there follows summer time, as on ENTSO-E's site."""
+    """The zone that a column's name states. `CET` there follows summer time, as at ENTSO-E."""
     if re.search(r"[+-]\s*\d", header):
         return None
     found = re.search(r"(?<![a-z])(utc|gmt|cet|eet|wet)(?![a-z])", header.lower())
@@ -66,7 +68,9 @@ def stamp(cell: Any) -> Stamp | None:
         return Stamp((cell.year, cell.month, cell.day), seconds, offset)
     if isinstance(cell, dt.date):
         return Stamp((cell.year, cell.month, cell.day), 0, None)
-    found = _TIME.fullmatch(cell) if isinstance(cell, str) else None
+    if not isinstance(cell, str):
+        return None
+    found = _TIME.fullmatch(cell) or _TIME.fullmatch(_NAMED_MONTH.sub(_numbered_month, cell))
     if not found:
         return None
     date, hours, minutes, second, half, zone, shifted = found.groups()
@@ -81,6 +85,10 @@ def stamp(cell: Any) -> Stamp | None:
         size = int(shifted[1:3]) * HOUR + int(shifted[3:].lstrip(":") or 0) * 60
         offset = size if shifted[0] == "+" else -size
     return Stamp(_date_numbers(date), seconds, offset)
+
+
+def _numbered_month(date: re.Match[str]) -> str:
+    return f"{date[3]}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}"
 
 
 @lru_cache(maxsize=64)
@@ -132,7 +140,12 @@ def read_stamps(sheet: Sheet, place: int, cells: list[Any]) -> list[Stamp]:
 
 
 def to_utc(
-    sheet: Sheet, place: int, stamps: list[Stamp], wall: Ints, zone: str | None, values: list[Floats]
+    sheet: Sheet,
+    place: int,
+    stamps: list[Stamp],
+    wall: Ints,
+    zone: str | None,
+    values: list[Floats],
 ) -> Ints:
     """Place each reading in UTC. A row with no `values` may name an hour that does not exist."""
     local = np.flatnonzero([one.offset is None for one in stamps])

@@ -6,14 +6,14 @@ import numpy as np
 
 from truebid.data_sources.areas import area_in, belongs_to
 from truebid.data_sources.clocks import HOUR, read_stamps, to_utc, wall_seconds, zone_in
-from truebid.data_sources.grids import label
+from truebid.data_sources.grids import label, letters
 from truebid.data_sources.loads import ACTUAL, FORECAST
 from truebid.data_sources.readings import Reading, hourly
 from truebid.data_sources.sheets import Sheet
 from truebid.display import some
 from truebid.errors import DataError
 
-_WEB_COLUMNS = {FORECAST: "day-ahead total load forecast", ACTUAL: "actual total load"}
+_WEB_COLUMNS = {FORECAST: "dayaheadtotalloadforecast", ACTUAL: "actualtotalload"}
 _BULK_COLUMNS = ("datetime", "resolutioncode", "areatypecode", "areacode", "totalloadvalue")
 _RESOLUTIONS = {"pt15m": HOUR // 4, "pt30m": HOUR // 2, "pt60m": HOUR, "pt1h": HOUR}
 
@@ -23,12 +23,16 @@ def period_seconds(code: str) -> int | None:
 
 
 def _time_column(labels: list[str]) -> int | None:
-    return next((n for n, name in enumerate(labels) if re.match(r"(time|mtu)\b", name)), None)
+    return next(
+        (n for n, name in enumerate(labels) if re.match(r"(time|mtu)(?![a-z])", name)), None
+    )
 
 
 def is_web_header(labels: list[str]) -> bool:
     titles = tuple(_WEB_COLUMNS.values())
-    return _time_column(labels) is not None and any(name.startswith(titles) for name in labels)
+    return _time_column(labels) is not None and any(
+        letters(name).startswith(titles) for name in labels
+    )
 
 
 def read_web_export(sheet: Sheet, country: str | None) -> Reading:
@@ -37,11 +41,15 @@ def read_web_export(sheet: Sheet, country: str | None) -> Reading:
         (
             column,
             n,
-            area_in(named[1]) if (named := re.search(r"\] ?- ?(.+)", sheet.header[n])) else "",
+            (
+                area_in(named[1])
+                if (named := re.search(r"MW[\])][ _-]+(\w.*)", sheet.header[n], re.IGNORECASE))
+                else ""
+            ),
         )
         for column, title in _WEB_COLUMNS.items()
         for n, name in enumerate(sheet.labels)
-        if name.startswith(title)
+        if letters(name).startswith(title)
     ]
     area = _choose(sheet.name, [one for _, _, one in found], country)
     chosen = [(column, n) for column, n, one in found if one == area]
@@ -70,7 +78,7 @@ def read_web_export(sheet: Sheet, country: str | None) -> Reading:
 
 
 def _bulk_labels(labels: list[str]) -> list[str]:
-    return [re.sub(r"\s*[\[(].*", "", name) for name in labels]
+    return [letters(re.sub(r"[\[(].*", "", name)) for name in labels]
 
 
 def is_bulk_header(labels: list[str]) -> bool:
@@ -89,9 +97,7 @@ def read_bulk(sheet: Sheet, country: str | None, base_name: str) -> Reading:
         raise sheet.fault(lengths.index(None), resolution, "is not PT15M, PT30M or PT60M.")
     stamps = read_stamps(sheet, time, sheet.column(time))
     (values,) = sheet.megawatts([value])
-    starts = to_utc(
-        sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", [values]
-    )
+    starts = to_utc(sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", [values])
     # The forecast's bulk files have the very same columns: only the file's name differs.
     column = FORECAST if "forecast" in base_name.lower() else ACTUAL
     note = f"{sheet.name}: took the rows of {area} {best.upper()}, as the {column} load."
@@ -121,5 +127,6 @@ def _choose(name: str, areas: list[str], country: str | None) -> str:
         return inside[0]
     lacking = f", and not {country}" if country and not inside else ""
     raise DataError(
-        f"{name} holds several areas ({some(inside or present, 8)}){lacking}. Choose one with --country."
+        f"{name} holds several areas ({some(inside or present, 8)}){lacking}. Choose one with"
+        " --country."
     )

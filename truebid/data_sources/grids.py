@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,6 +40,11 @@ class Grid:
 def label(cell: Any) -> str:
     """A cell as lower-case words with single spaces, for comparing with known names."""
     return " ".join(str(cell).split()).lower()
+
+
+def letters(name: str) -> str:
+    """A column's name without case, accents, spaces or punctuation, which people retype freely."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
 def is_blank(row: Row) -> bool:

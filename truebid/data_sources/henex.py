@@ -7,7 +7,7 @@ import numpy as np
 
 from truebid.data_sources.clocks import HOUR, day_length, midnight, require_day, stamp
 from truebid.data_sources.files import File
-from truebid.data_sources.grids import Grid, Row, Workbook, label
+from truebid.data_sources.grids import Grid, Row, Workbook, label, letters
 from truebid.data_sources.options import ReadOptions, UnrelatedFile
 from truebid.data_sources.readings import Reading, hourly
 from truebid.data_sources.sheets import Sheet, is_number
@@ -75,7 +75,8 @@ def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | 
         found = [n for n, row in enumerate(rows) if label(row[0]) == title]
         if len(found) > 1 or (not found and column in PLAYERS):
             raise DataError(
-                f"{file.name}: expected one row {title.upper()!r}, found {len(found)}. Download it again."
+                f"{file.name}: expected one row {title.upper()!r}, found {len(found)}. Download it"
+                " again."
             )
         if found:
             columns[column] = _summary_row(
@@ -107,7 +108,8 @@ def _period_length(name: str, day: dt.date, periods: int) -> int:
         if periods * length == day_length(day):
             return length
     raise DataError(
-        f"{name}: {periods} periods do not fill the {day_length(day) // HOUR} hours of {day}. Download it again."
+        f"{name}: {periods} periods do not fill the {day_length(day) // HOUR} hours of {day}."
+        " Download it again."
     )
 
 
@@ -132,12 +134,15 @@ def _summary_row(
 
 
 def is_results_header(labels: list[str]) -> bool:
-    return set(_RESULTS_COLUMNS) <= set(labels)
+    return set(map(letters, _RESULTS_COLUMNS)) <= set(map(letters, labels))
 
 
 def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
     """One reading for each delivery day in the table."""
-    side, asset, kind, dday, sort, duration, trades = map(sheet.labels.index, _RESULTS_COLUMNS)
+    names = [letters(name) for name in sheet.labels]
+    side, asset, kind, dday, sort, duration, trades = (
+        names.index(letters(name)) for name in _RESULTS_COLUMNS
+    )
     target = sheet.labels.index("target") if "target" in sheet.labels else None
     if target is not None and "dam" not in map(label, sheet.column(target)):
         raise _intraday(sheet.name)

@@ -160,7 +160,8 @@ def _require_overlap(loads: Loads) -> None:
         )
         within = f" in {loads.year}" if loads.year else ""
         raise DataError(
-            f"The reports and the actual load do not overlap{within}: {spans}. Give files for the same hours."
+            f"The reports and the actual load do not overlap{within}: {spans}. Give files for the"
+            " same hours."
         )
 
 
@@ -173,6 +174,9 @@ def _scale_warnings(loads: Loads) -> tuple[str, ...]:
     if off.empty:
         return ()
     return (
-        f"The reports are out of scale with the load in {counted(len(off), 'hour')}, from "
-        f"{off.index[0]:{TIME_FORMAT}}: about {off.median():.3g} times it. Check the units (kW for MW?).",
+        (
+            f"The reports are out of scale with the load in {counted(len(off), 'hour')}, from"
+            f" {off.index[0]:{TIME_FORMAT}}: about {off.median():.3g} times it. Check the units (kW"
+            " for MW?)."
+        ),
     )

@@ -80,19 +80,24 @@ class Loads(Shown):
             for taken in (0.0, hours["losses"], hours["losses"] + hours["crete"])
         )
         return (
-            f"Much of the gap may be accounting: reports fall short in {plain} of hours, in "
-            f"{losses} once cleared losses are counted, and in {crete} with Crete too (see --count)."
+            f"Much of the gap may be accounting: reports fall short in {plain} of hours, in"
+            f" {losses} once cleared losses are counted, and in {crete} with Crete too (see"
+            " --count)."
         )
 
     def _blocks(self) -> list[Block]:
         counts, index = self.counts(), self.table.index
         lines = [
-            f"{self.title}: {counted(counts['hours'], 'hour')} from {index[0]:{TIME_FORMAT}} to "
-            f"{index[-1]:{TIME_FORMAT}}, with the columns {', '.join(self.table.columns)}.",
+            (
+                f"{self.title}: {counted(counts['hours'], 'hour')} from {index[0]:{TIME_FORMAT}} to"
+                f" {index[-1]:{TIME_FORMAT}}, with the columns {', '.join(self.table.columns)}."
+            ),
             *self.notes,
-            f"Complete hours: {counts['complete']:,}. Missing a value: {counts['missing']:,}. "
-            f"Over-scheduled, and so dropped from a fit: {counts['over_scheduled']:,}. "
-            f"Retained: {counts['retained']:,}.",
+            (
+                f"Complete hours: {counts['complete']:,}. Missing a value: {counts['missing']:,}. "
+                f"Over-scheduled, and so dropped from a fit: {counts['over_scheduled']:,}. "
+                f"Retained: {counts['retained']:,}."
+            ),
             self.accounting() or "",
         ]
         return ["\n".join(filter(None, lines))]

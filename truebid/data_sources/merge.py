@@ -72,13 +72,11 @@ def join(readings: list[Reading]) -> pd.DataFrame:
             held = values[place, rows]
             for n in np.flatnonzero(np.abs(held - column) > AGREEMENT_MWH)[:1]:
                 earlier = readings[sources[place, rows[n]]].name
-                clashes.append(
-                    (
-                        one.hours[n],
-                        f"{earlier} and {one.name} disagree, first at {time_text(one.hours[n])}: "
-                        f"{name} is {held[n]:.10g} and {column[n]:.10g} MWh. Leave one of them out.",
-                    )
+                clash = (
+                    f"{earlier} and {one.name} disagree, first at {time_text(one.hours[n])}: "
+                    f"{name} is {held[n]:.10g} and {column[n]:.10g} MWh. Leave one of them out."
                 )
+                clashes.append((one.hours[n], clash))
             fresh = np.isnan(held)
             values[place, rows[fresh]], sources[place, rows[fresh]] = column[fresh], number
     if clashes:

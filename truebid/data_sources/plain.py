@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from truebid.data_sources.clocks import read_stamps, stamp, to_utc, wall_seconds, zone_in
 from truebid.data_sources.entsoe_tables import keep_one_area
 from truebid.data_sources.henex import PLAYERS
@@ -33,7 +31,7 @@ def is_header(labels: list[str]) -> bool:
     timed = any(_TIME.fullmatch(name) for name in labels)
     totals = any(_KNOWN.get(_key(name)) in (ACTUAL, FORECAST) for name in labels)
     if totals:
-        return timed or bool(_UNNAMED.fullmatch(labels[0]))
+        return timed or any(map(_UNNAMED.fullmatch, labels))
     # Reports alone, with the load in another file; "Date: 2024-01-31" above a table is no header.
     return "time" in labels and sum(map(bool, labels)) > 2 and not any(map(stamp, labels))
 
@@ -79,7 +77,8 @@ def _times(sheet: Sheet) -> tuple[int, list[object]]:
     if dates and clocks and not stamp(sheet.rows[0][clocks[0]]):
         pairs = zip(sheet.column(dates[0]), sheet.column(clocks[0]), strict=True)
         return clocks[0], [f"{date} {clock}" for date, clock in pairs]
-    place = (clocks or dates or [0])[0]
+    unnamed = [n for n in range(len(sheet.header)) if stamp(sheet.rows[0][n])]
+    place = (clocks or dates or unnamed or [0])[0]
     return place, sheet.column(place)
 
 
@@ -105,8 +104,8 @@ def _players(
     for n in chosen:
         if sheet.grid.guessed_encoding and not names[n].isascii():
             raise DataError(
-                f"{sheet.name} is not UTF-8, so the name {names[n]!r} is a guess. Save it as UTF-8, "
-                "or give its code page, as in --encoding cp1252."
+                f"{sheet.name} is not UTF-8, so the name {names[n]!r} is a guess. Save it as UTF-8,"
+                " or give its code page, as in --encoding cp1252."
             )
     by_upper = {names[n].upper(): n for n in chosen}
     if len(chosen) == len(PLAYERS) and set(by_upper) == set(PLAYERS):
@@ -138,7 +137,7 @@ def _guess_players(sheet: Sheet, others: list[int], time: int, known: dict[str, 
         return []
     if inside and outside:
         raise DataError(
-            f"{sheet.name}: is the column {sheet.header[outside[0]]!r} a player? Players stand between "
-            "time and actual. Move or remove it, or name the players with --players."
+            f"{sheet.name}: is the column {sheet.header[outside[0]]!r} a player? Players stand"
+            " between time and actual. Move or remove it, or name the players with --players."
         )
     return inside or (outside if len(outside) > 1 or FORECAST not in known else [])

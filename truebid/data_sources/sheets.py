@@ -159,6 +159,11 @@ class Sheet:
 
     def _require_even_rows(self) -> None:
         named = max(place for place, name in enumerate(self.header) if name) + 1
+        # Saved tables leave their times unnamed, wherever that column stands.
+        while named < len(self.header) and all(
+            len(row) > named and label(row[named]) for row in self.rows
+        ):
+            named += 1
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) != named and (len(row) < named or not is_blank(row[named:])):
                 raise DataError(

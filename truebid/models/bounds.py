@@ -32,7 +32,9 @@ def variability(others: ArrayLike, most_width: float) -> float:
     `others` has a row for each observation and a column for each other player.
     """
     columns = floats(others).T
-    return max(float(width) * float(np.sqrt(sum(1 - levy_concentration(column, width) for column in columns)))
+    return max(
+        float(width)
+        * float(np.sqrt(sum(1 - levy_concentration(column, width) for column in columns)))
         for width in most_width * np.geomspace(1e-3, 1, _WIDTHS_TRIED)
     )
 

@@ -28,8 +28,8 @@ def contrast_with(reference: Floats, outlook: Outlook, rule: ScoringRule) -> Flo
 def demand_left_by_others(
     total: ArrayLike, others: ArrayLike, past_reports: Floats, past_totals: Floats
 ) -> Floats:
-    """A guess of each player's demand that the player's own report cannot move: the total load, less
-    the others' reports scaled up by the window's ratio of load to reports.
+    """A guess of each player's demand that the player's own report cannot move: the total load,
+    less the others' reports scaled up by the window's ratio of load to reports.
     """
     reported = past_reports.sum(axis=(-2, -1))
     ratio = np.divide(

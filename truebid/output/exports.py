@@ -102,7 +102,10 @@ def _units(*columns: Any) -> dict[str, str]:
 def _notes(run: Calibration) -> list[str]:
     return [
         *run.assumptions,
-        f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any valuation on its floor.",
+        (
+            f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any"
+            " valuation on its floor."
+        ),
         run._trust,
     ]
 

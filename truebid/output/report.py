@@ -57,7 +57,7 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
             *run.loads.warnings,
             *run.warnings,
         ],
-        summary=Markup(as_html([*run.loads._blocks(), run._blocks()[0]])),
+        summary=" ".join((*run.loads.notes, run._coverage)),
         charts=charts,
         findings={name: Markup(as_html(blocks)) for name, blocks in findings.items()},
         players=run.players,
@@ -67,7 +67,10 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
         record=describe(run),
         settings=run.settings.to_toml(),
         folder=quoted(),
-        repeat=f"truebid calibrate {quoted('loads.csv')} --config {quoted('settings.toml')} --out repeat",
+        repeat=(
+            f"truebid calibrate {quoted('loads.csv')} --config {quoted('settings.toml')} --out"
+            " repeat"
+        ),
         # No "<" is left in the data, so no name can end its script element.
         data=Markup(json.dumps(jsonable(data), separators=(",", ":")).replace("<", "\\u003c")),
         style=Markup((assets / "report.css").read_text("utf-8")),
@@ -86,25 +89,38 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
     costs = comparison.players["honest_cost"].fillna(0.0)
     return {
         "The gap": (
-            f"The day-ahead figure fell short of the load in {percent(overall['under_share'], 0)} of hours. Over all hours the mean "
-            f"shortfall was {number(overall['mean_shortfall_mw'], 0)} MW, or {percent(overall['shortfall_share'])} of the load."
+            f"The day-ahead figure fell short of the load in {percent(overall['under_share'], 0)}"
+            " of hours. Over all hours the mean shortfall was"
+            f" {number(overall['mean_shortfall_mw'], 0)} MW, or"
+            f" {percent(overall['shortfall_share'])} of the load."
         ),
         "What the penalty would remove": (
-            f"In the fitted hours, adding the penalty (M^S) to today's market (M^E) would take the mean imbalance from "
-            f"{number(figures['imbalance_e_mwh'], 0)} to {number(figures['imbalance_s_mwh'], 0)} MWh: {percent(figures['imbalance_removed'], 0)} of it."
+            "In the fitted hours, adding the penalty (M^S) to today's market (M^E) would take the"
+            f" mean imbalance from {number(figures['imbalance_e_mwh'], 0)} to"
+            f" {number(figures['imbalance_s_mwh'], 0)} MWh:"
+            f" {percent(figures['imbalance_removed'], 0)} of it."
         ),
         "What honest players would pay": (
-            f"Players who told the truth would still be charged {percent(figures['honest_cost'], 2)} of their day-ahead bill. "
-            f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}."
+            "Players who told the truth would still be charged"
+            f" {percent(figures['honest_cost'], 2)} of their day-ahead bill. {costs.idxmax()} would"
+            f" bear the most, {percent(costs.max(), 2)}."
         ),
-        "How far to trust it": f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh. {run._trust}",
+        "How far to trust it": (
+            f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh. {run._trust}"
+        ),
     }
 
 
 def _model_assumptions(run: Calibration) -> list[str]:
     return [
-        f"Each player best-responds to the last {run.settings.horizon} retained days at that clock hour, and keeps those beliefs when the penalty arrives.",
-        "The whole gap is the players' withheld demand. Hours whose reports exceed the load are left out.",
+        (
+            f"Each player best-responds to the last {run.settings.horizon} retained days at that"
+            " clock hour, and keeps those beliefs when the penalty arrives."
+        ),
+        (
+            "The whole gap is the players' withheld demand. Hours whose reports exceed the load are"
+            " left out."
+        ),
     ]
 
 

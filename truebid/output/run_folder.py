@@ -108,8 +108,10 @@ def describe(run: Calibration) -> dict[str, Any]:
             continue
     return {
         "format_version": FORMAT_VERSION,
-        "versions": dict(run.versions)
-        or {"truebid": __version__, "python": platform.python_version(), **installed},
+        "versions": (
+            dict(run.versions)
+            or {"truebid": __version__, "python": platform.python_version(), **installed}
+        ),
         "source": {
             "country": loads.country,
             "year": loads.year,
@@ -160,7 +162,8 @@ class _Reader:
         record = self._json("run.json")
         if record["format_version"] > FORMAT_VERSION:
             raise StorageError(
-                f"{self.folder} has format {record['format_version']}, from a newer truebid. Upgrade to open it."
+                f"{self.folder} has format {record['format_version']}, from a newer truebid."
+                " Upgrade to open it."
             )
         settings, source, counts = Settings(**record["settings"]), record["source"], record["slots"]
         inputs = tuple(InputFile(**one) for one in record["inputs"])

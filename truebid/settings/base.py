@@ -117,6 +117,8 @@ def read_toml(path: StrPath) -> dict[str, Any]:
     except OSError as error:
         raise SettingsError(f"Cannot read the settings {path}: {error.strerror}.") from None
     text, guessed = decode(data, str(path))
+    if not text.strip():
+        raise SettingsError(f"{path} is empty. Write the settings into it, or leave it out.")
     if guessed and any(not line.split("#")[0].isascii() for line in text.split("\n")):
         raise SettingsError(f"{path} is not UTF-8, so its names are ambiguous. Save it as UTF-8.")
     try:

@@ -49,7 +49,7 @@ EFFORTS: dict[str, dict[str, Any]] = {
 
 
 class SearchSettings(Section):
-    """The budget of the outer search. `starts` serves the pooled fit, the rest the slot-wise one."""
+    """The search's budget. `starts` serves the pooled fit, and the rest the slot-by-slot one."""
 
     rounds: Annotated[Whole, Field(ge=1)] = EFFORTS["normal"]["rounds"]
     evaluations: Annotated[Whole, Field(ge=0)] = EFFORTS["normal"]["evaluations"]

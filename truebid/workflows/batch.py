@@ -104,8 +104,8 @@ def batch(
     offline: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Run what the study file lists. Finished runs are skipped, interrupted ones go on, and a failure
-    is recorded without stopping the rest. Paths in the file are relative to it.
+    """Run what the study file lists. Finished runs are skipped, interrupted ones go on, and a
+    failure is recorded without stopping the rest. Paths in the file are relative to it.
     """
     values, home, workers = read_toml(study), Path(study).parent, Workers(jobs, scheduler)
     try:
@@ -115,11 +115,19 @@ def batch(
         raise SettingsError(f"{study}: {error}") from None
     folder, rows = Path(out) if out else home / plan.out, []
     for name, entry, layers in listed:
-        row: dict[str, Any] = {"name": name, "country": entry.country or "", "year": str(entry.year or "")}
+        row: dict[str, Any] = {
+            "name": name,
+            "country": entry.country or "",
+            "year": str(entry.year or ""),
+        }
         try:
             settings = _settings(layers)
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
-            place: dict[str, Any] = {"country": entry.country, "year": entry.year, "timezone": settings.timezone}
+            place: dict[str, Any] = {
+                "country": entry.country,
+                "year": entry.year,
+                "timezone": settings.timezone,
+            }
             loads = load_or_fetch(inputs, offline=offline, **place, **entry.read.model_dump())
             row |= _run(folder / name, loads, settings, workers)
         except TruebidError as error:
@@ -144,7 +152,8 @@ def _expand(plan: _StudyFile) -> Iterator[tuple[str, _Entry, list[dict[str, Any]
             name = f"{own}-{variant}" if variant else own
             if not re.fullmatch(r"\w[\w .+-]*", name) or name.lower() in seen:
                 raise SettingsError(
-                    f"The run name {name!r} is repeated or cannot name a folder. Give it another name."
+                    f"The run name {name!r} is repeated or cannot name a folder. Give it another"
+                    " name."
                 )
             seen.add(name.lower())
             yield name, entry, [plan.settings, entry.settings, changes]

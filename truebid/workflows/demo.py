@@ -18,6 +18,8 @@ from truebid.workflows.running import calibrate_into
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demo(Shown):
+    """The simulated market, its fit and comparison, and where they were written."""
+
     market: SyntheticMarket
     run: Calibration
     comparison: Comparison
@@ -33,8 +35,11 @@ class Demo(Shown):
         return [
             *self.run._blocks(),
             *self.comparison._findings(),
-            f"Here the truth is known: this fit misses the true demands by {number(fitted)} MWh, and sharing the gap "
-            f"by size misses them by {number(by_size)}. To recover demands and owners, use --pool year.",
+            (
+                f"Here the truth is known: this fit misses the true demands by {number(fitted)}"
+                f" MWh, and sharing the gap by size misses them by {number(by_size)}. To recover"
+                " demands and owners, use --pool year."
+            ),
             f"Run folder:\n  {self.folder}\nReport:\n  {self.report}",
         ]
 
@@ -46,7 +51,7 @@ def demo(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Demo:
-    """Simulate, fit, compare and report, offline. The default folder is the first free `runs/demo…`."""
+    """Simulate, fit, compare and report, offline. By default, into the first free `runs/demo…`."""
     names = (Path("runs", "demo" if n == 1 else f"demo-{n}") for n in count(1))
     folder = Path(out) if out else next(name for name in names if force or not name.exists())
     require_free(folder, force=force)

@@ -9,6 +9,7 @@ import numpy as np
 
 from truebid.analysis.checks.holdout import naive_guess
 from truebid.analysis.checks.refits import refitted_figures
+from truebid.analysis.resampling import ratio
 from truebid.calibrate.calibration import rmse
 from truebid.calibrate.slots import Hours, Slots, with_windows
 from truebid.settings import Settings
@@ -41,7 +42,7 @@ def judge(results: list[tuple[float, float]]) -> dict[str, Any]:
     """Rank the real reports, which come first, among the placebos.
 
     They beat a placebo if they are fitted better, both outright and relative to the naive guess.
-    Honest errors that persist help the fit and the naive guess alike, and the second test drops them.
+    Honest errors that persist help the fit and the naive guess alike, so they fail the second.
     """
     (real, real_naive), *placebos = results
     beaten = sum(real < other and real * naive < other * real_naive for other, naive in placebos)
@@ -49,7 +50,10 @@ def judge(results: list[tuple[float, float]]) -> dict[str, Any]:
         "rmse_mwh": float(np.median([other for other, _ in placebos])),
         "real_rmse_mwh": real,
         "all_rmse_mwh": [other for other, _ in placebos],
+        "real_against_naive": ratio(real, real_naive),
+        "all_against_naive": [ratio(*pair) for pair in placebos],
         "count": len(placebos),
+        "beaten_outright": sum(real < other for other, _ in placebos),
         "beaten": beaten,
         "p_value": (1 + len(placebos) - beaten) / (1 + len(placebos)),
     }

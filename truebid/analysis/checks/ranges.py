@@ -1,7 +1,7 @@
 """The demands and shares that explain the reports almost as well as the best ones do.
 
-A random walk explores the capacities and shares whose regret is within the tolerance: one walker for
-each slot, or for each pooled period. A walk can miss a corner, so the true ranges may be wider.
+A random walk explores the capacities and shares whose regret is within the tolerance: one walker
+for each slot, or for each pooled period. A walk can miss a corner, so the true ranges may be wider.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from truebid.calibrate.solution import Solution, capacity_box, seed_at
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.settings import Settings
 
-_STEPS_FOR_EACH_PLAYER, _MOST_STEPS = 400, 2000
+_STEPS_FOR_EACH_PLAYER, _MOST_STEPS, _STEPS_BETWEEN_STARTS = 600, 3000, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,11 @@ class _Walk:
         capacities, shares = self.capacities[self.at, walkers], self.shares[self.at, walkers]
         size = np.exp(self.random.uniform(np.log(0.02), np.log(2.0), len(walkers)))
         move = step % (self.regrets.players + 2)
-        if (
+        # One slot is explained by many separate islands of values, so its walker starts afresh.
+        afresh = self.settings.pool == "none" and step % _STEPS_BETWEEN_STARTS == 0
+        if afresh:
+            capacities, shares = self._fresh_start(shares.shape)
+        elif (
             capacities.shape[1]
             and move < self.regrets.players
             and self.settings.ownership != "none"
@@ -113,7 +117,7 @@ class _Walk:
         self.capacities[step], self.shares[step] = np.clip(capacities, self.low, self.high), shares
         self._measure(step)
         allowed = np.maximum(self._limit(), self.losses[self.at, walkers])
-        self.at = np.where(self.losses[step] <= allowed, step, self.at)
+        self.at = np.where(afresh | (self.losses[step] <= allowed), step, self.at)
 
     def ranges(self) -> Ranges:
         near = self.losses <= self._limit()
@@ -152,6 +156,15 @@ class _Walk:
         parts = _best_split(tables) / self.regrets.steps
         demands = self.slots.reports + np.maximum(self.slots.gaps, 0.0)[:, None] * parts
         return replace(self.solution, demands=demands, shares=shares, capacities=capacities)
+
+    def _fresh_start(self, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """Any capacities, and at most one owner, of one unit."""
+        count, players, units = shape
+        shares = np.tile(np.eye(units)[-1], (count, players, 1))
+        if self.settings.ownership != "none":
+            owner, unit = (self.random.integers(n, size=count) for n in (players, units))
+            shares[np.arange(count), owner] = np.eye(units)[unit]
+        return self.low + (self.high - self.low) * self.random.random(self.low.shape) ** 2, shares
 
     def _moved_shares(self, shares: Floats, player: int, size: Floats) -> Floats:
         owned = shares[:, player, :-1]

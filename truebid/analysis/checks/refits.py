@@ -1,4 +1,4 @@
-"""What the checks that fit again share: a seeded sample of clock hours, and its headline figures."""
+"""What the checks that fit again share: a seeded sample of clock hours, and its figures."""
 
 import numpy as np
 

@@ -47,9 +47,12 @@ class Checks(Shown):
             return f"{title}. {figures[name]['verdict']}"
 
         return [
-            f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds, sensitivity and recovery are "
-            f"refitted on a seeded sample: the clock hours {some(sample['hours'], 24)}, with {sample['slots']:,} of "
-            f"{sample['of']:,} slots. The ranges and the hold-out use all.",
+            (
+                f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds,"
+                " sensitivity and recovery are refitted on a seeded sample: the clock hours"
+                f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
+                " The ranges and the hold-out use all."
+            ),
             verdict("placebo", "Placebo"),
             verdict("holdout", "Hold-out"),
             verdict("recovery", "Recovery"),
@@ -75,8 +78,8 @@ class Checks(Shown):
             for name, one in ranges["players"].items()
         ]
         title = (
-            f"Means over the slots. A range allows the best regret again, plus {100 * ranges['tolerance']:g}% of the "
-            "gap's worth at the top real-time cost."
+            "Means over the slots. A range allows the best regret again, plus"
+            f" {100 * ranges['tolerance']:g}% of the gap's worth at the top real-time cost."
         )
         return Table(
             title,

@@ -46,8 +46,7 @@ class Design(Shown):
         return replace(run, findings={**run.findings, "design": self.to_dict()})
 
     def _blocks(self) -> list[Block]:
-        assumptions = self._figures["assumptions"]
-        return [*self._findings(), *(["\n".join(assumptions)] if assumptions else [])]
+        return [*self._findings(), "\n".join(self._figures["assumptions"])]
 
     def _findings(self) -> list[Block]:
         figures, split = self._figures, self._figures["split"]
@@ -65,9 +64,10 @@ class Design(Shown):
             *(_row(f"Metered, {one['surcharge']:g} per MWh", one) for one in figures["two_price"]),
         ]
         title = (
-            f"Each family's best within an honest cost of {budget}: chosen on alternate {split['alternate']} "
-            f"({split['choosing_slots']:,} slots), measured on the others ({split['held_out_slots']:,}). "
-            "μ* and the metered two-price surcharge are yardsticks."
+            f"Each family's best within an honest cost of {budget}: chosen on alternate"
+            f" {split['alternate']} ({split['choosing_slots']:,} slots), measured on the others"
+            f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
+            " yardsticks."
         )
         return [Table(title, ["Penalty", *_FIGURES], rows), self._frontier_table(), self._answer()]
 
@@ -95,9 +95,9 @@ class Design(Shown):
             if one := figures[key]:
                 held = one["held_out"]
                 lines.append(
-                    f"{title} ({family_name(one)}) removes {percent(held['imbalance_removed'])} of the "
-                    f"imbalance at an honest cost of {percent(held['honest_cost'], 2)} "
-                    f"({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
+                    f"{title} ({family_name(one)}) removes {percent(held['imbalance_removed'])} of"
+                    f" the imbalance at an honest cost of {percent(held['honest_cost'], 2)}"
+                    f" ({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
                 )
         best = figures["best"]
         if figures["best_variant"] and not best["variant"]:

@@ -33,8 +33,9 @@ class Fetched(Shown):
 
     def _blocks(self) -> list[Block]:
         return [
-            f"Downloaded {counted(self.downloaded, 'file')}; {self.cached:,} came from the cache; "
-            f"{counted(len(self.missing), 'period')} without data. The files are in\n  {self.folder}"
+            f"Downloaded {counted(self.downloaded, 'file')}; {self.cached:,} came from the cache;"
+            f" {counted(len(self.missing), 'period')} without data. The files are in\n "
+            f" {self.folder}"
         ]
 
 

@@ -1,4 +1,4 @@
-"""Polite HTTP: timeouts, a steady rate, bounded retries, and no secret in anything that is shown."""
+"""Polite HTTP: timeouts, a steady rate, bounded retries, and no secret in anything shown."""
 
 import logging
 import time

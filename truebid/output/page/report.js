@@ -2,7 +2,8 @@
 const data = JSON.parse(document.getElementById("report-data").textContent);
 const hour = document.getElementById("hour");
 const player = document.getElementById("player");
-const MARKS = { line: "━", dashed: "╍", marked: "━", points: "●", stars: "★", bars: "■" };
+const MARKS = { line: "━", dashed: "╍", marked: "━", points: "●", rings: "○", stars: "★", bars: "■" };
+const MARKERS = { stars: { size: 13, symbol: "star" }, rings: { size: 7, symbol: "circle-open" } };
 
 // Plotly reads a subset of HTML in every label.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -19,9 +20,9 @@ function trace(series) {
     x: bySlot ? chosen(data.dates) : series.x,
     y: bySlot ? chosen(series.y) : series.y,
     type: series.style === "bars" ? "bar" : "scatter",
-    mode: { points: "markers", stars: "markers", marked: "lines+markers" }[series.style] ?? "lines",
+    mode: { points: "markers", rings: "markers", stars: "markers", marked: "lines+markers" }[series.style] ?? "lines",
     line: { color: series.colour, width: 1.6, dash: series.style === "dashed" ? "4px,3px" : "solid" },
-    marker: { color: series.colour, size: series.style === "stars" ? 13 : 4, symbol: series.style === "stars" ? "star" : "circle" },
+    marker: { color: series.colour, size: 4, ...MARKERS[series.style] },
   };
   if (series.low) {
     const distance = (ends) => ends.map((end, n) => (end === null ? 0 : Math.abs(end - series.y[n])));
@@ -33,7 +34,7 @@ function trace(series) {
 function layout(panel) {
   const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#e8e8e8", zerolinecolor: "#999" });
   const first = panel.series[0].x;
-  const kind = first === null ? { type: "date" } : typeof first[0] === "string" ? { type: "category" } : {};
+  const kind = first === null ? { type: "date", nticks: 5 } : typeof first[0] === "string" ? { type: "category" } : {};
   return {
     margin: { l: 10, r: 14, t: 24, b: 10 },
     font: { family: "system-ui, sans-serif", size: 11 },
@@ -56,7 +57,7 @@ function draw(container) {
   const plots = panels.map((panel) => {
     const box = add(container, "div", "panel");
     const when = panel.series[0].x === null && (hour.value === "all" ? "all hours" : hour.selectedOptions[0].text);
-    add(box, "h4", "", [panel.player, panel.title, when].filter(Boolean).join(", "));
+    add(box, "h4", "", [panel.title, panel.player, when].filter(Boolean).join(" · "));
     const plot = add(box, "div", "plot");
     const legend = add(box, "div", "legend");
     for (const series of panel.series.length > 1 ? panel.series : []) {

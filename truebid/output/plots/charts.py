@@ -27,7 +27,7 @@ class Series:
     x: Sequence[Any] | ArrayLike | None
     y: ArrayLike
     colour: str = BLUE
-    style: Literal["line", "dashed", "marked", "points", "stars", "bars"] = "line"
+    style: Literal["line", "dashed", "marked", "points", "rings", "stars", "bars"] = "line"
     low: ArrayLike | None = None
     high: ArrayLike | None = None
 

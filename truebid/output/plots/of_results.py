@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from truebid.analysis.design.result import family_name
@@ -33,8 +34,8 @@ def gap_chart(gap: Gap) -> Chart:
     return Chart(
         "gap",
         "The gap by clock hour",
-        "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours count, over-scheduled "
-        "ones too. Whiskers are 95% intervals from resampling whole weeks.",
+        "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours"
+        " count, over-scheduled ones too. Whiskers are 95% intervals from resampling whole weeks.",
         [
             panel(
                 f"{100 * gap.threshold:g}% or more short", "Share of hours (%)", "short_share", 100
@@ -58,8 +59,8 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
     rules = list(dict.fromkeys(one["penalty"]["rule"] for one in design["frontier"]))
     panels = []
     for title, kind in (
-        ("The paper's mechanism, reference by size", "size"),
-        ("The paper's mechanism, equal reference", "equal"),
+        ("The paper's, reference by size", "size"),
+        ("The paper's, equal reference", "equal"),
         ("Variants with the other offset", "variant"),
     ):
         lines = []
@@ -94,20 +95,26 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
     return Chart(
         "design",
         "The design frontier",
-        "Each mark is one choice of μ, measured on the held-out part. Higher and further left is better. The cost axis is "
-        "logarithmic, and the panels' scales differ. μ* is the paper's formula, which ignores the budget.",
+        "Each mark is one choice of μ, measured on the held-out part. Higher and further left is"
+        " better. The cost axis is logarithmic, and the panels' scales differ. μ* is the paper's"
+        " formula, which ignores the budget.",
         panels,
     )
 
 
 def check_chart(checks: Mapping[str, Any]) -> Chart:
-    def placebo(title: str, test: Mapping[str, Any]) -> Panel:
-        ranks = list(range(1, test["count"] + 1))
+    def placebo(title: str, test: Mapping[str, Any], key: str, unit: str) -> Panel:
+        ranks, values = list(range(1, test["count"] + 1)), np.sort(floats(test[f"all_{key}"]))
         series = [
-            Series("Placebos", ranks, sorted(test["all_rmse_mwh"]), BLUE, "points"),
-            Series("Real reports", [0.5, test["count"] + 0.5], [test["real_rmse_mwh"]] * 2, ORANGE),
+            Series("Placebos", ranks, values, BLUE, "points"),
+            Series(
+                "Real reports",
+                [0.5, test["count"] + 0.5],
+                floats([test[f"real_{key}"]] * 2),
+                ORANGE,
+            ),
         ]
-        return Panel(title, "Placebo, by rank", "RMSE of the fit (MWh)", series)
+        return Panel(title, "Placebo, by rank", unit, series)
 
     def bars(title: str, unit: str, values: Mapping[str, float]) -> Panel:
         return Panel(
@@ -117,10 +124,7 @@ def check_chart(checks: Mapping[str, Any]) -> Chart:
             [Series(title, list(values), list(values.values()), GREEN, "bars")],
         )
 
-    own, held, back = checks["placebo"], checks["holdout"], checks["recovery"]
-    panels = [placebo("Placebos, pooled fit", own["pooled"])]
-    if own["all_rmse_mwh"] != own["pooled"]["all_rmse_mwh"]:
-        panels.append(placebo("Placebos, slot-by-slot fit", own))
+    pooled, held, back = checks["placebo"]["pooled"], checks["holdout"], checks["recovery"]
     predictions = {
         "Model": held["rmse_mwh"],
         "No owners": held["no_ownership_rmse_mwh"],
@@ -129,10 +133,17 @@ def check_chart(checks: Mapping[str, Any]) -> Chart:
     return Chart(
         "checks",
         "The checks",
-        "Lower is better in every panel. Evidence of strategy needs the real reports' line below every placebo of the pooled fit. "
-        "The model earns trust only where its bar is clearly below the simple methods'.",
+        "Lower is better in every panel. Evidence of strategy needs the real reports' line below"
+        " every placebo, in both of their panels. The model earns trust only where its bar is"
+        " clearly below the simple methods'.",
         [
-            *panels,
+            placebo("Placebos, outright", pooled, "rmse_mwh", "RMSE of the pooled fit (MWh)"),
+            placebo(
+                "Placebos, against a naive guess",
+                pooled,
+                "against_naive",
+                "Fit's RMSE / naive RMSE",
+            ),
             bars("Predicting unseen reports", "RMSE of the reports (MWh)", predictions),
             bars(
                 "Recovering a known truth",

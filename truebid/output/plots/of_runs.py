@@ -84,9 +84,10 @@ def _coverage(run: Calibration) -> Chart:
     return Chart(
         "coverage",
         "The data's coverage",
-        "Each bar divides a period's hours by what became of them. Over-scheduled hours, whose reports exceed the load, "
-        "are dropped, so the fit sees only the short side of the market. A retained hour is not fitted if it only "
-        "fills the first window, lies outside the chosen clock hours, or defeated every solver.",
+        "Each bar divides a period's hours by what became of them. Over-scheduled hours, whose"
+        " reports exceed the load, are dropped, so the fit sees only the short side of the market."
+        " A retained hour is not fitted if it only fills the first window, lies outside the chosen"
+        " clock hours, or defeated every solver.",
         [Panel("Hours by use", period, "Hours", series, stacked=True)],
     )
 
@@ -114,33 +115,30 @@ def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart
     return Chart(
         "responses",
         "Report, fitted demand and best response",
-        "Under M^E the line should pass through the dots: that is the fit. Under M^S it moves toward the fitted demand "
-        "where the penalty deters. The panels of what is withheld show the same as distances from the demand, where 0 is the truth.",
+        "Under M^E the line should pass through the dots: that is the fit. Under M^S it moves"
+        " toward the fitted demand where the penalty deters. The panels of what is withheld show"
+        " the same as distances from the demand, where 0 is the truth.",
         panels,
     )
 
 
 def _market(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
-    def both(name: str) -> list[Series]:
+    def both(name: str, *, stepped: bool = False) -> list[Series]:
+        today, penalised = (values[name, mechanism][:, 0] for mechanism in _MECHANISMS)
         return [
-            Series(
-                f"M^{mechanism}",
-                None,
-                values[name, mechanism][:, 0],
-                shade,
-                "line" if mechanism == "E" else "dashed",
-            )
-            for mechanism, shade in _MECHANISMS.items()
+            Series("M^E", None, today, BLUE, "rings" if stepped else "line"),
+            Series("M^S", None, penalised, ORANGE, "points" if stepped else "dashed"),
         ]
 
     return Chart(
         "market",
         "Imbalance and prices",
-        "The imbalance is the load less all responses. Where M^S runs below M^E, the penalty has moved energy from real time to "
-        "the day-ahead market. Prices are the marginal unit's cost in the model's stacks, not observed prices.",
+        "The imbalance is the load less all responses. Where M^S runs below M^E, the penalty has"
+        " moved energy from real time to the day-ahead market. Prices are the marginal unit's cost"
+        " in the model's stacks, not observed prices; a dot within its ring is a price that stays.",
         [
             Panel("Imbalance", "Date", "MWh", both("imbalance_mwh")),
-            Panel("Real-time price", "Date", "Currency per MWh", both("rt_price")),
+            Panel("Real-time price", "Date", "Currency per MWh", both("rt_price", stepped=True)),
             Panel("Day-ahead price", "Date", "Currency per MWh", both("da_price")),
         ],
     )
@@ -172,8 +170,9 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
     return Chart(
         "payoffs",
         "Penalty and utility",
-        "A dot above 0 is a charge that even a truthful player would expect; below 0 it is a rebate. The utility's level rests on a "
-        "valuation that the data do not identify, so read only the distance between the two lines.",
+        "A dot above 0 is a charge that even a truthful player would expect; below 0 it is a"
+        " rebate. The utility's level rests on a valuation that the data do not identify, so read"
+        " only the distance between the two lines.",
         panels,
     )
 
@@ -186,7 +185,10 @@ def _stack(run: Calibration) -> Chart:
         Series(
             name,
             np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1],
-            np.repeat(costs, 2), shade, "line" if level == 0.5 else "dashed")
+            np.repeat(costs, 2),
+            shade,
+            "line" if level == 0.5 else "dashed",
+        )
         for name, level, shade in (
             ("10th percentile", 0.1, GREY),
             ("Median slot", 0.5, BLUE),
@@ -197,12 +199,14 @@ def _stack(run: Calibration) -> Chart:
     shares = []
     for i, player in enumerate(run.players):
         low, high = (
-            None
-            if ranges is None
-            else 100
-            * ranges.iloc[i :: len(run.players)][[f"share_{unit}_{end}" for unit in units]]
-            .mean()
-            .to_numpy()
+            (
+                None
+                if ranges is None
+                else 100
+                * ranges.iloc[i :: len(run.players)][[f"share_{unit}_{end}" for unit in units]]
+                .mean()
+                .to_numpy()
+            )
             for end in ("low", "high")
         )
         shares.append(
@@ -217,15 +221,17 @@ def _stack(run: Calibration) -> Chart:
             )
         )
     whiskers = (
-        "A whisker spans the shares that explain the reports almost as well: a long one means that the data do not tell."
+        "A whisker spans the shares that explain the reports almost as well: a long one means that"
+        " the data do not tell."
         if ranges is not None
         else "The shares have no ranges until truebid check has run: do not quote them before."
     )
     return Chart(
         "stack",
         "The fitted real-time stack and the shares",
-        "Each step of the stack is a unit: its height is the cost and its width the fitted capacity. The last width is not identified. "
-        f"A share in the last unit earns nothing, so it is shown as none. {whiskers}",
+        "Each step of the stack is a unit: its height is the cost and its width the fitted"
+        " capacity. The last width is not identified. A share in the last unit earns nothing, so"
+        f" it is shown as none. {whiskers}",
         [
             Panel("Real-time stack", "Imbalance (MWh)", "Price (currency per MWh)", steps),
             Panel("Mean shares", "Real-time unit owned", "Share (%)", shares),

@@ -34,6 +34,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dashed": {"linewidth": 1.3, "linestyle": "--"},
     "marked": {"linewidth": 1.3, "marker": "o", "markersize": 3},
     "points": {"linestyle": "none", "marker": "o", "markersize": 2.5, "zorder": 3},
+    "rings": {"linestyle": "none", "marker": "o", "markersize": 5, "fillstyle": "none"},
     "stars": {"linestyle": "none", "marker": "*", "markersize": 11, "zorder": 3},
 }
 
@@ -168,7 +169,7 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
     if panel.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    title = ", ".join(filter(None, (panel.player, panel.title, slots and slots[2])))
+    title = " · ".join(filter(None, (panel.title, panel.player, slots and slots[2])))
     axes.set_title(_literal(title), fontsize=10)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)
     axes.grid(color="#e5e5e5")

@@ -1,0 +1,66 @@
+import re
+import shlex
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import truebid
+from tests.support import ROOT, run_cli
+from truebid.cli import app
+
+PAGES = {
+    page.stem: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+BLOCK = re.compile(r"^```(python|bash|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if BLOCK.search(text)))
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(PAGES[page]):
+        if language == "python":
+            exec(code, names)
+        elif language == "bash":
+            for line in code.splitlines():
+                run_cli(*shlex.split(line)[1:])
+        else:
+            (tmp_path / "example.toml").write_text(code, "utf-8")
+            if "[[runs]]" in code:
+                notes = truebid.batch("example.toml", offline=True).table["note"]
+                assert all("does not exist" in note or "no data" in note for note in notes)
+            else:
+                assert truebid.Settings.from_toml("example.toml").penalty.mu["HV"] == 1e6
+
+
+def test_every_command_and_setting_is_in_the_manual():
+    for command in app.registered_commands:
+        assert f"| `{command.callback.__name__}" in PAGES["commands"]
+    for name, value in truebid.Settings():
+        for key in (
+            [f"{name}.{inner}" for inner, _ in value] if hasattr(value, "to_toml") else [name]
+        ):
+            assert f"`{key}`" in PAGES["settings"]
+
+
+def execute(notebook, folder):
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+@pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
+def test_a_notebook_is_stored_empty_and_runs(file, tmp_path):
+    notebook = nbformat.read(file, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    shown = {kind for output in execute(notebook, tmp_path) for kind in output.get("data", {})}
+    assert {"text/html", "image/png"} <= shown
+
+
+def test_a_notebook_takes_the_published_files(data, tmp_path):
+    notebook = nbformat.read(NOTEBOOKS[0], as_version=4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("DATA = None", f"DATA = {str(data / 'greece-2024')!r}")
+    execute(notebook, tmp_path)
+    assert truebid.open_run(tmp_path / "runs" / "notebook").players == ("LV", "MV", "HV")

@@ -15,7 +15,6 @@ from truebid.calibrate.calibration import Calibration, by_player
 from truebid.calibrate.slots import mu_by_player, resolve
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.models import ScoringRule
-from truebid.settings import PenaltySettings
 
 _QUANTITIES = {
     "da_price": "Day-ahead price (per MWh)",
@@ -30,7 +29,8 @@ _PROFILES = {"observed": "Observed", "E": "M^E", "S": "M^S"}
 class Comparison(Shown):
     """The market with and without the penalty."""
 
-    penalty: PenaltySettings
+    #: The penalty's settings, with every μ written out.
+    penalty: Mapping[str, Any]
     #: A row for each slot, player and mechanism, with the columns of `comparison.csv`.
     table: pd.DataFrame
     #: The paper's table: a row for each figure, and the columns `observed`, `E` and `S`.
@@ -48,7 +48,7 @@ class Comparison(Shown):
             jsonable(
                 {
                     **self.headline,
-                    "penalty": self.penalty.to_dict(),
+                    "penalty": self.penalty,
                     "description": self.description,
                     "summary": self.summary.to_dict(),
                     "players": self.players.to_dict("index"),
@@ -184,7 +184,7 @@ def compare(
         name: clear(slots, solution.capacities, settings, one) for name, one in reports.items()
     }
     return Comparison(
-        mechanism.settings,
+        mechanism.settings.to_dict() | {"rule": mechanism.name},
         _long_table(run, profiles, markets),
         pd.DataFrame({name: _summarise(one, run) for name, one in markets.items()}),
         _by_player(run, mechanism, profiles["E"], profiles["S"]).assign(**gains),

@@ -12,6 +12,8 @@ from truebid.errors import SettingsError, StorageError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from truebid import Loads
+
 
 def show(result: Any, *, as_json: bool = False) -> None:
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
@@ -29,6 +31,13 @@ def warn(*warnings: str) -> None:
 def wrote(*paths: Path) -> None:
     for path in paths:
         note(f"Wrote {path}")
+
+
+def account_for(loads: "Loads") -> "Loads":
+    """Say what was read, on the way to a command whose result is something else."""
+    note(str(loads))
+    warn(*loads.warnings)
+    return loads
 
 
 def require_not_input(out: Path | None, inputs: list[Path]) -> None:

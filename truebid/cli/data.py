@@ -6,7 +6,14 @@ from typing import Annotated
 from typer import Option
 
 import truebid
-from truebid.cli.console import progress_bar, require_not_input, show, warn, write_result
+from truebid.cli.console import (
+    account_for,
+    progress_bar,
+    require_not_input,
+    show,
+    warn,
+    write_result,
+)
 from truebid.cli.options import (
     Count,
     Flags,
@@ -73,8 +80,7 @@ def gap(
     """Show how the day-ahead figure falls short, by hour."""
     require_not_input(out, inputs)
     level = share(threshold, "--threshold", bare_up_to=0.99)
-    loads = truebid.load(*inputs, **reading)
-    warn(*loads.warnings)
+    loads = account_for(truebid.load(*inputs, **reading))
     result = truebid.gap(
         loads, threshold=level, **given(timezone=reading.get("timezone"), count=count, seed=seed)
     )

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import truebid
-from truebid.cli.console import note, progress_bar, show, warn, wrote
+from truebid.cli.console import account_for, note, progress_bar, show, warn, wrote
 from truebid.cli.options import (
     Flags,
     Force,
@@ -95,8 +95,7 @@ def calibrate(
     reading = {"country": None, "year": None} | reading | {"timezone": settings.timezone}
     with progress_bar("Downloading") as progress:
         loads = load_or_fetch(inputs or (), offline=offline, progress=progress, **reading)
-    note(str(loads))
-    warn(*loads.warnings)
+    account_for(loads)
     if parts_folder(out).exists() != resume:
         warn(
             "There is nothing to resume, so the fit starts from the beginning."

@@ -6,7 +6,14 @@ from typing import Annotated
 from typer import Option
 
 import truebid
-from truebid.cli.console import progress_bar, require_not_input, show, warn, write_result, wrote
+from truebid.cli.console import (
+    account_for,
+    progress_bar,
+    require_not_input,
+    show,
+    write_result,
+    wrote,
+)
 from truebid.cli.options import (
     Flags,
     Inputs,
@@ -110,8 +117,7 @@ def settle(
     settings = settings_from(
         chosen, reading, penalty=penalty, real_time=given(capacities=capacities)
     )
-    loads = truebid.load(*inputs, **reading | given(timezone=settings.timezone))
-    warn(*loads.warnings)
+    loads = account_for(truebid.load(*inputs, **reading | given(timezone=settings.timezone)))
     bills = truebid.settle(loads, settings)
     if out:
         write_result(out, with_caveat(bills.table, bills.assumptions))

@@ -27,7 +27,10 @@ class Design(Shown):
 
     @property
     def best(self) -> dict[str, Any]:
-        """The best setting within the budget, ready for `compare(run, **design.best)`."""
+        """The best setting within the budget, ready for `compare(run, **design.best)`.
+
+        A rule of your own appears by its name: put the rule itself in its place.
+        """
         return deepcopy(dict(self._figures["best"]["penalty"]))
 
     @property

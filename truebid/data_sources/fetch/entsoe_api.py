@@ -23,11 +23,11 @@ with warnings.catch_warnings():
     from entsoe import exceptions
 
 NO_TOKEN = (
-    "Downloading from ENTSO-E needs a token in ENTSOE_API_KEY. To get one, register at"
-    ' https://transparency.entsoe.eu, email transparency@entsoe.eu with the subject "Restful API'
-    ' access", and generate it in your account settings. Or export the file by hand: on that site'
-    ' open Load, "Total Load - Day Ahead / Actual", choose the area, export the year as CSV, and'
-    " give that file to truebid."
+    "Downloading from ENTSO-E needs a token in ENTSOE_API_KEY. To get one, register at "
+    "https://transparency.entsoe.eu, email your registered address to transparency@entsoe.eu with "
+    'the subject "RESTful API access", and then generate it under My Account. Or export the file '
+    'by hand: on that site open Load, "Total Load - Day Ahead / Actual", choose the area, export '
+    "the year as CSV, and give that file to truebid."
 )
 
 

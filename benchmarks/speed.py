@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/speed.py DATA [--quick]
 
-DATA is the folder of published files that the tests use. The whole run takes about a quarter of an
+DATA is the folder of published files that the tests use. The whole run takes about half an
 hour; --quick gives the plain way two clock hours, and scales its time up.
 """
 
@@ -119,40 +119,31 @@ def inner_qp(run):
     )
 
 
+def synthetic(days, players=3, units=4, **settings):
+    return truebid.synthetic_market(
+        days=days,
+        sizes={f"P{n}": 5000 / players for n in range(players)},
+        capacities=[240 / units] * units,
+        settings=truebid.Settings(
+            real_time={"costs": np.linspace(40, 200, units).tolist()}, **settings
+        ),
+    )
+
+
 def growth(scratch):
-    print("\nGrowth, on synthetic markets with every round run")
-    cases = {
-        "one year": {},
-        "ten years": {"days": 3650},
-        "30 players": {"players": 30},
-        "10 units": {"units": 10},
-        "window of 60": {"horizon": 60},
-    }
-    for name, case in cases.items():
-        players, units = case.get("players", 3), case.get("units", 4)
-        settings = truebid.Settings(
-            horizon=case.get("horizon", 14),
-            real_time={"costs": np.linspace(40, 200, units).tolist()},
-            search={"good_enough_mwh": 0},
-        )
-        market = truebid.synthetic_market(
-            days=case.get("days", 365),
-            sizes={f"P{n}": 5000 / players for n in range(players)},
-            capacities=[240 / units] * units,
-            settings=settings,
-        )
-        market.loads.table.to_parquet(scratch / "hours.parquet")
-        (scratch / "settings.toml").write_text(market.settings.to_toml())
+    print("\nA synthetic market, from a file to the run folder")
+    for years in (1, 10):
+        synthetic(365 * years).loads.table.to_parquet(scratch / "hours.parquet")
         seconds, memory = command(
-            "calibrate",
-            scratch / "hours.parquet",
-            "--config",
-            scratch / "settings.toml",
-            "--out",
-            scratch / name,
+            "calibrate", scratch / "hours.parquet", "--out", scratch / f"{years}y"
         )
-        slots = json.loads((scratch / name / "run.json").read_text("utf-8"))["slots"]["fit"]
-        print(f"  {name:18} {seconds:6.1f} s {memory:4.0f} MB {slots} slots")
+        print(f"  {years:2} years {seconds:6.1f} s {memory:4.0f} MB")
+
+    print("\nOne slot's fit on one core, with every round run")
+    for case in ({}, {"players": 30}, {"units": 10}, {"horizon": 60}):
+        market = synthetic(160, hours=[19], search={"good_enough_mwh": 0}, **case)
+        seconds, run = timed(truebid.fit, market.loads, market.settings, jobs=1)
+        print(f"  {case or 'default'!s:18} {1e3 * seconds / len(run._slots):5.1f} ms")
 
 
 def loading(scratch):

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, get_args
 from zoneinfo import available_timezones
@@ -127,6 +128,7 @@ def read_toml(path: StrPath) -> dict[str, Any]:
         raise SettingsError(f"{path} is not valid TOML: {error}. Mend that line.") from None
 
 
+@cache
 def known_timezone(name: str) -> str:
     zones = {zone.lower(): zone for zone in sorted(available_timezones())}
     if name.lower() not in zones:

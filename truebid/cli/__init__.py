@@ -1,5 +1,7 @@
 """The command line: thin commands over the library, which they import only when they run."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -51,6 +53,10 @@ def _truebid(
 def main() -> None:
     # Work is shared out by slot, and a threaded BLAS on tiny matrices would only fight that.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing pandas and numba makes many lasting objects, which the collector would scan
+    # again and again, and once more on the way out.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -131,3 +131,13 @@ def test_settling_tells_a_lasting_difference_from_a_passing_one(run):
     early = (np.arange(len(slots)) < 30)[:, None]
     assert settling(slots, replace(slots, reports=slots.reports - 10 * early))["settles"]
     assert not settling(slots, replace(slots, reports=slots.reports - 10))["settles"]
+    swinging = np.where(np.arange(len(slots)) % 2, 10, -10)[:, None]
+    swings = settling(slots, replace(slots, reports=slots.reports + swinging))
+    assert (swings["settles"], swings["settles_slot_by_slot"]) == (True, False)
+
+
+def test_a_fixed_split_hides_the_honest_cost_and_says_so():
+    rows = np.random.default_rng(0).uniform([900, 1000], [1000, 1100], (20, 2))
+    result = truebid.compare(truebid.fit(daily_loads(rows, ["forecast"])))
+    assert result.headline["honest_cost"] == approx(0, abs=1e-9)
+    assert "honest cost is understated" in flat(result)

@@ -70,13 +70,16 @@ def best_gains(
 
 def settling(played: Slots, other_start: Slots) -> dict[str, float | bool]:
     """The load never stands still, so a replay has no fixed point. It settles if it forgets where
-    it began: over the last third, two starts give the same imbalance slot by slot.
+    it began: over the last third, two starts give the same imbalance, in the mean or in each slot.
     """
     last = slice(2 * len(played) // 3, None)
-    level = float(played.gaps[last].mean())
+    level, other = float(played.gaps[last].mean()), float(other_start.gaps[last].mean())
     apart = float(np.abs(played.gaps - other_start.gaps)[last].mean())
+    allowed = max(_SAME_LEVEL * level, _SAME_MWH)
     return {
-        "settles": apart <= max(_SAME_LEVEL * level, _SAME_MWH),
+        "settles": abs(level - other) <= allowed,
+        "settles_slot_by_slot": apart <= allowed,
         "last_third_mwh": level,
-        "starts_apart_mwh": apart,
+        "other_start_mwh": other,
+        "slots_apart_mwh": apart,
     }

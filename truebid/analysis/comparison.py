@@ -128,11 +128,13 @@ class Comparison(Shown):
         )
 
     def _settling(self) -> list[Block]:
+        verdicts = ("does not settle", "settles in the mean, but not slot by slot", "settles")
         return [
-            f"With beliefs that adapt, M^{name}"
-            f" {'settles' if one['settles'] else 'does not settle'}: over the last third the"
-            f" imbalance is {number(one['last_third_mwh'])} MWh, and a replay from a balanced start"
-            f" differs by {number(one['starts_apart_mwh'])} MWh in the mean slot."
+            f"With beliefs that adapt, M^{name} "
+            f"{verdicts[one['settles'] + one['settles_slot_by_slot']]}: over the last third the "
+            f"imbalance is {number(one['last_third_mwh'])} MWh, against "
+            f"{number(one['other_start_mwh'])} from a balanced start, and the two differ by "
+            f"{number(one['slots_apart_mwh'])} MWh in a typical slot."
             for name, one in (self.adaptive or {}).items()
         ]
 

@@ -210,6 +210,10 @@ def assumptions(loads: Loads, settings: Settings, unset_costs: tuple[str, ...]) 
     if settings.split:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
         found.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
+        found.append(
+            "Fixed shares make the offset's guess of each demand nearly exact, so the honest cost "
+            "is understated."
+        )
     if settings.count:
         found.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")
     if accounting := loads.accounting():

@@ -43,7 +43,9 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
         findings["checks"] = Checks(run.findings["check"], run.ranges)._findings()
 
     def quoted(*parts: str) -> str:
-        return shlex.quote(Path(Path(folder).resolve().name, *parts).as_posix())
+        # The page will be passed on, so it holds no path from the root of this machine.
+        shown = Path(folder).name if Path(folder).is_absolute() else folder
+        return shlex.quote(Path(shown, *parts).as_posix())
 
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         (assets / "report.html").read_text("utf-8")

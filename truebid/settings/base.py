@@ -109,7 +109,9 @@ class Section(BaseModel, metaclass=_Validated):
         return self.model_dump(mode="json", exclude_none=True)
 
     def to_toml(self) -> str:
-        return tomli_w.dumps(self.to_dict())
+        # tomli-w gives each item of a list its own line; no line break can stand inside a string.
+        text = tomli_w.dumps(self.to_dict())
+        return text.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:

@@ -60,7 +60,7 @@ function draw(container) {
     add(box, "h4", "", [panel.title, panel.player, when].filter(Boolean).join(" · "));
     const plot = add(box, "div", "plot");
     const legend = add(box, "div", "legend");
-    for (const series of panel.series.length > 1 ? panel.series : []) {
+    for (const series of panel.series[0].name === panel.title ? [] : panel.series) {
       const entry = add(legend, "span", "");
       add(entry, "b", "", MARKS[series.style]).style.color = series.colour;
       entry.append(series.name);

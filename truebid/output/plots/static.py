@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
 from truebid.analysis.checks.result import Checks
 from truebid.analysis.comparison import compare
@@ -168,19 +168,16 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     if panel.log_x:
         axes.set_xscale("log")
+        axes.minorticks_off()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     title = " · ".join(filter(None, (panel.title, panel.player, slots and slots[2])))
     axes.set_title(_literal(title), fontsize=10)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)
     axes.grid(color="#e5e5e5")
     axes.spines[["top", "right"]].set_visible(False)
-    if len(panel.series) > 1:
-        # Below the axes, where it can hide no data.
-        drop = -0.42 if panel.stacked else -0.22
-        axes.legend(
-            fontsize=8,
-            frameon=False,
-            ncols=4 if panel.stacked else 3,
-            loc="upper center",
-            bbox_to_anchor=(0.5, drop),
-        )
+    if panel.series[0].name != panel.title:
+        # Outside the axes, where it can hide no data.
+        beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 3}
+        axes.legend(fontsize=8, frameon=False, **(beside if panel.stacked else below))

@@ -40,7 +40,7 @@ def variability(others: ArrayLike, most_width: float) -> float:
 
 
 def consumer_bound(stack: Stack, demand: float, spread: float, constant: float = 1.0) -> float:
-    """ε(|I|) = C·(L·d³ + 2H·d²) / (l·√s), where `spread` is the denominator.
+    """ε = C·(L·d³ + 2H·d²) / (l·√s), where `spread` is the denominator.
 
     The paper leaves the universal constant C open.
     """

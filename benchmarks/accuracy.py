@@ -1,4 +1,4 @@
-"""How well the fits and the checks find a known truth. About ten minutes on two cores.
+"""How well the fits and the checks find a known truth. About twenty minutes on two cores.
 
     .venv/bin/python benchmarks/accuracy.py
 

@@ -42,7 +42,7 @@ def judge(results: list[tuple[float, float]]) -> dict[str, Any]:
     """Rank the real reports, which come first, among the placebos.
 
     They beat a placebo if they are fitted better, both outright and relative to the naive guess.
-    Honest errors that persist help the fit and the naive guess alike, so they fail the second.
+    Days that merely resemble their neighbours help the fit and the naive guess alike.
     """
     (real, real_naive), *placebos = results
     beaten = sum(real < other and real * naive < other * real_naive for other, naive in placebos)

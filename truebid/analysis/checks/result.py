@@ -83,7 +83,13 @@ class Checks(Shown):
         )
         return Table(
             title,
-            ["Player", "Under-reports (MWh)", "Range", "Share of the\ncheapest unit", "Range"],
+            [
+                "Player",
+                "Under-reports (MWh)",
+                "Range (MWh)",
+                "Share of the\ncheapest unit",
+                "Range",
+            ],
             rows,
         )
 

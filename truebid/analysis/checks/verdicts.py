@@ -58,8 +58,9 @@ def _placebo(placebo: Mapping[str, Any]) -> str:
 
     pooled = placebo["pooled"]
     result = (
-        f"The pooled fit {ranking(pooled)}. The test asks for all on both counts, as honest errors"
-        f" that persist can win the first (level {percent(1 / (1 + pooled['count']), 0)})."
+        f"The pooled fit {ranking(pooled)}. The test asks for all on both counts (level "
+        f"{percent(1 / (1 + pooled['count']), 0)}): an edge that the naive guess shares is no sign "
+        "of strategy."
     )
     if pooled["all_rmse_mwh"] != placebo["all_rmse_mwh"]:
         result += (

@@ -49,7 +49,8 @@ class Design(Shown):
         return replace(run, findings={**run.findings, "design": self.to_dict()})
 
     def _blocks(self) -> list[Block]:
-        return [*self._findings(), "\n".join(self._figures["assumptions"])]
+        table, answer = self._findings()
+        return [table, self._frontier_table(), answer, "\n".join(self._figures["assumptions"])]
 
     def _findings(self) -> list[Block]:
         figures, split = self._figures, self._figures["split"]
@@ -72,7 +73,7 @@ class Design(Shown):
             f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
             " yardsticks."
         )
-        return [Table(title, ["Penalty", *_FIGURES], rows), self._frontier_table(), self._answer()]
+        return [Table(title, ["Penalty", *_FIGURES], rows), self._answer()]
 
     def _frontier_table(self) -> Table:
         leaders = {

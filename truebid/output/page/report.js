@@ -75,6 +75,7 @@ const drawAll = (selector) => document.querySelectorAll(selector).forEach(draw);
 drawAll(".panels");
 for (const control of [hour, player]) control.addEventListener("change", () => drawAll("#slots .panels"));
 matchMedia("print").addEventListener("change", () => drawAll(".panels"));
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((list) => (list.open = true)));
 
 for (const table of document.querySelectorAll("table")) {
   for (const cell of table.querySelectorAll("td")) cell.dataset.label = table.rows[0].cells[cell.cellIndex].textContent.replace("\n", " ");

@@ -89,6 +89,9 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
         comparison.headline,
     )
     costs = comparison.players["honest_cost"].fillna(0.0)
+    caveat = f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}."
+    if run.settings.split:
+        caveat = "That is too low: these players are assumed, as fixed shares of a forecast."
     return {
         "The gap": (
             f"The day-ahead figure fell short of the load in {percent(overall['under_share'], 0)}"
@@ -103,9 +106,8 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
             f" {percent(figures['imbalance_removed'], 0)} of it."
         ),
         "What honest players would pay": (
-            "Players who told the truth would still be charged"
-            f" {percent(figures['honest_cost'], 2)} of their day-ahead bill. {costs.idxmax()} would"
-            f" bear the most, {percent(costs.max(), 2)}."
+            f"Players who told the truth would be charged {percent(figures['honest_cost'], 2)} of "
+            f"their day-ahead bill. {caveat}"
         ),
         "How far to trust it": (
             f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh. {run._trust}"

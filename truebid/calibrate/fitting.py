@@ -46,7 +46,7 @@ def fit(
     saved = None if checkpoints is None else Checkpoints(checkpoints, slots, settings)
     solution = solve(slots, settings, workers, saved, progress)
 
-    failed = np.isnan(solution.demands[:, 0])
+    failed = solution.failed
     if failed.all():
         raise SolverError(f"Every solver failed on every slot ({solution.solvers[0]}). Try others.")
     reasons = zip(slots[failed].times.strftime(TIME_FORMAT), solution.solvers[failed], strict=True)

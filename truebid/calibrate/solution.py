@@ -15,7 +15,7 @@ from truebid.calibrate.problem import (
 )
 from truebid.calibrate.slots import Rows, Slots, market_of
 from truebid.models import Player
-from truebid.models.arrays import Floats, floats, packed
+from truebid.models.arrays import Flags, Floats, floats, packed
 from truebid.models.menus import prices_of
 from truebid.models.sweep import Prices
 from truebid.settings import Settings
@@ -33,6 +33,10 @@ class Solution(Rows):
     capacities: Floats
     #: The solver that gave the answer or, where the demands are NaN, why each solver failed.
     solvers: NDArray[np.str_]
+
+    @property
+    def failed(self) -> Flags:
+        return np.isnan(self.demands[:, 0])
 
     @property
     def players(self) -> Player:

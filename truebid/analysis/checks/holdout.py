@@ -91,7 +91,7 @@ def _predict_series(slots: Slots, settings: Settings) -> Floats:
     if settings.pool == "none":
         found = solve(slots, settings, Workers(1))
         for lag in range(1, min(settings.horizon, len(slots) - 1) + 1):
-            rows = lag + np.flatnonzero(~np.isnan(found.demands[:-lag, 0]))
+            rows = lag + np.flatnonzero(~found.failed[:-lag])
             earlier = found[rows - lag]
             parts = np.array(
                 [

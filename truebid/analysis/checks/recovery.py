@@ -16,7 +16,7 @@ from truebid.settings import Settings
 def recover(slots: Slots, truth: Solution, settings: Settings) -> dict[str, object]:
     simulated = replay(slots, truth, settings, best_responding(None))
     found = solve(simulated, settings, Workers(1))
-    fitted = ~np.isnan(found.demands[:, 0])
+    fitted = ~found.failed
     simulated, truth, found = simulated[fitted], truth[fitted], found[fitted]
     missed, by_size = (
         rmse(guess - truth.demands) for guess in (found.demands, share_by_size(simulated))

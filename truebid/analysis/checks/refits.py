@@ -20,15 +20,6 @@ def sample_hours(slots: Slots, settings: Settings, wanted: int) -> tuple[int, ..
     return tuple(sorted(order[: np.searchsorted(np.cumsum(counts[order]), wanted) + 1].tolist()))
 
 
-def refit(
-    slots: Slots, settings: Settings, workers: Workers | None = None
-) -> tuple[Slots, Solution]:
-    """The slots that could be fitted, and their primitives."""
-    solution = solve(slots, settings, workers or Workers(1))
-    fitted = ~np.isnan(solution.demands[:, 0])
-    return slots[fitted], solution[fitted]
-
-
 def figures_of(slots: Slots, solution: Solution, settings: Settings) -> dict[str, float]:
     today, penalised = play(slots, solution, settings, Mechanism.of(settings.penalty))
     return {
@@ -39,4 +30,7 @@ def figures_of(slots: Slots, solution: Solution, settings: Settings) -> dict[str
 
 
 def refitted_figures(slots: Slots, settings: Settings) -> dict[str, float]:
-    return figures_of(*refit(slots, settings), settings) if len(slots) else {"slots": 0}
+    if not len(slots):
+        return {"slots": 0}
+    solution = solve(slots, settings, Workers(1))
+    return figures_of(slots[~solution.failed], solution[~solution.failed], settings)

@@ -135,7 +135,9 @@ def test_retyped_column_names(tmp_path):
     assert loads.table.loc["2023-02-01T00:00Z"].to_dict() == {"forecast": 2520, "actual": 2339}
 
 
-def test_a_seps_workbook_with_its_columns_moved(data):
+def test_a_seps_workbook_with_its_columns_moved(data, tmp_path):
     file = next((data / "entsoe" / "SK-2025-seps").glob("*144044*"))
     moved = pd.read_excel(file, dtype=object, engine="calamine").iloc[:, ::-1]
-    assert truebid.load(moved).table.equals(truebid.load(file).table)
+    moved.to_excel(tmp_path / "moved.xlsx", index=False, header=[moved.columns[0], "", ""])
+    for source in (moved, tmp_path / "moved.xlsx"):
+        assert truebid.load(source).table.equals(truebid.load(file).table)

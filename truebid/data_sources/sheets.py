@@ -160,7 +160,9 @@ class Sheet:
     def _require_even_rows(self) -> None:
         named = max(place for place, name in enumerate(self.header) if name) + 1
         # Saved tables leave their times unnamed, wherever that column stands.
-        while named < len(self.header) and all(
+        # In text, a column that is filled only in some rows would hide cells that have slipped.
+        filled = all if self.grid.separator else any
+        while named < len(self.header) and filled(
             len(row) > named and label(row[named]) for row in self.rows
         ):
             named += 1

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import truebid
-from tests.support import ROOT, missing
+from tests.support import ROOT, examine, missing, small_market
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -34,7 +34,7 @@ def greece(data):
 
 @pytest.fixture(scope="session")
 def market():
-    return truebid.synthetic_market(days=75, settings=truebid.Settings(hours=[8, 19]), seed=7)
+    return small_market()
 
 
 @pytest.fixture(scope="session")
@@ -44,8 +44,4 @@ def run(market):
 
 @pytest.fixture(scope="session")
 def examined(market):
-    """A small run with the findings of check and design."""
-    settings = market.settings.replace(hours=[19], search={"starts": 1})
-    fitted = truebid.fit(market.loads, settings)
-    fitted = truebid.design(fitted, rules="brier,linear").attach(fitted)
-    return truebid.check(fitted, placebos=2).attach(fitted)
+    return examine(market)

@@ -37,6 +37,18 @@ def missing(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def small_market():
+    return truebid.synthetic_market(days=75, settings=truebid.Settings(hours=[8, 19]), seed=7)
+
+
+def examine(market):
+    """A small run with the findings of check and design."""
+    settings = market.settings.replace(hours=[19], search={"starts": 1})
+    fitted = truebid.fit(market.loads, settings)
+    fitted = truebid.design(fitted, rules="brier,linear").attach(fitted)
+    return truebid.check(fitted, placebos=2).attach(fitted)
+
+
 def daily_loads(rows, players=("LV", "MV", "HV")):
     """One row a day, all at the same clock hour."""
     times = pd.date_range("2024-01-01 12:00", periods=len(rows), freq="D", tz="UTC")

@@ -41,7 +41,7 @@ def install(extra: str) -> None:
 def drop_stale_kernels() -> None:
     """Numba does not notice when a kernel's callee in another file changes, as after a pull."""
     folders = [ROOT / "truebid" / "models", ROOT / "truebid" / "calibrate"]
-    current = _digest([file for folder in folders for file in sorted(folder.glob("*.py"))])
+    current = _digest([file for folder in folders for file in sorted(folder.rglob("*.py"))])
     if _stamp("kernels") != current:
         for compiled in (ROOT / "truebid").rglob("*.nb[ic]"):
             compiled.unlink()

@@ -11,12 +11,12 @@ import sys
 import numpy as np
 
 import truebid
-from truebid.calibrate import evolution
-from truebid.calibrate.fast_search import miss
-from truebid.calibrate.pooled import onto_simplex, with_backstop
-from truebid.calibrate.problem import Primitives, Slot
+from truebid.calibrate.by_slot.compiled import evolution
+from truebid.calibrate.by_slot.compiled.search import miss
+from truebid.calibrate.by_slot.problem import Primitives, Slot
+from truebid.calibrate.pooled.search import onto_simplex, with_backstop
 from truebid.calibrate.solution import capacity_box, group_of, prices_for
-from truebid.models import sweep
+from truebid.models.kernels import sweep
 
 WORST, STARTS, GENERATIONS, POPULATION = 400, 8, 40, 30
 

@@ -20,7 +20,8 @@ import numpy as np
 import pandas as pd
 
 import truebid
-from truebid.calibrate import fitting, reference_qp, reference_search
+from truebid.calibrate import fitting
+from truebid.calibrate.by_slot.reference import qp as reference_qp, search as reference_search
 from truebid.calibrate.calibration import rmse
 
 PLAIN = ("--backend", "reference", "--effort", "plain", "--jobs", 1)

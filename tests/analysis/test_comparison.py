@@ -8,9 +8,9 @@ from pytest import approx
 import truebid
 from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, flat
 from truebid import ScoringRule, Settings, SettingsError
-from truebid.analysis.adaptive import settling
-from truebid.analysis.mechanism import Mechanism
-from truebid.analysis.play import Scene
+from truebid.analysis.counterfactual.adaptive import settling
+from truebid.analysis.counterfactual.mechanism import Mechanism
+from truebid.analysis.counterfactual.next_day import Scene
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import truebid
+from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.frontier import Family, split
-from truebid.analysis.mechanism import Mechanism
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,8 @@ from pytest import approx
 
 import truebid
 from truebid import Settings, SettingsError
-from truebid.calibrate import evolution, fitting
+from truebid.calibrate import fitting
+from truebid.calibrate.by_slot.compiled import evolution
 from truebid.calibrate.slots import market_of
 from truebid.models import Beliefs, Player, best_response
 
@@ -141,7 +142,7 @@ def test_kernels_run_where_no_cache_can_be_written():
 import numba.core.caching as caching, numpy as np
 def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
-from truebid.calibrate.evolution import uniform
+from truebid.calibrate.by_slot.compiled.evolution import uniform
 print(0 < uniform(np.ones(1, np.uint64)) < 1, type(uniform._cache).__name__)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [

@@ -10,7 +10,7 @@ from truebid import Settings
 from truebid.analysis.checks.checking import find_ranges
 from truebid.analysis.checks.recovery import share_by_size
 from truebid.calibrate.calibration import responses_and_regrets, rmse
-from truebid.calibrate.regret import Regrets, least_total, without_each
+from truebid.calibrate.regret.tables import Regrets, least_total, without_each
 from truebid.calibrate.workers import Workers
 
 

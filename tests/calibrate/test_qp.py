@@ -6,7 +6,8 @@ from pytest import approx
 import truebid
 from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
 from truebid import Settings, SolverError
-from truebid.calibrate import fast_search, reference_qp
+from truebid.calibrate.by_slot.compiled import search as fast_search
+from truebid.calibrate.by_slot.reference import qp as reference_qp
 
 SOLVERS = [name for name in ("CLARABEL", "OSQP", "ECOS", "SCS") if name in cp.installed_solvers()]
 

@@ -6,7 +6,7 @@ import pytest
 
 import truebid
 from truebid import DataError
-from truebid.data_sources import options
+from truebid.data_sources.reading import options
 
 CLEAN = """time,LV,MV,HV,actual
 2024-01-12T22:00:00Z,2555.71,639.389,748.2,4200.5

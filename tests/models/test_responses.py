@@ -13,10 +13,10 @@ from truebid.models import (
     contrast,
     scoring_rule,
     soft_response,
-    sweep,
 )
 from truebid.models.arrays import TEMPERATURE, TICK, packed
-from truebid.models.menus import best_responses, candidate_outlook, prices_of
+from truebid.models.kernels import sweep
+from truebid.models.kernels.outlooks import best_responses, candidate_outlook, prices_of
 from truebid.models.scoring import RULE_NAMES
 
 CASES = [random_case(seed) for seed in range(150)]

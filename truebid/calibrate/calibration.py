@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truebid.calibrate.pooled import periods, pooled_start
+from truebid.calibrate.pooled.search import periods, pooled_start
 from truebid.calibrate.slots import Hours, Slots, complete_hours, player_names
 from truebid.calibrate.solution import Solution
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown, counted, number, some
 from truebid.models.arrays import Floats, floats, freeze
-from truebid.models.menus import best_responses
+from truebid.models.kernels.outlooks import best_responses
 from truebid.settings import Settings
 
 SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."

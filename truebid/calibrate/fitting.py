@@ -3,9 +3,9 @@
 import numpy as np
 
 from truebid.atomic import StrPath
-from truebid.calibrate import pooled
 from truebid.calibrate.calibration import Calibration, assumed_costs
 from truebid.calibrate.checkpoints import Checkpoints
+from truebid.calibrate.pooled import search as pooled
 from truebid.calibrate.slots import Slots, complete_hours, require_slots, resolve, with_windows
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Progress, Workers
@@ -92,9 +92,9 @@ def fit_part(slots: Slots, settings: Settings) -> Solution:
         return pooled.fit_slots(slots, settings)
     # cvxpy and cma take seconds to import, so each backend is loaded only when it is used.
     if settings.backend == "reference":
-        from truebid.calibrate.reference_search import fit_slots
+        from truebid.calibrate.by_slot.reference.search import fit_slots
     else:
-        from truebid.calibrate.fast_search import fit_slots
+        from truebid.calibrate.by_slot.compiled.search import fit_slots
     return fit_slots(slots, settings)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from truebid.calibrate.problem import LEAST_SCALE
+from truebid.calibrate.by_slot.problem import LEAST_SCALE
 from truebid.data_sources.loads import (
     ACTUAL,
     FORECAST,

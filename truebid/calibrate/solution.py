@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from truebid.calibrate.problem import (
+from truebid.calibrate.by_slot.problem import (
     LEAST_CAPACITY,
     MOST_CAPACITY,
     VALUATION_MARGIN,
@@ -16,8 +16,8 @@ from truebid.calibrate.problem import (
 from truebid.calibrate.slots import Rows, Slots, market_of
 from truebid.models import Player
 from truebid.models.arrays import Flags, Floats, floats, packed
-from truebid.models.menus import prices_of
-from truebid.models.sweep import Prices
+from truebid.models.kernels.outlooks import prices_of
+from truebid.models.kernels.sweep import Prices
 from truebid.settings import Settings
 
 BUILT_IN, POOLED = "BUILTIN", "POOLED"

@@ -9,14 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from truebid.atomic import StrPath
-from truebid.data_sources import merge
-from truebid.data_sources.areas import known_area
-from truebid.data_sources.files import File, walk
-from truebid.data_sources.grids import frame_grid
+from truebid.data_sources.formats.recognise import read_file, read_grids
 from truebid.data_sources.loads import ACTUAL, TIME_FORMAT, InputFile, Loads
-from truebid.data_sources.options import ReadOptions, UnrelatedFile
-from truebid.data_sources.readings import Reading
-from truebid.data_sources.recognise import read_file, read_grids
+from truebid.data_sources.reading import merge
+from truebid.data_sources.reading.areas import known_area
+from truebid.data_sources.reading.files import File, walk
+from truebid.data_sources.reading.grids import frame_grid
+from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.readings import Reading
 from truebid.display import counted, some
 from truebid.errors import DataError, SettingsError
 from truebid.settings.base import known_timezone

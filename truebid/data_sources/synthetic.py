@@ -10,7 +10,7 @@ from truebid.data_sources.loads import ACTUAL, Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models import Market, Player, Stack, form_beliefs
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.models.menus import best_responses
+from truebid.models.kernels.outlooks import best_responses
 from truebid.models.replay import play_forward
 from truebid.settings import Settings
 

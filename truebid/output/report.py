@@ -11,7 +11,7 @@ import numpy as np
 from markupsafe import Markup
 
 from truebid.analysis.checks.result import Checks
-from truebid.analysis.comparison import Comparison, compare
+from truebid.analysis.counterfactual.comparing import Comparison, compare
 from truebid.analysis.design.result import Design
 from truebid.analysis.gaps import gap
 from truebid.atomic import StrPath, write_text

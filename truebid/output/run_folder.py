@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.result import Checks
-from truebid.analysis.comparison import Comparison, compare
+from truebid.analysis.counterfactual.comparing import Comparison, compare
 from truebid.analysis.design.result import Design
 from truebid.atomic import StrPath, new_folder, write_text
 from truebid.calibrate.calibration import Calibration

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
-from truebid.analysis.comparison import compare
+from truebid.analysis.counterfactual.comparing import compare
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.slots import complete_hours, resolve
 from truebid.calibrate.workers import Workers
 from truebid.data_sources.loads import Loads
-from truebid.data_sources.options import ReadOptions
+from truebid.data_sources.reading.options import ReadOptions
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.errors import SettingsError, StorageError, TruebidError
 from truebid.output.csv_files import csv_text

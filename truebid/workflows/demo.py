@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from truebid.analysis.checks.recovery import share_by_size
-from truebid.analysis.comparison import Comparison
+from truebid.analysis.counterfactual.comparing import Comparison
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration, rmse
 from truebid.calibrate.workers import Progress, Workers

@@ -14,8 +14,8 @@ from truebid.analysis.checks.recovery import recover
 from truebid.analysis.checks.refits import figures_of, refitted_figures, sample_hours
 from truebid.analysis.checks.result import Checks
 from truebid.analysis.checks.verdicts import with_verdicts
-from truebid.analysis.mechanism import Mechanism
-from truebid.analysis.play import headline_parts, play
+from truebid.analysis.counterfactual.mechanism import Mechanism
+from truebid.analysis.counterfactual.next_day import headline_parts, play
 from truebid.analysis.resampling import ratio, ratio_interval, weeks_of
 from truebid.calibrate.calibration import Calibration, numbered
 from truebid.calibrate.solution import Solution, valuation_floor

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from truebid.analysis.resampling import ratio_interval, weeks_of
-from truebid.calibrate import pooled
+from truebid.calibrate.by_slot.problem import LEAST_SCALE
 from truebid.calibrate.calibration import Calibration, responses_and_regrets, rmse
 from truebid.calibrate.fitting import solve
-from truebid.calibrate.problem import LEAST_SCALE
+from truebid.calibrate.pooled import search as pooled
 from truebid.calibrate.slots import Slots, data_capacities, default_capacities
 from truebid.calibrate.solution import Solution, capacity_box, valuation_floor
 from truebid.calibrate.workers import Workers

@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from truebid.calibrate.pooled import (
+from truebid.calibrate.pooled.search import (
     FORGIVENESS,
     forgiveness_at,
     onto_simplex,
@@ -17,7 +17,7 @@ from truebid.calibrate.pooled import (
     pooled_start,
     with_backstop,
 )
-from truebid.calibrate.regret import Regrets, combine, without_each
+from truebid.calibrate.regret.tables import Regrets, combine, without_each
 from truebid.calibrate.slots import Rows, Slots
 from truebid.calibrate.solution import Solution, capacity_box, seed_at
 from truebid.models.arrays import Floats, Ints, floats

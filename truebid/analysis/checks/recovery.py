@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from truebid.analysis.adaptive import best_responding, replay
 from truebid.analysis.checks.refits import figures_of
+from truebid.analysis.counterfactual.adaptive import best_responding, replay
 from truebid.calibrate.calibration import rmse
 from truebid.calibrate.fitting import solve
 from truebid.calibrate.slots import Slots

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from truebid.analysis.mechanism import Mechanism
-from truebid.analysis.play import headline, play
+from truebid.analysis.counterfactual.mechanism import Mechanism
+from truebid.analysis.counterfactual.next_day import headline, play
 from truebid.calibrate.calibration import rmse
 from truebid.calibrate.fitting import solve
 from truebid.calibrate.slots import Slots

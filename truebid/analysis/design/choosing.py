@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.frontier import Family, Part, Trials, split
 from truebid.analysis.design.result import Design
-from truebid.analysis.guarantees import balanced_mu, norm_and_distance
-from truebid.analysis.mechanism import Mechanism
+from truebid.analysis.theory.bounding import balanced_mu, norm_and_distance
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable

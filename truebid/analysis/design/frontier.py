@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from truebid.analysis.mechanism import Mechanism
-from truebid.analysis.play import Scene, clear, day_ahead_bills, scenes
+from truebid.analysis.counterfactual.mechanism import Mechanism
+from truebid.analysis.counterfactual.next_day import Scene, clear, day_ahead_bills, scenes
 from truebid.analysis.resampling import ratio, ratio_error, weeks_of
 from truebid.calibrate.calibration import Calibration
 from truebid.models.arrays import Flags, Floats, Ints, floats

@@ -12,15 +12,14 @@ import numpy as np
 import pandas as pd
 import requests
 
-from truebid.data_sources.entsoe_xml import read_xml
 from truebid.data_sources.fetch.cache import Download, Period
 from truebid.data_sources.fetch.web import Web
+from truebid.data_sources.formats.entsoe_xml import read_xml
 from truebid.data_sources.loads import ACTUAL, FORECAST
 from truebid.errors import DataError, FetchError
 
 with warnings.catch_warnings():
-    from entsoe import entsoe as client_module
-    from entsoe import exceptions
+    from entsoe import entsoe as client_module, exceptions
 
 NO_TOKEN = (
     "Downloading from ENTSO-E needs a token in ENTSOE_API_KEY. To get one, register at "

@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from truebid.atomic import StrPath, write_bytes
-from truebid.data_sources.areas import known_area
 from truebid.data_sources.fetch import entsoe_api, henex_site
 from truebid.data_sources.fetch.cache import Cache, Period
 from truebid.data_sources.fetch.web import Pace, Web
+from truebid.data_sources.reading.areas import known_area
 from truebid.display import Block, Shown, counted, some
 from truebid.errors import FetchError, SettingsError
 from truebid.settings.base import known_timezone

@@ -10,10 +10,10 @@ import pandas as pd
 
 from truebid.data_sources.fetch.cache import Download, Period
 from truebid.data_sources.fetch.web import Web
-from truebid.data_sources.files import ZIP_MARK, File
-from truebid.data_sources.henex import PLAYERS
-from truebid.data_sources.options import ReadOptions
-from truebid.data_sources.recognise import read_file
+from truebid.data_sources.formats.henex import PLAYERS
+from truebid.data_sources.formats.recognise import read_file
+from truebid.data_sources.reading.files import ZIP_MARK, File
+from truebid.data_sources.reading.options import ReadOptions
 from truebid.errors import DataError, FetchError
 
 ARCHIVE = "https://www.enexgroup.gr/dam-idm-archive"

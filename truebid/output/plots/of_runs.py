@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.comparison import Comparison
+from truebid.analysis.counterfactual.comparing import Comparison
 from truebid.analysis.gaps import gap
 from truebid.calibrate.calibration import Calibration
 from truebid.data_sources.loads import epoch_seconds

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
 from truebid.analysis.checks.result import Checks
-from truebid.analysis.comparison import compare
+from truebid.analysis.counterfactual.comparing import compare
 from truebid.analysis.design.result import Design
-from truebid.analysis.experiments import Experiments
 from truebid.analysis.gaps import Gap
+from truebid.analysis.theory.simulations import Experiments
 from truebid.atomic import StrPath, new_file
 from truebid.calibrate.calibration import Calibration
 from truebid.errors import SettingsError, suggest

@@ -1,0 +1,1 @@
+"""What the players would do and pay under a penalty."""

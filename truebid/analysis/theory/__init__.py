@@ -1,0 +1,1 @@
+"""The paper's theorems on a fitted market, and its simulations."""

@@ -1,0 +1,1 @@
+"""The slot-by-slot fit, compiled."""

@@ -1,0 +1,184 @@
+"""The inner QP of one slot, compiled. `reference_qp` states the same problem readably.
+
+A player's variables are its part of the gap, its valuation's scaled rise above the floor, and its
+shares in every unit but the last.
+"""
+
+import numpy as np
+
+from truebid.calibrate.by_slot.compiled.hinge_qp import HARD, HingeQP, solve
+from truebid.calibrate.by_slot.problem import (
+    LEAST_SCALE,
+    ON_FLOOR,
+    PRIOR_WEIGHT,
+    SHARE_WEIGHT,
+    VALUATION_WEIGHT,
+    Choices,
+    Primitives,
+    Slot,
+)
+from truebid.models.arrays import Floats, Ints
+from truebid.models.kernels import sweep
+from truebid.models.kernels.compiler import kernel, lean_kernel
+
+_GAP_PART, _VALUATION, _SHARES = range(3)
+
+
+@kernel
+def infer(
+    slot: Slot,
+    capacities: Floats,
+    prices: sweep.Prices,
+    choices: Choices,
+    work: Floats,
+    tags: Ints,
+    out: Primitives,
+) -> bool:
+    """Write the optimum to `out`, and say whether the solver reached it."""
+    players, size = len(slot.reports), _SHARES + len(capacities)
+    reported = 0.0
+    for report in slot.reports:
+        reported += report
+    gap, least = max(slot.total - reported, 0.0), LEAST_SCALE * slot.total
+    energy = max(gap, least)
+    money = energy * prices.real_time[-1]
+
+    most = players * (work.shape[1] + size + 2)
+    problem = HingeQP(
+        np.zeros((players, size, size)),
+        np.zeros((players, size)),
+        np.empty((size, most)),
+        np.empty(most),
+        np.empty(most),
+        np.zeros(players + 1, dtype=np.int64),
+    )
+    y = np.empty((players, size))
+    terms, own = np.empty((size + 1, work.shape[1] + 1)), np.empty((size + 1, 1))
+    reports = np.empty(work.shape[1] + 1)
+    for i in range(players):
+        report = slot.reports[i]
+        if choices.proportional:
+            weight, centre = reported / max(report, least), 0.0
+        else:
+            weight, centre = 1.0, slot.total / players - report
+        weight *= 2 * PRIOR_WEIGHT * gap / energy**2
+        problem.quadratic[i, _GAP_PART, _GAP_PART] = weight * gap
+        problem.linear[i, _GAP_PART] = -weight * centre
+        problem.quadratic[i, _VALUATION, _VALUATION] = 2 * VALUATION_WEIGHT
+        problem.linear[i, _VALUATION] = 0.0 if prices.settled else 2 * VALUATION_WEIGHT
+        y[i, _GAP_PART], y[i, _VALUATION] = 1 / players, 0.1
+        for a in range(_SHARES, size):
+            y[i, a] = 1 / size
+            problem.linear[i, a] = -2 * SHARE_WEIGHT
+            for b in range(_SHARES, size):
+                problem.quadratic[i, a, b] = 2 * SHARE_WEIGHT * (2 if a == b else 1)
+
+        reach = slot.total if choices.reach_total else report + gap
+        count = sweep.find_breakpoints(
+            slot.others[i], slot.scenarios[i], slot.day_ahead, capacities, reach, work, tags
+        )
+        listed = sweep.list_candidates(count, len(prices.real_time), reach, work, tags) + 1
+        reports[0] = report
+        _utility_terms(slot, i, gap, reports[:1], capacities, prices, choices, own)
+        # Leaving the market is one more deviation.
+        reports[0] = 0.0
+        for place in range(1, listed):
+            reports[place] = work[sweep.REPORT, place - 1]
+        _utility_terms(slot, i, gap, reports[:listed], capacities, prices, choices, terms)
+        _add_rows(problem, i, own, terms, listed, money)
+
+    solved = solve(problem, choices.exclusive, y)
+    parts = 0.0
+    for i in range(players):
+        parts += max(y[i, _GAP_PART], 0.0)
+    for i in range(players):
+        demand = out.demands[i] = slot.reports[i] + gap * max(y[i, _GAP_PART], 0.0) / parts
+        rise = y[i, _VALUATION] if y[i, _VALUATION] > ON_FLOOR else 0.0
+        if prices.settled:
+            rise = rise * max(slot.reports[i], least) / demand if demand > 0 else 0.0
+        out.valuations[i] = choices.valuation_floor * (1 + rise)
+        rest = 1.0
+        for unit in range(len(capacities)):
+            share = min(max(y[i, _SHARES + unit], 0.0), rest) if choices.owners else 0.0
+            out.shares[i, unit] = share
+            rest -= share
+        out.shares[i, -1] = rest
+    return solved
+
+
+@kernel
+def _utility_terms(
+    slot: Slot,
+    i: int,
+    gap: float,
+    reports: Floats,
+    capacities: Floats,
+    prices: sweep.Prices,
+    choices: Choices,
+    terms: Floats,
+) -> None:
+    """U at each rising report, as coefficients of the variables and, last, a constant."""
+    costs, floor, constant = prices.real_time, choices.valuation_floor, len(terms) - 1
+    listed, report = len(reports), slot.reports[i]
+    balancing, above = np.zeros(listed), np.empty(listed)
+    for a in range(constant):
+        for place in range(listed):
+            terms[a, place] = 0.0
+    edge = 0.0
+    for unit in range(len(costs)):
+        rise = costs[unit] - (costs[unit - 1] if unit else prices.surplus)
+        sweep.share_above(slot.scenarios[i], edge, reports, above)
+        for place in range(listed):
+            balancing[place] += rise * above[place]
+        for cheaper in range(unit if choices.owners else 0):
+            for place in range(listed):
+                terms[_SHARES + cheaper, place] += rise * capacities[cheaper] * above[place]
+        if unit < len(capacities):
+            edge += capacities[unit]
+    sweep.day_ahead_prices(slot.others[i], slot.day_ahead, prices.day_ahead, reports, above)
+    for place in range(listed):
+        x, real_time = reports[place], prices.surplus + balancing[place]
+        terms[constant, place] = sweep.utility_at(
+            x, report, floor, above[place], real_time, 0.0, prices.settled
+        )
+        if x <= 0:
+            for a in range(constant):
+                terms[a, place] = 0.0
+        elif prices.settled:
+            terms[_GAP_PART, place] = (floor - real_time) * gap
+            terms[_VALUATION, place] = floor * max(report, LEAST_SCALE * slot.total)
+        else:
+            terms[_VALUATION, place] = floor * x
+
+
+@lean_kernel
+def _add_rows(
+    problem: HingeQP, i: int, own: Floats, terms: Floats, listed: int, money: float
+) -> None:
+    """Add U(report) ≥ U(deviation) for each deviation, then the variables' own limits."""
+    rows, size, row = problem.rows, len(problem.rows), problem.starts[i]
+    for place in range(listed):
+        for a in range(size):
+            rows[a, row] = (own[a, 0] - terms[a, place]) / money
+        bound = (terms[size, place] - own[size, 0]) / money
+        low = high = 0.0
+        for a in range(_SHARES, size):
+            low, high = min(low, rows[a, row]), max(high, rows[a, row])
+        low += min(rows[_GAP_PART, row], 0.0)
+        high += max(rows[_GAP_PART, row], 0.0)
+        # Most rows hold for every value of the variables, or for none: these need no slack.
+        if low >= bound and rows[_VALUATION, row] >= 0:
+            continue
+        if high <= bound and rows[_VALUATION, row] <= 0:
+            for a in range(size):
+                problem.linear[i, a] -= rows[a, row]
+            continue
+        problem.bounds[row], problem.weights[row] = bound, 1.0
+        row += 1
+    for limit in range(size + 1):
+        for a in range(size):
+            last_share = -1.0 if limit == size and a >= _SHARES else 0.0
+            rows[a, row] = 1.0 if a == limit else last_share
+        problem.bounds[row], problem.weights[row] = -1.0 if limit == size else 0.0, HARD
+        row += 1
+    problem.starts[i + 1] = row

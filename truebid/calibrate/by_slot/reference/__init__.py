@@ -1,0 +1,1 @@
+"""The slot-by-slot fit with cvxpy and cma, written to be read."""

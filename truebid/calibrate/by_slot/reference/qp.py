@@ -1,0 +1,122 @@
+"""The inner QP of one slot in cvxpy, as the model states it, with its chain of solvers."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from truebid.calibrate.by_slot.problem import (
+    LEAST_SCALE,
+    ON_FLOOR,
+    PRIOR_WEIGHT,
+    SHARE_WEIGHT,
+    VALUATION_WEIGHT,
+    Choices,
+    Primitives,
+)
+from truebid.errors import SolverError
+from truebid.models import Beliefs, Market, candidates
+from truebid.models.arrays import Floats, floats
+
+with warnings.catch_warnings():
+    import cvxpy as cp
+
+_RESIDUAL_ACCEPTED = 1e-5
+# The share weight is small, so loose default tolerances would leave the shares visibly off.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10},
+    "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 50_000, "polishing": False},
+    "ECOS": {"abstol": 1e-9, "reltol": 1e-9},
+    "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7},
+}
+
+
+def infer(
+    market: Market,
+    beliefs: Sequence[Beliefs],
+    reports: Floats,
+    total: float,
+    choices: Choices,
+    solvers: Sequence[str],
+) -> tuple[Primitives, str]:
+    """The optimum, and the first solver in the chain that reached it."""
+    players, units = len(reports), len(market.real_time.costs)
+    gap, floor = max(total - reports.sum(), 0.0), choices.valuation_floor
+    energy = max(gap, LEAST_SCALE * total)
+    money = energy * market.real_time.costs[-1]
+    sizes = np.maximum(reports, LEAST_SCALE * total)
+    settled = market.utility_kind == "settled"
+
+    extra = cp.Variable(players, nonneg=True)  # (d − r) / energy
+    rise = cp.Variable(players, nonneg=True)  # W / (v_min·r), or v / v_min − 1 under `allocated`
+    shares = cp.Variable((players, units), nonneg=True)
+    constraints = [cp.sum(extra) == gap / energy, cp.sum(shares, axis=1) == 1]
+    if not choices.owners:
+        constraints.append(shares[:, -1] == 1)
+    if choices.exclusive:
+        constraints.append(cp.sum(shares[:, :-1], axis=0) <= 1)
+
+    all_slack = 0
+    for i, report in enumerate(reports):
+        reach = total if choices.reach_total else report + gap
+        x = np.concatenate([[report, 0.0], candidates(market, beliefs[i], reach)])
+        outlook = market.outlook(beliefs[i], x)
+        utility = outlook.bins.mean(axis=1) @ market.real_time.unit_profits() @ shares[i]
+        utility -= outlook.day_ahead_price * x
+        if settled:
+            demand = report + energy * extra[i]
+            utility += floor * (demand + sizes[i] * rise[i])
+            utility -= cp.multiply(market.expected_real_time_price(outlook), demand - x)
+        else:
+            utility += floor * (1 + rise[i]) * x
+        utility = cp.multiply((x > 0) / money, utility)
+        slack = cp.Variable(len(x) - 1, nonneg=True)
+        constraints.append(utility[0] >= utility[1:] - slack)
+        all_slack += cp.sum(slack)
+
+    if choices.proportional:
+        prior = cp.sum_squares(cp.multiply(np.sqrt(reports.sum() / sizes), extra))
+    else:
+        # Σ((d − mean d)/energy)² less its constant, which would swamp the solvers' tolerances.
+        prior = cp.sum_squares(extra) + 2 * ((reports - total / players) / energy) @ extra
+    objective = (
+        all_slack
+        + SHARE_WEIGHT * cp.sum_squares(shares)
+        + VALUATION_WEIGHT * cp.sum_squares(rise if settled else 1 + rise)
+        + PRIOR_WEIGHT * prior
+    )
+    solver = _solve(cp.Problem(cp.Minimize(objective), constraints), solvers)
+
+    demands = reports + gap * _to_simplex(extra.value)
+    lift = np.where(rise.value > ON_FLOOR, rise.value, 0.0)
+    if settled:
+        lift = np.divide(lift * sizes, demands, out=np.zeros(players), where=demands > 0)
+    return Primitives(demands, floor * (1 + lift), _to_simplex(shares.value)), solver
+
+
+def _solve(problem: Any, solvers: Sequence[str]) -> str:
+    outcomes = []
+    for solver in solvers:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                problem.solve(solver=solver, **_OPTIONS[solver])
+        except cp.SolverError as error:
+            outcomes.append(
+                f"{solver}: {'not installed' if 'installed' in str(error) else 'failed'}"
+            )
+            continue
+        if problem.status != cp.OPTIMAL:
+            outcomes.append(f"{solver}: {problem.status}")
+        elif max(np.max(rule.violation()) for rule in problem.constraints) > _RESIDUAL_ACCEPTED:
+            outcomes.append(f"{solver}: large residuals")
+        else:
+            return solver
+    raise SolverError("; ".join(outcomes))
+
+
+def _to_simplex(values: Floats) -> Floats:
+    """Remove a solver's last rounding errors."""
+    kept = np.maximum(values, 1e-300)
+    return floats(kept / kept.sum(axis=-1, keepdims=True))

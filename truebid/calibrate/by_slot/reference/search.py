@@ -1,0 +1,142 @@
+"""The slot-by-slot fit with cvxpy and cma: the readable reference."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from truebid.calibrate.by_slot.compiled.search import miss
+from truebid.calibrate.by_slot.problem import (
+    GOOD_LOSS,
+    RESTART_STEP,
+    STALLED,
+    STEP,
+    WARM_UP_HORIZON,
+    Budget,
+    Primitives,
+    Slot,
+)
+from truebid.calibrate.by_slot.reference import qp as reference_qp
+from truebid.calibrate.slots import Slots, market_of
+from truebid.calibrate.solution import (
+    Solution,
+    budget_of,
+    capacity_box,
+    choices_of,
+    group_of,
+    prices_for,
+    seed_at,
+)
+from truebid.errors import SolverError
+from truebid.models import Beliefs
+from truebid.models.arrays import TEMPERATURE, Floats, packed
+from truebid.models.kernels import sweep
+from truebid.settings import Settings
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import cma
+
+
+def fit_slots(slots: Slots, settings: Settings) -> Solution:
+    return Solution.join([_fit_slot(slots[row : row + 1], settings) for row in range(len(slots))])
+
+
+def _fit_slot(one: Slots, settings: Settings) -> Solution:
+    budget, random = budget_of(settings), np.random.default_rng(seed_at(settings, one.seconds[0]))
+    capacities, low, high = (
+        box[0] for box in capacity_box(one.starting_capacity(settings), settings)
+    )
+    best: tuple[Primitives, str] | None = None
+    best_capacities, least, stalled, failure = capacities, math.inf, False, ""
+    for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
+        horizon = settings.horizon if round_ else WARM_UP_HORIZON
+        if stalled:
+            moved = best_capacities * np.exp(RESTART_STEP * random.standard_normal(len(low)))
+            capacities = np.clip(moved, low, high)
+        try:
+            primitives, solver = solve_qp(one, settings, capacities, horizon)
+        except SolverError as error:
+            failure, stalled = str(error), round_ > 0
+            continue
+        loss_at = _compiled_loss(one, settings, horizon, primitives)
+        if budget.generations:
+            soft_loss = partial(loss_at, TEMPERATURE * float(one.totals[0]))
+            capacities = _search(soft_loss, capacities, low, high, budget, random)
+        if not round_:
+            continue
+        loss = loss_at(0.0, capacities)
+        stalled = loss > STALLED * least
+        if loss < least:
+            least, best, best_capacities = loss, (primitives, solver), capacities
+        if least < budget.good_enough_loss:
+            break
+    if best is None:
+        unknown = np.full(one.reports.shape[1], np.nan)
+        best = Primitives(unknown, unknown, np.outer(unknown, settings.real_time.costs)), failure
+    return Solution(*(np.array([part]) for part in (*best[0], best_capacities, best[1])))
+
+
+def solve_qp(
+    one: Slots, settings: Settings, capacities: Floats, horizon: int | None = None
+) -> tuple[Primitives, str]:
+    """The inner QP of a single slot at these capacities."""
+    both = one.beliefs(settings, horizon)
+    return reference_qp.infer(
+        market_of(settings, one.day_ahead[0], capacities),
+        [Beliefs(*player) for player in zip(both.others[0], both.residuals[0], strict=True)],
+        one.reports[0],
+        float(one.totals[0]),
+        choices_of(settings),
+        settings.solvers,
+    )
+
+
+def _compiled_loss(
+    one: Slots, settings: Settings, horizon: int, primitives: Primitives
+) -> Callable[[float, Floats], float]:
+    slot, prices = (
+        Slot(*(part[0] for part in group_of(one, settings, horizon))),
+        prices_for(settings),
+    )
+    scratch = sweep.workspace(slot.others.shape[1], slot.scenarios.shape[1], prices)
+    held = Primitives(*map(packed, primitives))
+    return lambda temperature, sizes: miss(slot, packed(sizes), held, temperature, prices, *scratch)
+
+
+def _search(
+    loss: Callable[[Floats], float],
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    budget: Budget,
+    random: np.random.Generator,
+) -> Floats:
+    """The best capacities that cma finds, searching their logarithms."""
+    # cma fails in one dimension, so a lone capacity gets a second axis that the loss ignores.
+    size, axes = len(start), max(len(start), 2)
+    origin, lower, upper = (np.resize(np.log(part), axes) for part in (start, low, high))
+    options = {
+        "bounds": [lower, upper],
+        "popsize": budget.population,
+        "seed": math.nan,
+        "randn": lambda *shape: random.standard_normal(shape),
+        "verbose": -9,
+        "verb_log": 0,
+        "signals_filename": "",
+    }
+    best, least = start, loss(start)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        strategy = cma.CMAEvolutionStrategy(np.clip(origin, lower, upper), STEP, options)
+        for _ in range(budget.generations):
+            if least <= GOOD_LOSS:
+                break
+            points = strategy.ask()
+            losses = [loss(np.exp(point[:size])) for point in points]
+            strategy.tell(points, losses)
+            if min(losses) < least:
+                best, least = np.exp(points[int(np.argmin(losses))][:size]), min(losses)
+    return best

@@ -1,0 +1,1 @@
+"""One file for each published format, and the plain table."""

@@ -1,0 +1,205 @@
+"""The Greek exchange's day-ahead workbooks: ResultsSummary, and the long Results table."""
+
+import datetime as dt
+import re
+
+import numpy as np
+
+from truebid.data_sources.reading.clocks import HOUR, day_length, midnight, require_day, stamp
+from truebid.data_sources.reading.files import File
+from truebid.data_sources.reading.grids import Grid, Row, Workbook, label, letters
+from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.readings import Reading, hourly
+from truebid.data_sources.reading.sheets import Sheet, is_number
+from truebid.errors import DataError
+from truebid.models.arrays import Floats
+
+PLAYERS = ("LV", "MV", "HV")
+# The SELL sheet has the same labels over empty rows, so only the sheet's name tells them apart.
+_SUMMARY_SHEET, _PRE_MARKET_SHEET = "spot_summary (buy)", "pre-market data"
+_SUMMARY_ROWS = {
+    "lv load": "LV",
+    "mv load": "MV",
+    "hv load": "HV",
+    "system losses": "losses",
+    "crete load": "crete",
+    "pump": "pump",
+}
+_CLASSES = {
+    "lv": "LV",
+    "mv": "MV",
+    "hv": "HV",
+    "losses": "losses",
+    "crete load": "crete",
+    "pump": "pump",
+}
+_RESULTS_COLUMNS = (
+    "side_descr",
+    "asset_descr",
+    "classification",
+    "dday",
+    "sort",
+    "delivery_duration",
+    "total_trades",
+)
+_TOTAL_TOLERANCE_MWH = 0.05
+
+
+def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | None:
+    """The summary in this workbook, or None if it is another kind of workbook."""
+    titles = {label(title): title for title in book.sheet_names}
+    if _PRE_MARKET_SHEET in titles:
+        raise UnrelatedFile(
+            f"{file.name} is a PreMarketSummary: it holds forward nominations, not cleared demand. "
+            "Use that day's EL-DAM_ResultsSummary workbook."
+        )
+    if _SUMMARY_SHEET not in titles:
+        return None
+    rows = book.sheet(titles[_SUMMARY_SHEET]).rows
+    heading = " ".join(label(row[0]) for row in rows[:2])
+    if re.search(r"intra-?day|\b(c|l)?r?ida\s*\d", heading) or re.search(
+        r"_EL-\w*IDA", file.base_name
+    ):
+        raise _intraday(file.name)
+    header = next((row for row in rows[:12] if stamp(row[0]) and _periods(row)), None)
+    if header is None:
+        raise DataError(
+            f"{file.name}: no row has the delivery date and the periods 1, 2, 3… Download it again."
+        )
+    day, periods = require_day(file.name, header[0], "the header"), _periods(header)
+    length = _period_length(file.name, day, periods)
+    total = next((n for n, cell in enumerate(header) if label(cell).startswith("total")), None)
+
+    columns = {}
+    for title, column in _SUMMARY_ROWS.items():
+        found = [n for n, row in enumerate(rows) if label(row[0]) == title]
+        if len(found) > 1 or (not found and column in PLAYERS):
+            raise DataError(
+                f"{file.name}: expected one row {title.upper()!r}, found {len(found)}. Download it"
+                " again."
+            )
+        if found:
+            columns[column] = _summary_row(
+                file.name, rows[found[0]], periods, total, length, options
+            )
+    if "pump" in columns:
+        columns["pump"] = np.nan_to_num(columns["pump"])
+    starts = midnight(day) + length * np.arange(periods)
+    return hourly(
+        file.name,
+        "HEnEx summary",
+        starts,
+        length,
+        columns,
+        "GR",
+        edition=_edition(file.base_name, day),
+    )
+
+
+def _periods(row: Row) -> int:
+    count = 0
+    while count + 1 < len(row) and row[count + 1] in (count + 1, str(count + 1)):
+        count += 1
+    return count
+
+
+def _period_length(name: str, day: dt.date, periods: int) -> int:
+    for length in (HOUR, HOUR // 2, HOUR // 4):
+        if periods * length == day_length(day):
+            return length
+    raise DataError(
+        f"{name}: {periods} periods do not fill the {day_length(day) // HOUR} hours of {day}."
+        " Download it again."
+    )
+
+
+def _summary_row(
+    name: str, row: Row, periods: int, total: int | None, length: int, options: ReadOptions
+) -> Floats:
+    cells = [[period, row[period]] for period in range(1, periods + 1)]
+    grid = Grid(f"{name} (the rows below are periods)", [["period", row[0]], *cells])
+    sheet = Sheet(grid, 0, options)
+    sheet.lines = list(range(1, periods + 1))
+    (values,) = sheet.megawatts([1])
+    # A workbook saved without its formulas' results has 0 or nothing there.
+    stated = row[total] if total else None
+    if isinstance(stated, float) and stated and not np.isnan(values).any():
+        summed = values.sum() * length / HOUR
+        if abs(summed - stated) > _TOTAL_TOLERANCE_MWH:
+            raise DataError(
+                f"{name}: the periods of {row[0]!r} add up to {summed:.3f} MWh, but its total says "
+                f"{stated:.3f}. Download it again, or mend the total too."
+            )
+    return values
+
+
+def is_results_header(labels: list[str]) -> bool:
+    return set(map(letters, _RESULTS_COLUMNS)) <= set(map(letters, labels))
+
+
+def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
+    """One reading for each delivery day in the table."""
+    names = [letters(name) for name in sheet.labels]
+    side, asset, kind, dday, sort, duration, trades = (
+        names.index(letters(name)) for name in _RESULTS_COLUMNS
+    )
+    target = sheet.labels.index("target") if "target" in sheet.labels else None
+    if target is not None and "dam" not in map(label, sheet.column(target)):
+        raise _intraday(sheet.name)
+    sheet.keep(
+        [
+            n
+            for n, row in enumerate(sheet.rows)
+            if (label(row[side]), label(row[asset])) == ("buy", "load")
+            and label(row[kind]) in _CLASSES
+            and (target is None or label(row[target]) == "dam")
+        ]
+    )
+    if not sheet.rows:
+        raise DataError(f"{sheet.name} has no Buy rows of LOAD. Download it again.")
+    (traded,) = sheet.megawatts([trades])
+    days: dict[dt.date, dict[str, Floats]] = {}
+    for n, row in enumerate(sheet.rows):
+        day = require_day(sheet.name, row[dday], f"row {sheet.lines[n]}")
+        minutes, period = (_whole(sheet, n, place) for place in (duration, sort))
+        if minutes not in (15, 30, 60):
+            raise sheet.fault(n, duration, "is not 15, 30 or 60 minutes.")
+        count = day_length(day) // (60 * minutes)
+        columns = days.setdefault(day, {name: np.full(count, np.nan) for name in _CLASSES.values()})
+        values = columns[_CLASSES[label(row[kind])]]
+        if len(values) != count or not 1 <= period <= count:
+            raise sheet.fault(n, sort, f"is not one of the periods of {day}.")
+        if not np.isnan(values[period - 1]) and values[period - 1] != traded[n]:
+            raise sheet.fault(
+                n, trades, "differs from an earlier row for the same class and period."
+            )
+        values[period - 1] = traded[n]
+
+    readings = []
+    for day, columns in days.items():
+        columns["pump"] = np.nan_to_num(columns["pump"])
+        length = day_length(day) // len(columns["pump"])
+        starts = midnight(day) + length * np.arange(len(columns["pump"]))
+        edition = _edition(base_name, day)
+        readings.append(
+            hourly(
+                sheet.name, "HEnEx results table", starts, length, columns, "GR", edition=edition
+            )
+        )
+    return readings
+
+
+def _whole(sheet: Sheet, row: int, place: int) -> int:
+    cell = sheet.rows[row][place]
+    if not is_number(cell) or not re.fullmatch(r"\s*\d+([.,]0+)?\s*", str(cell)):
+        raise sheet.fault(row, place, "is not a whole number.")
+    return int(float(str(cell).replace(",", ".")))
+
+
+def _edition(base_name: str, day: dt.date) -> tuple[dt.date, int] | None:
+    version = re.search(r"_v(\d+)(?!\d)[^/]*$", base_name, re.IGNORECASE)
+    return (day, int(version[1])) if version else None
+
+
+def _intraday(name: str) -> UnrelatedFile:
+    return UnrelatedFile(f"{name} holds an intraday auction. Use that day's EL-DAM workbook.")

@@ -1,0 +1,75 @@
+"""Tell a file's format from its content, and read it."""
+
+from collections.abc import Callable, Iterable
+
+from truebid.data_sources.formats import entsoe_tables, henex, plain, seps
+from truebid.data_sources.formats.entsoe_xml import read_xml
+from truebid.data_sources.reading.files import File, corrupt
+from truebid.data_sources.reading.grids import (
+    Grid,
+    Row,
+    Workbook,
+    is_workbook,
+    parquet_grid,
+    text_grids,
+    text_of,
+)
+from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.readings import Reading
+from truebid.data_sources.reading.sheets import Sheet, find_header
+
+#: (the sheet, the wanted area, the file's own name) -> what it says
+Reader = Callable[[Sheet, str | None, str], list[Reading]]
+
+#: How each table format's header is known, and its reader. The most general comes last.
+TABLE_FORMATS: tuple[tuple[Callable[[list[str]], bool], Reader], ...] = (
+    (henex.is_results_header, lambda sheet, _, name: henex.read_results(sheet, name)),
+    (
+        entsoe_tables.is_web_header,
+        lambda sheet, area, _: [entsoe_tables.read_web_export(sheet, area)],
+    ),
+    (entsoe_tables.is_bulk_header, lambda *given: [entsoe_tables.read_bulk(*given)]),
+    (seps.is_header, lambda sheet, *_: [seps.read(sheet)]),
+    (plain.is_header, lambda sheet, area, _: [plain.read(sheet, area)]),
+)
+
+
+def read_file(file: File, country: str | None, options: ReadOptions) -> list[Reading]:
+    grids: Iterable[Grid]
+    if is_workbook(file):
+        book = Workbook(file)
+        if summary := henex.read_summary(file, book, options):
+            return [summary]
+        grids = map(book.sheet, book.sheet_names)
+    elif file.name.lower().endswith((".xlsx", ".zip")) and not file.named:
+        # Skipping a broken download would silently lose its hours.
+        raise corrupt(file.name, "it does not start like a workbook or an archive")
+    elif file.data.startswith(b"PAR1"):
+        grids = [parquet_grid(file)]
+    else:
+        text, guessed = text_of(file, options)
+        if text.lstrip().startswith("<") and not _has_header(text.split("\n", 1)[0].split(",")):
+            return read_xml(file.name, text)
+        grids = text_grids(file.name, text, guessed, lambda rows: any(map(_has_header, rows)))
+    return read_grids(file.name, grids, country, options, file.base_name)
+
+
+def read_grids(
+    name: str, grids: Iterable[Grid], country: str | None, options: ReadOptions, base_name: str = ""
+) -> list[Reading]:
+    readings = []
+    for grid in grids:
+        for fits, read in TABLE_FORMATS:
+            if (header := find_header(grid.rows, fits)) is not None:
+                readings += read(Sheet(grid, header, options), country, base_name)
+                break
+    if not readings:
+        raise UnrelatedFile(
+            f"{name} is corrupt or not a known format: it has no header of a HEnEx workbook, an "
+            "ENTSO-E export, or a table with the columns time, one for each player, and actual."
+        )
+    return readings
+
+
+def _has_header(row: Row) -> bool:
+    return any(find_header([row], fits) is not None for fits, _ in TABLE_FORMATS)

@@ -1,0 +1,1 @@
+"""What every format shares: bytes, cells, columns, clocks, hours and merging."""

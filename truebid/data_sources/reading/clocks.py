@@ -1,0 +1,226 @@
+"""Times as people write them, turned into UTC seconds. Nothing ambiguous is guessed."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from truebid.data_sources.reading.sheets import Sheet
+from truebid.errors import DataError
+from truebid.models.arrays import Flags, Floats, Ints, floats
+
+#: Stands for a time that cannot be placed.
+NOWHERE = -(2**62)
+HOUR, DAY = 3600, 86400
+
+_OFFSETS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+}
+_TIME = re.compile(
+    r"\s*(?:(?P<date>\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8})\.?)"
+    r"(?:[T ,]\s*(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]0+)?)?"
+    r"\s*(?P<half>[AP]M)?)?"
+    r"\s*\(?(?P<zone>Z|UTC|GMT|[WCE]ES?T)?\)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?\s*",
+    re.IGNORECASE,
+)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAMED_MONTH = re.compile(rf"(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}})", re.IGNORECASE)
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_YEARS = range(1900, 2200)
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A date's three numbers as written, the seconds into the day, and any offset."""
+
+    date: tuple[int, int, int]
+    seconds: int
+    offset: int | None
+
+
+def zone_in(header: str) -> str | None:
+    """The zone that a column's name states. `CET` there follows summer time, as at ENTSO-E."""
+    if re.search(r"[+-]\s*\d", header):
+        return None
+    found = re.search(r"(?<![a-z])(utc|gmt|cet|eet|wet)(?![a-z])", header.lower())
+    return found[1].upper().replace("GMT", "UTC") if found else None
+
+
+def stamp(cell: Any) -> Stamp | None:
+    if isinstance(cell, dt.datetime):
+        # A spreadsheet's times are fractions of a day, and often a hair off the second.
+        seconds = 3600 * cell.hour + 60 * cell.minute + cell.second + round(cell.microsecond / 1e6)
+        shift = cell.utcoffset()
+        offset = None if shift is None else int(shift.total_seconds())
+        return Stamp((cell.year, cell.month, cell.day), seconds, offset)
+    if isinstance(cell, dt.date):
+        return Stamp((cell.year, cell.month, cell.day), 0, None)
+    if not isinstance(cell, str):
+        return None
+    found = _TIME.fullmatch(cell) or _TIME.fullmatch(_NAMED_MONTH.sub(_numbered_month, cell))
+    if not found:
+        return None
+    date, hours, minutes, second, half, zone, shifted = found.groups()
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + (12 if half.upper() == "PM" else 0)
+    seconds = 3600 * hour + 60 * int(minutes or 0) + int(second or 0)
+    if seconds > DAY or int(minutes or 0) > 59:
+        return None
+    offset = _OFFSETS[zone.upper()] * HOUR if zone else None
+    if shifted:
+        size = int(shifted[1:3]) * HOUR + int(shifted[3:].lstrip(":") or 0) * 60
+        offset = size if shifted[0] == "+" else -size
+    return Stamp(_date_numbers(date), seconds, offset)
+
+
+def _numbered_month(date: re.Match[str]) -> str:
+    return f"{date[3]}-{_MONTHS.index(date[2].lower()) + 1}-{date[1]}"
+
+
+@lru_cache(maxsize=64)
+def _date_numbers(text: str) -> tuple[int, int, int]:
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.split(r"[-./]", text)
+    return int(parts[0]), int(parts[1]), int(parts[2])
+
+
+def day_of(date: tuple[int, int, int], order: str) -> dt.date | None:
+    first, second, third = date
+    if first > 31:
+        year, month, day = date
+    else:
+        year = third + 2000 if third < 100 else third
+        day, month = (first, second) if order == "dmy" else (second, first)
+    try:
+        return dt.date(year, month, day) if year in _YEARS else None
+    except ValueError:
+        return None
+
+
+def midnight(day: dt.date, zone: str = "CET") -> int:
+    return int(dt.datetime.combine(day, dt.time(), ZoneInfo(zone)).timestamp())
+
+
+def day_length(day: dt.date) -> int:
+    return midnight(day + dt.timedelta(days=1)) - midnight(day)
+
+
+def wall_seconds(sheet: Sheet, place: int, stamps: list[Stamp], order: str | None) -> Ints:
+    """The clock's reading in seconds since 1970, with no zone applied."""
+    dates = {one.date for one in stamps}
+    order = sheet.options.date_order or order or _date_order(sheet, place, stamps, dates)
+    days = {date: day_of(date, order) for date in dates}
+    for row, one in enumerate(stamps):
+        if days[one.date] is None:
+            raise sheet.fault(row, place, "is not a real date. Mend it, or set --date-order.")
+    starts = {date: (day.toordinal() - _EPOCH) * DAY for date, day in days.items() if day}
+    return np.array([starts[one.date] + one.seconds for one in stamps], dtype=np.int64)
+
+
+def read_stamps(sheet: Sheet, place: int, cells: list[Any]) -> list[Stamp]:
+    stamps = []
+    for row, cell in enumerate(cells):
+        if (one := stamp(cell)) is None:
+            raise sheet.fault(row, place, "is not a time. Write it like 2024-01-31T23:00:00Z.")
+        stamps.append(one)
+    return stamps
+
+
+def to_utc(
+    sheet: Sheet,
+    place: int,
+    stamps: list[Stamp],
+    wall: Ints,
+    zone: str | None,
+    values: list[Floats],
+) -> Ints:
+    """Place each reading in UTC. A row with no `values` may name an hour that does not exist."""
+    local = np.flatnonzero([one.offset is None for one in stamps])
+    seconds = wall - np.array([one.offset or 0 for one in stamps], dtype=np.int64)
+    if not len(local):
+        return seconds
+    zone = zone or sheet.options.input_timezone
+    if zone is None:
+        raise sheet.fault(
+            int(local[0]),
+            place,
+            "has no time zone. Say which with --input-timezone, such as UTC, CET or Europe/Athens.",
+        )
+    clock = pd.DatetimeIndex(wall[local].astype("datetime64[s]"))
+    readings = [
+        clock.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT")
+        for summer in (True, False)
+    ]
+    early, late = np.sort([one.tz_convert(None).to_numpy().astype(np.int64) for one in readings], 0)
+    skipped = np.asarray(readings[0].isna())
+    for row in local[skipped & np.isfinite(floats(values)[:, local]).any(axis=0)]:
+        raise sheet.fault(int(row), place, f"does not exist in {zone}: the clocks went forward.")
+    seconds[local] = np.where(skipped, NOWHERE, early)
+    twice = ~skipped & (early != late)
+    for day in np.unique(wall[local[twice]] // DAY):
+        chosen = twice & (wall[local] // DAY == day)
+        rows = local[chosen]
+        if (second_pass := _second_pass(wall, rows)) is not None:
+            seconds[rows] = np.where(second_pass, late[chosen], early[chosen])
+        elif len(np.unique(wall[rows])) == len(rows):
+            seconds[rows] = NOWHERE
+            sheet.notes.append(
+                f"{sheet.name}, row {sheet.lines[rows[0]]}: this hour came twice when the clocks "
+                "went back, and the file has it once. It was set aside."
+            )
+        else:
+            raise sheet.fault(
+                int(rows[0]),
+                place,
+                "came twice when the clocks went back, and the rows' order does not tell which is "
+                "which. Keep the rows in their published order, or write the times with offsets.",
+            )
+    return seconds
+
+
+def _second_pass(wall: Ints, rows: Ints) -> Flags | None:
+    """Which rows of the repeated hour are its second pass, if the file's order shows it."""
+    around = np.delete(wall, rows)
+    steps = np.diff(around[np.abs(around - wall[rows[0]]) < DAY // 2])
+    _, first, counts = np.unique(wall[rows], return_index=True, return_counts=True)
+    in_order = np.all(steps > 0) or np.all(steps < 0)
+    if not in_order or np.any(counts != 2) or np.ptp(rows) != len(rows) - 1:
+        return None
+    repeated = ~np.isin(np.arange(len(rows)), first)
+    return repeated if np.all(steps > 0) else ~repeated
+
+
+def _date_order(
+    sheet: Sheet, place: int, stamps: list[Stamp], dates: set[tuple[int, int, int]]
+) -> str:
+    fits = [order for order in ("dmy", "mdy") if all(day_of(date, order) for date in dates)]
+    for row, one in enumerate(stamps if len(fits) == 2 else ()):
+        if day_of(one.date, "dmy") != day_of(one.date, "mdy"):
+            raise sheet.fault(
+                row,
+                place,
+                "could be day-first or month-first. Say which with --date-order dmy or mdy.",
+            )
+    return fits[0] if fits else "dmy"
+
+
+def require_day(name: str, cell: Any, where: str) -> dt.date:
+    """A publisher's delivery day, which has the day or the year first."""
+    one = stamp(f"{cell:.0f}" if isinstance(cell, float) else cell)
+    day = day_of(one.date, "dmy") if one else None
+    if day is None:
+        raise DataError(f"{name}, {where}: {str(cell)!r} is not a date. Download the file again.")
+    return day

@@ -1,0 +1,173 @@
+"""Rows of cells from delimited text, a workbook, Parquet or a DataFrame."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook
+
+from truebid.data_sources.reading import options as limits
+from truebid.data_sources.reading.files import ZIP_MARK, File, corrupt
+from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile, require_within
+from truebid.encoding import decode
+from truebid.errors import DataError
+
+Row = list[Any]
+
+#: A header is looked for among this many first rows.
+HEAD_ROWS = 50
+_OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
+_SEPARATORS = ("\t", ";", ",", "|")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row n of `rows` is line or row n + 1 of the source."""
+
+    name: str
+    rows: list[Row]
+    #: The field separator, where the source is text.
+    separator: str | None = None
+    guessed_encoding: bool = False
+
+
+def label(cell: Any) -> str:
+    """A cell as lower-case words with single spaces, for comparing with known names."""
+    return " ".join(str(cell).split()).lower()
+
+
+def letters(name: str) -> str:
+    """A column's name without case, accents, spaces or punctuation, which people retype freely."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
+
+
+def is_blank(row: Row) -> bool:
+    return all(isinstance(cell, str) and not cell.strip() for cell in row)
+
+
+class Workbook:
+    """Sheets are parsed only when asked for."""
+
+    def __init__(self, file: File) -> None:
+        self._file = file
+        try:
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        except CalamineError as error:
+            if not file.looks_like_data:
+                raise UnrelatedFile(f"{file.name} is not a workbook of load data.") from None
+            raise corrupt(file.name, error) from None
+        self.sheet_names = self._book.sheet_names
+
+    def sheet(self, title: str) -> Grid:
+        self._require_small()
+        try:
+            sheet = self._book.get_sheet_by_name(title)
+            require_within(self._file.name, sheet.height, limits.MOST_ROWS, "rows")
+            return Grid(
+                self._file.name, sheet.to_python(skip_empty_area=False) if sheet.height else []
+            )
+        except CalamineError as error:
+            raise corrupt(self._file.name, error) from None
+
+    def _require_small(self) -> None:
+        """One stray cell in a far corner would have the parser fill the whole rectangle."""
+        if not self._file.data.startswith(ZIP_MARK):
+            return
+        with zipfile.ZipFile(io.BytesIO(self._file.data)) as archive:
+            for member in archive.namelist():
+                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                    with archive.open(member) as sheet:
+                        found = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(2000))
+                    if found:
+                        width = sum(
+                            26**n * (letter - 64) for n, letter in enumerate(found[1][::-1])
+                        )
+                        require_within(
+                            self._file.name, width * int(found[2]), limits.MOST_CELLS, "cells"
+                        )
+
+
+def is_workbook(file: File) -> bool:
+    return file.data.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK))
+
+
+def text_of(file: File, options: ReadOptions) -> tuple[str, bool]:
+    if not file.data.strip():
+        kind = DataError if file.looks_like_data else UnrelatedFile
+        raise kind(f"{file.name} is empty. Download or save it again.")
+    try:
+        text, guessed = decode(file.data, file.name, options.encoding)
+    except DataError:
+        if file.named or file.looks_like_data:
+            raise
+        text, guessed = "\0", False
+    if "\0" in text[:4096]:
+        raise UnrelatedFile(f"{file.name} is corrupt, or is not a table, a workbook or XML.")
+    return text, guessed
+
+
+def text_grids(
+    name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]
+) -> Iterator[Grid]:
+    """The text split by the separator that gives it a known header."""
+    lines = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    for separator in _SEPARATORS:
+        try:
+            head: list[Row] = [next(_reader([line], separator), []) for line in lines]
+        except csv.Error:
+            continue
+        if has_header(head):
+            require_within(name, text.count("\n"), limits.MOST_ROWS, "rows")
+            require_within(name, text.count(separator), limits.MOST_CELLS, "cells")
+            reader = _reader(io.StringIO(text), separator)
+            try:
+                yield Grid(name, list(reader), separator, guessed)
+            except csv.Error as error:
+                raise corrupt(name, f"line {reader.line_num}: {error}") from None
+            return
+
+
+def _reader(lines: Any, separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def parquet_grid(file: File) -> Grid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        source = pq.ParquetFile(pa.BufferReader(file.data))
+        sizes = source.metadata
+        unpacked = sum(sizes.row_group(n).total_byte_size for n in range(sizes.num_row_groups))
+        require_within(file.name, sizes.num_rows, limits.MOST_ROWS, "rows")
+        require_within(file.name, sizes.num_rows * sizes.num_columns, limits.MOST_CELLS, "cells")
+        require_within(file.name, unpacked, limits.MOST_UNPACKED_BYTES, "bytes when unpacked")
+        return frame_grid(file.name, source.read().to_pandas())
+    except (pa.ArrowException, OSError) as error:
+        raise corrupt(file.name, error) from None
+
+
+def frame_grid(name: str, frame: pd.DataFrame) -> Grid:
+    """A DataFrame as it would be saved, with an index of times as its first column."""
+    require_within(name, len(frame), limits.MOST_ROWS, "rows")
+    header = [str(column) for column in frame.columns]
+    columns = [frame.iloc[:, place] for place in range(len(header))]
+    if not pd.api.types.is_numeric_dtype(frame.index):
+        timed = isinstance(frame.index, pd.DatetimeIndex) and "time" not in map(label, header)
+        header.insert(0, "time" if timed else str(frame.index.name or ""))
+        columns.insert(0, frame.index.to_flat_index().to_series())
+    cells = [_cells(column) for column in columns]
+    return Grid(name, [header, *map(list, zip(*cells, strict=True))])
+
+
+def _cells(column: "pd.Series[Any]") -> Row:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None).astype(str) + "Z"
+        column = column.str.replace(r"^(\d{4}-\d\d-\d\d)Z$", r"\1T00:00Z", regex=True)
+    return list(column.astype(object).where(column.notna(), ""))

@@ -1,0 +1,125 @@
+"""What one file says, hour by hour, and how its periods become hours."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from truebid.data_sources.loads import ACTUAL, FORECAST, TIME_FORMAT
+from truebid.data_sources.reading.clocks import HOUR, NOWHERE
+from truebid.errors import DataError
+from truebid.models.arrays import Floats, Ints
+
+#: Two sources agree when they differ by no more than the rounding of a published figure.
+AGREEMENT_MWH = 1e-3
+# Rows that are further apart for fewer hours than this are gaps, not a change of resolution.
+_LEAST_RUN_HOURS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Hourly MWh from one source. `hours` are UTC seconds, rising."""
+
+    name: str
+    kind: str
+    hours: Ints
+    columns: Mapping[str, Floats]
+    area: str | None = None
+    false_zeros: int = 0
+    notes: tuple[str, ...] = ()
+    #: A HEnEx workbook's delivery day and version.
+    edition: tuple[dt.date, int] | None = None
+
+
+def time_text(seconds: int) -> str:
+    return f"{dt.datetime.fromtimestamp(int(seconds), dt.UTC):{TIME_FORMAT}}"
+
+
+def hourly(
+    name: str,
+    kind: str,
+    starts: Ints,
+    lengths: Ints | int | None,
+    megawatts: Mapping[str, Floats],
+    area: str | None = None,
+    notes: tuple[str, ...] = (),
+    edition: tuple[dt.date, int] | None = None,
+) -> Reading:
+    """An hour's MWh is the mean of its periods' MW, and is missing if any period is.
+
+    Without `lengths`, in seconds, they are told from the spacing of the starts.
+    """
+    order = np.argsort(starts, kind="stable")
+    order = order[starts[order] != NOWHERE]
+    spans = (
+        np.zeros(len(starts), dtype=np.int64)
+        if lengths is None
+        else np.broadcast_to(lengths, starts.shape)
+    )
+    starts, spans = starts[order], spans[order]
+    values = np.column_stack([column[order] for column in megawatts.values()])
+    if not len(starts):
+        return Reading(name, kind, starts, dict(zip(megawatts, values.T, strict=True)), area)
+
+    totals = np.array([column in (ACTUAL, FORECAST) for column in megawatts])
+    zeros = (values == 0) & totals
+    values[zeros] = np.nan
+    starts, spans, values = _once_each(name, starts, spans, values)
+    if lengths is None:
+        spans = _spacing(starts)
+    _require_within_hours(name, starts, spans)
+
+    hours, first = np.unique(starts - starts % HOUR, return_index=True)
+    energy = np.add.reduceat(values * (spans / HOUR)[:, None], first)
+    energy[np.add.reduceat(spans, first) != HOUR] = np.nan
+    # Sums of quarters and spreadsheet formulas leave noise in the last digits; a plain table's own
+    # hourly figures are kept to the bit.
+    if lengths is not None or np.any(spans != HOUR):
+        energy = energy.round(9)
+    if np.isnan(energy).all() and not np.isnan(values).all() and len(starts) > 4:
+        raise DataError(
+            f"{name}: no clock hour in UTC is fully covered (the first period starts at "
+            f"{time_text(starts[0])}). Check the times and their zone."
+        )
+    columns = dict(zip(megawatts, energy.T, strict=True))
+    return Reading(name, kind, hours, columns, area, int(zeros.sum()), notes, edition)
+
+
+def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """Rows that repeat a time are merged if they agree."""
+    times, first = np.unique(starts, return_index=True)
+    if len(times) == len(starts):
+        return starts, spans, values
+    low, high = np.fmin.reduceat(values, first), np.fmax.reduceat(values, first)
+    differ = (high - low > AGREEMENT_MWH).any(axis=1)
+    differ |= np.maximum.reduceat(spans, first) != np.minimum.reduceat(spans, first)
+    if differ.any():
+        raise DataError(
+            f"{name} has {time_text(times[differ][0])} more than once, with different values. "
+            "Keep the right row."
+        )
+    return times, spans[first], low
+
+
+def _spacing(starts: Ints) -> Ints:
+    """Each period's length. A file may change resolution, as many did in October 2025."""
+    _, first, counts = np.unique(starts // HOUR, return_index=True, return_counts=True)
+    steps = np.gcd(np.gcd.reduceat(starts % HOUR, first), HOUR)
+    opens = np.flatnonzero(np.diff(steps, prepend=0))
+    sizes = np.diff(opens, append=len(steps))
+    own = steps[opens]
+    nearby = np.gcd(np.gcd(np.append(own[:1], own[:-1]), own), np.append(own[1:], own[-1:]))
+    # One stray time must not make its whole neighbourhood look finer.
+    settled = (sizes >= _LEAST_RUN_HOURS) | (nearby < HOUR // 12)
+    return np.repeat(np.repeat(np.where(settled, own, nearby), sizes), counts)
+
+
+def _require_within_hours(name: str, starts: Ints, spans: Ints) -> None:
+    odd = (spans < 60) | (starts % HOUR + spans > HOUR)
+    odd[:-1] |= starts[:-1] + spans[:-1] > starts[1:]
+    if odd.any():
+        raise DataError(
+            f"{name}: the period from {time_text(starts[odd][0])} overlaps another or does not fit "
+            "a clock hour. Use periods of 15, 30 or 60 minutes."
+        )

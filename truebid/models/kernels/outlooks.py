@@ -1,0 +1,107 @@
+"""The outlook at every candidate, for many players and slots at once."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truebid.models.arrays import Floats, floats, packed, pick
+from truebid.models.beliefs import Beliefs
+from truebid.models.kernels import sweep
+from truebid.models.kernels.compiler import kernel
+from truebid.models.market import Market, Outlook, Player
+from truebid.models.responses import best_index
+
+
+def prices_of(market: Market) -> sweep.Prices:
+    return sweep.Prices(
+        packed(market.day_ahead.costs),
+        packed(market.real_time.costs),
+        float(market.surplus_price),
+        market.utility_kind == "settled",
+    )
+
+
+def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outlook:
+    """Each player's candidates up to their cap. Shorter lists are filled up with the cap."""
+    limits = floats(caps)
+
+    def rows(values: Floats, tail: int = 1) -> Floats:
+        own = values.shape[values.ndim - tail :]
+        return packed(np.broadcast_to(values, (*limits.shape, *own)).reshape(limits.size, *own))
+
+    others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
+    stacks = rows(market.day_ahead.capacities), rows(market.real_time.capacities)
+    prices = prices_of(market)
+    reports, longest = _candidates(others, scenarios, *stacks, rows(limits, 0), prices)
+    reports = packed(reports[:, :longest])
+    residuals = rows(np.sort(beliefs.residuals), 2)
+    parts = _outlook(others, scenarios, residuals, *stacks, reports, prices)
+    return Outlook(*(part.reshape(*limits.shape, *part.shape[1:]) for part in (reports, *parts)))
+
+
+def best_responses(market: Market, beliefs: Beliefs, player: Player) -> tuple[Floats, Floats]:
+    """Every player's best response under M^E, and its utility."""
+    outlook = candidate_outlook(market, beliefs, player.demand)
+    utilities = market.utility(outlook, player)
+    best = best_index(utilities)
+    return pick(outlook.reports, best), pick(utilities, best)
+
+
+@kernel
+def _candidates(
+    others: Floats,
+    scenarios: Floats,
+    day_ahead: Floats,
+    real_time: Floats,
+    caps: Floats,
+    prices: sweep.Prices,
+) -> tuple[Floats, int]:
+    work, tags = sweep.workspace(others.shape[1], scenarios.shape[1], prices)
+    reports = np.empty((len(caps), work.shape[1]))
+    longest = 1
+    for row in range(len(caps)):
+        count = sweep.find_breakpoints(
+            others[row], scenarios[row], day_ahead[row], real_time[row], caps[row], work, tags
+        )
+        listed = sweep.list_candidates(count, len(prices.real_time), caps[row], work, tags)
+        longest = max(longest, listed)
+        for place in range(reports.shape[1]):
+            reports[row, place] = work[sweep.REPORT, min(place, listed - 1)]
+    return reports, longest
+
+
+@kernel
+def _outlook(
+    others: Floats,
+    scenarios: Floats,
+    residuals: Floats,
+    day_ahead: Floats,
+    real_time: Floats,
+    reports: Floats,
+    prices: sweep.Prices,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    rows, listed = reports.shape
+    groups, units = residuals.shape[1], len(prices.real_time)
+    price, short = np.empty((rows, listed)), np.empty((rows, listed))
+    shortfall, bins = np.empty((rows, listed)), np.empty((rows, listed, groups, units))
+    above = np.empty(listed)
+    for row in range(rows):
+        x = reports[row]
+        sweep.day_ahead_prices(others[row], day_ahead[row], prices.day_ahead, x, price[row])
+        sweep.share_above(scenarios[row], 0.0, x, short[row])
+        count, summed, size = 0, 0.0, scenarios.shape[1]
+        for place in range(listed - 1, -1, -1):
+            while count < size and scenarios[row, size - 1 - count] > x[place]:
+                count += 1
+                summed += scenarios[row, size - count]
+            shortfall[row, place] = (summed - count * x[place]) / size
+        for group in range(groups):
+            edge = 0.0
+            for place in range(listed):
+                bins[row, place, group, 0] = 1.0
+            for unit in range(units - 1):
+                edge += real_time[row, unit]
+                sweep.share_above(residuals[row, group], edge, x, above)
+                for place in range(listed):
+                    bins[row, place, group, unit] -= above[place]
+                    bins[row, place, group, unit + 1] = above[place]
+    return price, short, shortfall, bins

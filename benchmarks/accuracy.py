@@ -11,11 +11,11 @@ import numpy as np
 
 import truebid
 from truebid.analysis.checks import placebo
-from truebid.analysis.checks.checking import find_ranges
+from truebid.analysis.checks.ranges import find_ranges
 from truebid.analysis.checks.recovery import share_by_size
-from truebid.calibrate.calibration import rmse
-from truebid.calibrate.slots import complete_hours
+from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Workers
+from truebid.models.arrays import rmse
 
 SEEDS = range(5000, 5020)
 
@@ -39,8 +39,11 @@ def random_market(seed, days=140, **options):
 def recovery(seed, pool, noise):
     market, owner = random_market(seed, noise_mwh=noise)
     run = truebid.fit(market.loads, market.settings.replace(pool=pool), jobs=1)
-    truth = market.demands.loc[run._slots.times].to_numpy()
-    missed, by_size = rmse(run._solution.demands - truth), rmse(share_by_size(run._slots) - truth)
+    truth = market.demands.loc[run.fitted.slots.times].to_numpy()
+    missed, by_size = (
+        rmse(run.fitted.solution.demands - truth),
+        rmse(share_by_size(run.fitted.slots) - truth),
+    )
     ranges, summary = find_ranges(run, 0.002, Workers(1))
     shares = np.tile(market.shares["share_1"], len(truth))
 
@@ -53,7 +56,7 @@ def recovery(seed, pool, noise):
         missed,
         by_size,
         missed <= by_size / 2,
-        run._solution.shares[..., :-1].sum(axis=(0, 2)).argmax() == owner,
+        run.fitted.solution.shares[..., :-1].sum(axis=(0, 2)).argmax() == owner,
         held("demand_mwh", truth.ravel()),
         summary["demand_width_mwh"],
         summary["demand_width_of_gap"],

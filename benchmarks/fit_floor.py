@@ -12,19 +12,20 @@ import numpy as np
 
 import truebid
 from truebid.calibrate.by_slot.compiled import evolution
-from truebid.calibrate.by_slot.compiled.search import miss
-from truebid.calibrate.by_slot.problem import Primitives, Slot
-from truebid.calibrate.pooled.search import onto_simplex, with_backstop
-from truebid.calibrate.solution import capacity_box, group_of, prices_for
+from truebid.calibrate.by_slot.loss import miss
+from truebid.calibrate.by_slot.problem import Primitives, Slot, slot_capacity
+from truebid.calibrate.capacities import capacity_box
+from truebid.calibrate.kernel_inputs import prices_for, slot_arrays
+from truebid.calibrate.regret.shares import onto_simplex, with_backstop
 from truebid.models.kernels import sweep
 
 WORST, STARTS, GENERATIONS, POPULATION = 400, 8, 40, 30
 
 
 def least_loss(one, valuations, settings, random):
-    slot, prices = Slot(*(part[0] for part in group_of(one, settings))), prices_for(settings)
+    slot, prices = Slot(*(part[0] for part in slot_arrays(one, settings))), prices_for(settings)
     scratch = sweep.workspace(slot.others.shape[1], slot.scenarios.shape[1], prices)
-    _, low, high = capacity_box(one.starting_capacity(settings), settings)
+    _, low, high = capacity_box(slot_capacity(one, settings), settings)
     players, free = len(slot.reports), low.shape[1]
     size, stream, least = (
         free + players * (1 + free),
@@ -49,14 +50,14 @@ def least_loss(one, valuations, settings, random):
 
 def main():
     run, random = truebid.open_run(sys.argv[1]), np.random.default_rng(0)
-    losses = ((run._responses[0] - run._slots.reports) ** 2).mean(axis=1)
+    losses = ((run.fitted.responses - run.fitted.slots.reports) ** 2).mean(axis=1)
     worst = np.argsort(-losses)[:WORST]
     floors = [
         min(
             losses[row],
             least_loss(
-                run._slots[row : row + 1],
-                run._solution.valuations[row].copy(),
+                run.fitted.slots[row : row + 1],
+                run.fitted.solution.valuations[row].copy(),
                 run.settings,
                 random,
             ),

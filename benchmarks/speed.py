@@ -22,7 +22,7 @@ import pandas as pd
 import truebid
 from truebid.calibrate import fitting
 from truebid.calibrate.by_slot.reference import qp as reference_qp, search as reference_search
-from truebid.calibrate.calibration import rmse
+from truebid.models.arrays import rmse
 
 PLAIN = ("--backend", "reference", "--effort", "plain", "--jobs", 1)
 
@@ -101,7 +101,7 @@ def greece(data, scratch, quick):
 
 def inner_qp(run):
     """Whether a solver of our own pays: Clarabel's time leaves out everything that cvxpy does."""
-    slots, inside, solve = run._slots[::20], [], reference_qp._solve
+    slots, inside, solve = run.fitted.slots[::20], [], reference_qp._solve
 
     def watched(problem, solvers):
         solver = solve(problem, solvers)
@@ -112,8 +112,8 @@ def inner_qp(run):
     settings = run.settings.replace(search={"rounds": 1, "evaluations": 0})
     reference, _ = timed(reference_search.fit_slots, slots, settings)
     reference_qp._solve = solve
-    fitting.fit_part(slots[:1], settings)
-    own, _ = timed(fitting.fit_part, slots, settings)
+    fitting.refit(slots[:1], settings)
+    own, _ = timed(fitting.refit, slots, settings)
     print(
         f"\nOne inner QP, in ms: cvxpy with Clarabel {1e3 * reference / len(slots):.2f}, Clarabel"
         f" alone {1e3 * np.mean(inside):.2f}, built in {1e3 * own / len(slots):.2f}"
@@ -144,7 +144,7 @@ def growth(scratch):
     for case in ({}, {"players": 30}, {"units": 10}, {"horizon": 60}):
         market = synthetic(160, hours=[19], search={"good_enough_mwh": 0}, **case)
         seconds, run = timed(truebid.fit, market.loads, market.settings, jobs=1)
-        print(f"  {case or 'default'!s:18} {1e3 * seconds / len(run._slots):5.1f} ms")
+        print(f"  {case or 'default'!s:18} {1e3 * seconds / len(run.fitted):5.1f} ms")
 
 
 def loading(scratch):

@@ -2,13 +2,17 @@
 from . import models as models
 from .analysis.checks.checking import check as check
 from .analysis.checks.result import Checks as Checks
-from .analysis.counterfactual.billing import Bills as Bills, settle as settle
-from .analysis.counterfactual.comparing import Comparison as Comparison, compare as compare
+from .analysis.counterfactual.billing import settle as settle
+from .analysis.counterfactual.bills import Bills as Bills
+from .analysis.counterfactual.comparing import compare as compare
+from .analysis.counterfactual.comparison import Comparison as Comparison
 from .analysis.design.choosing import design as design
 from .analysis.design.result import Design as Design
 from .analysis.gaps import Gap as Gap, gap as gap
-from .analysis.theory.bounding import Bounds as Bounds, bounds as bounds
-from .analysis.theory.simulations import Experiments as Experiments, experiments as experiments
+from .analysis.theory.bounding import bounds as bounds
+from .analysis.theory.bounds import Bounds as Bounds
+from .analysis.theory.experiments import Experiments as Experiments
+from .analysis.theory.simulations import experiments as experiments
 from .calibrate.calibration import Calibration as Calibration
 from .calibrate.fitting import fit as fit
 from .data_sources.fetch.fetching import Fetched as Fetched, fetch as fetch

@@ -172,3 +172,7 @@ class Shown(ABC):
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+def blocks_of(result: Shown) -> list[Block]:
+    return result._blocks()

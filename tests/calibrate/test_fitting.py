@@ -9,10 +9,10 @@ from pytest import approx
 
 import truebid
 from truebid import Settings, SettingsError
-from truebid.calibrate import fitting
 from truebid.calibrate.by_slot.compiled import evolution
-from truebid.calibrate.slots import market_of
+from truebid.calibrate.by_slot.estimator import BySlot
 from truebid.models import Beliefs, Player, best_response
+from truebid.settings.derived import market_of
 
 
 def test_the_numbers_depend_on_the_seed_but_not_on_jobs_or_hours(market, run):
@@ -24,7 +24,7 @@ def test_the_numbers_depend_on_the_seed_but_not_on_jobs_or_hours(market, run):
 
 
 def test_the_reported_fit_is_that_of_the_plain_best_responses(run):
-    slots, found, table = run._slots, run._solution, run.primitives
+    slots, found, table = run.fitted.slots, run.fitted.solution, run.primitives
     beliefs = slots.beliefs(run.settings)
     for row in range(0, len(slots), 9):
         market = market_of(run.settings, slots.day_ahead[row], found.capacities[row])
@@ -43,8 +43,8 @@ def test_the_reported_fit_is_that_of_the_plain_best_responses(run):
 
 
 def test_capacities_stay_in_their_box(run):
-    gaps = run._slots.recent_gaps
-    start = np.maximum(np.quantile(gaps, 0.9, axis=1), 0.001 * run._slots.totals) / 4
+    gaps = run.fitted.slots.recent_gaps
+    start = np.maximum(np.quantile(gaps, 0.9, axis=1), 0.001 * run.fitted.slots.totals) / 4
     sizes = run.capacities.filter(like="capacity").to_numpy()
     assert np.all(
         np.abs(np.log(sizes[:, :3] / start[:, None] / np.sqrt(0.4))) <= np.log(np.sqrt(160)) + 1e-9
@@ -85,7 +85,7 @@ def test_the_compiled_evolution_strategy_solves_a_tilted_narrow_valley():
 
 
 def test_resuming_fits_only_what_is_left(market, run, tmp_path, monkeypatch):
-    monkeypatch.setitem(fitting._SLOTS_IN_A_PART, "fast", 31)
+    monkeypatch.setattr(BySlot, "slots_in_a_group", 31)
 
     def stop(done, _):
         if done > 60:

@@ -61,10 +61,10 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
             page.select_option("#hour", str(hour))
             page.select_option("#player", index=player)
             assert plotted(page, 1) == pytest.approx(
-                run._slots.reports[run._slots.clock_hours == hour, player], abs=0.5
+                run.fitted.slots.reports[run.fitted.slots.clock_hours == hour, player], abs=0.5
             )
         page.select_option("#hour", "all")
-        assert len(plotted(page, 1)) == len(run._slots)
+        assert len(plotted(page, 1)) == len(run.fitted)
         assert MARKUP in page.inner_text("#responses h4")
         plot = page.locator("#stack .plot").last
         plot.hover()
@@ -112,6 +112,6 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
         for axes in figure.axes
     )
     assert figures["responses"].axes[0].lines[0].get_ydata() == pytest.approx(
-        examined._solution.demands[:, 0]
+        examined.fitted.solution.demands[:, 0]
     )
     assert dict(mpl.rcParams.copy()) == style

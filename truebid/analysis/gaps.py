@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.resampling import ratio_interval, weeks_of
-from truebid.calibrate.slots import count_off, require_complete
+from truebid.calibrate.hours import count_off, require_complete
 from truebid.data_sources.loads import ACTUAL, Loads, epoch_seconds
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.errors import SettingsError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truebid.models.arrays import Floats, Ints, floats
+from truebid.models.arrays import Floats, Ints, floats, ratio
 
 DRAWS = 2000
 _WEEK, _FIRST_MONDAY = 7 * 86400, 4 * 86400
@@ -42,7 +42,3 @@ def ratio_error(blocks: Ints, top: Floats, bottom: Floats) -> float:
         return 0.0
     residuals = floats(tops - bottoms * ratio(tops.sum(), bottoms.sum()))
     return float(np.sqrt(len(tops) * residuals.var(ddof=1)) / abs(bottoms.sum()))
-
-
-def ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom else np.nan

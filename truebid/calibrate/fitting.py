@@ -3,18 +3,19 @@
 import numpy as np
 
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration, assumed_costs
+from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import Checkpoints
-from truebid.calibrate.pooled import search as pooled
-from truebid.calibrate.slots import Slots, complete_hours, require_slots, resolve, with_windows
+from truebid.calibrate.defaults import assumed_costs, resolve
+from truebid.calibrate.estimator import Estimator
+from truebid.calibrate.estimators import estimator_for
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.slots import Slots, require_slots, with_windows
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Progress, Workers
 from truebid.data_sources.loads import TIME_FORMAT, Loads
 from truebid.errors import SettingsError, SolverError
-from truebid.models.arrays import Ints
 from truebid.settings import Settings
-
-_SLOTS_IN_A_PART = {"fast": 128, "reference": 8}
 
 
 def fit(
@@ -38,13 +39,11 @@ def fit(
     given = settings or Settings()
     hours = complete_hours(loads, given)
     settings = resolve(given if seed is None else given.replace(seed=seed), loads, hours)
-    if settings.pool != "none" and settings.backend == "reference":
-        raise SettingsError("The pooled fit has no reference backend. Leave --backend out.")
-    slots = with_windows(hours, settings)
+    estimator, slots = estimator_for(settings), with_windows(hours, settings)
     require_slots(slots, hours, settings)
     workers = Workers(jobs, scheduler)
     saved = None if checkpoints is None else Checkpoints(checkpoints, slots, settings)
-    solution = solve(slots, settings, workers, saved, progress)
+    solution = _solve(slots, estimator, workers, saved, progress)
 
     failed = solution.failed
     if failed.all():
@@ -52,32 +51,34 @@ def fit(
     reasons = zip(slots[failed].times.strftime(TIME_FORMAT), solution.solvers[failed], strict=True)
     return Calibration(
         loads,
-        settings,
-        slots[~failed],
-        solution[~failed],
+        FittedMarket(slots, solution, settings)[~failed],
         failed={time: str(reason) for time, reason in reasons},
         assumed_costs=assumed_costs(given),
     )
 
 
-def solve(
+def refit(slots: Slots, settings: Settings) -> FittedMarket:
+    """A fit on one core, for the checks. Slots that defeat every solver are left out."""
+    solution = _solve(slots, estimator_for(settings), Workers(1))
+    return FittedMarket(slots, solution, settings)[~solution.failed]
+
+
+def _solve(
     slots: Slots,
-    settings: Settings,
+    estimator: Estimator,
     workers: Workers,
     saved: Checkpoints | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """The primitives of every slot, in the slots' order."""
-    parts = _parts(slots, settings)
+    parts = estimator.groups(slots)
     found = {n: part for n in range(len(parts)) if saved and (part := saved.read(n)) is not None}
     waiting = [n for n in range(len(parts)) if n not in found]
     done = sum(map(len, found.values()))
     if progress:
         progress(done, len(slots))
-    tasks = [(slots[parts[n]], settings) for n in waiting]
-    for position, part in workers.as_completed(
-        fit_part, tasks, compiled=settings.backend == "fast"
-    ):
+    tasks = [(slots[parts[n]],) for n in waiting]
+    for position, part in workers.as_completed(estimator.fit, tasks, compiled=estimator.compiled):
         found[waiting[position]] = part
         done += len(part)
         if saved:
@@ -85,22 +86,3 @@ def solve(
         if progress:
             progress(done, len(slots))
     return Solution.join([found[n] for n in range(len(parts))])[np.argsort(np.concatenate(parts))]
-
-
-def fit_part(slots: Slots, settings: Settings) -> Solution:
-    if settings.pool != "none":
-        return pooled.fit_slots(slots, settings)
-    # cvxpy and cma take seconds to import, so each backend is loaded only when it is used.
-    if settings.backend == "reference":
-        from truebid.calibrate.by_slot.reference.search import fit_slots
-    else:
-        from truebid.calibrate.by_slot.compiled.search import fit_slots
-    return fit_slots(slots, settings)
-
-
-def _parts(slots: Slots, settings: Settings) -> list[Ints]:
-    if settings.pool != "none":
-        return pooled.periods(slots, settings)
-    return np.array_split(
-        np.arange(len(slots)), -(-len(slots) // _SLOTS_IN_A_PART[settings.backend])
-    )

@@ -85,8 +85,9 @@ def calibrate(
     settings = settings_from(
         chosen, reading, pool=pool, ownership=ownership, effort=effort, backend=backend, seed=seed
     )
+    from truebid.analysis.counterfactual.comparison import comparison_findings
     from truebid.calibrate.workers import Workers
-    from truebid.display import as_text
+    from truebid.display import as_text, blocks_of
     from truebid.output.run_folder import require_free
     from truebid.workflows.running import calibrate_into, load_or_fetch, parts_folder
 
@@ -111,7 +112,7 @@ def calibrate(
         note("Interrupted. No run folder was written. Add --resume to the same command to go on.")
         raise Exit(130) from None
     warn(*run.warnings)
-    print(as_text([*run._blocks(), *comparison._findings()]))
+    print(as_text([*blocks_of(run), *comparison_findings(comparison)]))
     wrote(out)
 
 

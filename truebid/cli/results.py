@@ -50,9 +50,11 @@ def export(
     ] = None,
 ) -> None:
     """Write the fitted primitives and capacities, with units."""
+    from truebid.calibrate.wording import trust
+
     fitted = truebid.open_run(run)
     wrote(*truebid.export(fitted, out, format))
-    note("\n".join((*fitted.assumptions, fitted._trust)))
+    note("\n".join((*fitted.assumptions, trust(fitted.findings))))
 
 
 def report(

@@ -8,11 +8,13 @@ import pandas as pd
 
 from truebid.data_sources.loads import ACTUAL, Loads
 from truebid.errors import SettingsError, suggest
-from truebid.models import Market, Player, Stack, form_beliefs
+from truebid.models import Player, Stack, form_beliefs
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.kernels.outlooks import best_responses
+from truebid.models.market import consumer_shares
 from truebid.models.replay import play_forward
 from truebid.settings import Settings
+from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
 _DEMAND_SPREAD = 0.015
 
@@ -54,19 +56,15 @@ def synthetic_market(
     if days < 1 or noise_mwh < 0 or len(names) < 2 or min(sizes.values()) <= 0:
         raise SettingsError("A market needs a day, noise ≥ 0, and two players with positive sizes.")
     if ownership is None:
-        ownership = {names[1]: 0.8 * np.eye(units)[0] + 0.2 * np.eye(units)[-1]}
+        ownership = {names[1]: 0.8 * np.eye(units)[0] + 0.2 * consumer_shares(units)}
     shares = _shares(names, ownership, units)
 
     level = sum(sizes.values())
     if settings.day_ahead.capacities is None and len(settings.day_ahead.costs) > 1:
         edges = level * floats([0.15, 0.15, 1.7, 0.5])
         settings = settings.replace(day_ahead={"capacities": edges.tolist()})
-    market = Market(
-        Stack.of(settings.day_ahead.costs, settings.day_ahead.capacities or ()),
-        Stack.of(settings.real_time.costs, capacities),
-        settings.real_time.surplus_price,
-        settings.utility,
-    )
+    real_time = Stack.of(settings.real_time.costs, capacities).capacities
+    market = market_of(settings, day_ahead_stack(settings).capacities, real_time)
 
     random = np.random.default_rng(seed)
     start = pd.Timestamp("2030-01-01", tz=settings.timezone)
@@ -88,7 +86,7 @@ def synthetic_market(
         intended = demands[rows]
         if strategic:
             beliefs = form_beliefs(settings.beliefs, past_reports, past_totals, totals[rows])
-            player = Player(intended, settings.day_ahead.costs[-1] + 1, shares)
+            player = Player(intended, valuation_floor(settings), shares)
             intended, _ = best_responses(market, beliefs, player)
         return np.maximum(intended + errors[rows], 0.0)
 
@@ -108,7 +106,7 @@ def synthetic_market(
 
 
 def _shares(names: list[str], ownership: Mapping[str, Sequence[float]], units: int) -> Floats:
-    shares = np.tile(np.eye(units)[-1], (len(names), 1))
+    shares = np.tile(consumer_shares(units), (len(names), 1))
     for name, owned in ownership.items():
         if name not in names:
             raise SettingsError(f"Unknown player {name!r}. {suggest(name, names)}")

@@ -1,6 +1,7 @@
 """Array types, and the tolerances that the plain and the compiled paths share."""
 
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,8 @@ SAME_MWH = 1e-8
 SAME_MONEY = 1e-6
 #: An imbalance up to this leaves the real-time market inactive.
 INACTIVE_MWH = 1e-6
+#: No scale of energy is smaller than this share of the total load.
+LEAST_SCALE = 1e-3
 #: The soft response's temperature, as a share of the total load.
 TEMPERATURE = 0.008
 
@@ -38,3 +41,33 @@ def freeze(*arrays: NDArray[Any]) -> None:
 def pick(values: Floats, index: Ints) -> Floats:
     """One entry of the last axis for each position of the others."""
     return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+
+
+def rmse(misses: Floats) -> float:
+    return float(np.sqrt(np.mean(misses**2)))
+
+
+def ratio(top: float, bottom: float) -> float:
+    return float(top / bottom) if bottom else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Read-only arrays that share their first axis, and are indexed and joined together."""
+
+    def __post_init__(self) -> None:
+        freeze(*self.arrays().values())
+
+    def arrays(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> Self:
+        return type(self)(**{name: array[rows] for name, array in self.arrays().items()})
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))

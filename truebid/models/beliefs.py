@@ -48,8 +48,7 @@ def form_beliefs(
     The window is `past_reports` (..., H, players) and `past_totals` (..., H). Only `scaled`
     beliefs use today's `total`.
     """
-    reports = np.swapaxes(floats(past_reports), -1, -2)
-    others = reports.sum(axis=-2, keepdims=True) - reports
+    others = np.swapaxes(others_of(floats(past_reports)), -1, -2)
     totals = floats(past_totals)[..., None, :]
     if kind == "independent":
         count = min(MOST_QUANTILES, totals.shape[-1])
@@ -59,6 +58,11 @@ def form_beliefs(
         return Beliefs(others, totals[..., None, :] - others[..., None], fixed_totals=True)
     scale = floats(total)[..., None, None] / totals if kind == "scaled" else 1.0
     return Beliefs(others * scale, ((totals - others) * scale)[..., None, :])
+
+
+def others_of(reports: Floats) -> Floats:
+    """For each player on the last axis, the sum of the others."""
+    return floats(reports.sum(axis=-1, keepdims=True) - reports)
 
 
 def window_shares(past_reports: ArrayLike) -> Floats:

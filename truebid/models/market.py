@@ -22,6 +22,11 @@ class Player:
     shares: ArrayLike
 
 
+def consumer_shares(units: int) -> Floats:
+    """The shares of a pure consumer: all in the last unit, which earns nothing."""
+    return floats(np.eye(units)[-1])
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """What a player expects after each of the `reports` (..., C)."""

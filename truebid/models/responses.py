@@ -20,6 +20,11 @@ def candidates(market: Market, beliefs: Beliefs, cap: float) -> Floats:
     return np.append(points[np.diff(points, prepend=-np.inf) > SAME_MWH], cap)
 
 
+def at_demand(values: Floats, axis: int = -1) -> Floats:
+    """The value at the truthful report: candidates up to a demand end with that demand."""
+    return floats(values.take(-1, axis))
+
+
 def best_index(utilities: Floats) -> Ints:
     """The best of rising candidates, along the last axis. A tie goes to the larger."""
     near = utilities >= utilities.max(axis=-1, keepdims=True) - SAME_MONEY

@@ -15,7 +15,6 @@ from truebid.models.arrays import Floats, floats
 Potential = Callable[[Floats, Floats], Floats]
 
 LOG_FLOOR = 1e-3
-RULE_NAMES = ("log", "brier", "power", "exponential", "ranked")
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,9 @@ def scoring_rule(
     """A built-in rule. `exponent` is the power rule's; above 2, its modulus holds only where every
     probability is at least `least_probability`.
     """
-    if name == "power":
-        rule = _power_rule(exponent, least_probability)
-    elif name in _RULES:
-        rule = _RULES[name]
-    else:
+    if name not in _RULES:
         raise SettingsError(f"Unknown rule {name!r}. {suggest(name, RULE_NAMES)}")
+    rule = _power_rule(exponent, least_probability) if name == "power" else _RULES[name]
     return replace(rule, weights=None if weights is None else tuple(weights))
 
 
@@ -148,6 +144,7 @@ _RULES = {
             gradient=lambda p, gamma: 2 * gamma * p,
             curvature_ratio=1.0,
         ),
+        _power_rule(1.5, 0.01),
         ScoringRule(
             "exponential",
             lambda p, gamma: np.exp(p) @ gamma,
@@ -158,3 +155,6 @@ _RULES = {
         ScoringRule("ranked", _ranked, modulus=0.5, gradient=_ranked_gradient),
     )
 }
+RULE_NAMES = tuple(_RULES)
+#: The variant whose contrast is the expected shortfall. It is no scoring rule.
+LINEAR = "linear"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from truebid.calibrate.calibration import SPLIT_CAVEAT
+from truebid.calibrate.wording import SPLIT_CAVEAT
 from truebid.data_sources.loads import TIME_FORMAT
 from truebid.encoding import guard, unguard
 

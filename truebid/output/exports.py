@@ -11,11 +11,12 @@ import pandas as pd
 
 from truebid.atomic import StrPath, new_file, write_text
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.solution import valuation_floor
+from truebid.calibrate.wording import trust
 from truebid.display import Table, jsonable, latex_text, number
 from truebid.errors import SettingsError, suggest
 from truebid.output.csv_files import csv_text, with_caveat, with_text_times
 from truebid.output.run_folder import require_no_run_file
+from truebid.settings.derived import valuation_floor
 
 _UNITS = {
     "time": "start of the hour, UTC",
@@ -106,7 +107,7 @@ def _notes(run: Calibration) -> list[str]:
             f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any"
             " valuation on its floor."
         ),
-        run._trust,
+        trust(run.findings),
     ]
 
 
@@ -174,7 +175,7 @@ def _latex(run: Calibration, path: Path, _: None) -> None:
     stack = tables["capacities"].drop(columns=["time", "solver"]).mean().to_frame("Mean").T
     parts = [
         _means(
-            f"{run.loads.title}: fitted primitives, as means over {len(run._slots):,} slots",
+            f"{run.loads.title}: fitted primitives, as means over {len(run.fitted):,} slots",
             players,
         ).latex(),
         _means("Real-time capacities, as means over the slots", stack).latex(),

@@ -10,12 +10,14 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from truebid.analysis.checks.result import Checks
-from truebid.analysis.counterfactual.comparing import Comparison, compare
-from truebid.analysis.design.result import Design
+from truebid.analysis.checks.result import check_findings
+from truebid.analysis.counterfactual.comparing import compare
+from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
+from truebid.analysis.design.result import design_findings
 from truebid.analysis.gaps import gap
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.wording import coverage, trust
 from truebid.display import Block, as_html, jsonable, number, percent
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import Chart, Panel
@@ -30,17 +32,17 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
     require_no_run_file(path)
     comparison, assets = compare(run), files(__package__) / "page"
     charts = {chart.name: chart for chart in run_charts(run, comparison)}
-    local = run._slots.times.tz_convert(run.settings.timezone)
+    local = run.fitted.slots.times.tz_convert(run.settings.timezone)
     data = {
         "dates": local.strftime("%Y-%m-%d %H:%M").tolist(),
-        "hours": run._slots.clock_hours,
+        "hours": run.fitted.slots.clock_hours,
         "charts": {name: _chart_data(chart) for name, chart in charts.items()},
     }
-    findings: dict[str, list[Block]] = {"comparison": comparison._findings()}
+    findings: dict[str, list[Block]] = {"comparison": comparison_findings(comparison)}
     if "design" in run.findings:
-        findings["design"] = Design(run.findings["design"])._findings()
+        findings["design"] = design_findings(run.findings["design"])
     if "check" in run.findings:
-        findings["checks"] = Checks(run.findings["check"], run.ranges)._findings()
+        findings["checks"] = check_findings(run.findings["check"])
 
     def quoted(*parts: str) -> str:
         # The page will be passed on, so it holds no path from the root of this machine.
@@ -59,11 +61,11 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
             *run.loads.warnings,
             *run.warnings,
         ],
-        summary=" ".join((*run.loads.notes, run._coverage)),
+        summary=" ".join((*run.loads.notes, coverage(run.loads, run.settings, run.counts))),
         charts=charts,
         findings={name: Markup(as_html(blocks)) for name, blocks in findings.items()},
         players=run.players,
-        hours=np.unique(run._slots.clock_hours).tolist(),
+        hours=np.unique(run.fitted.slots.clock_hours).tolist(),
         first_hour=telling_hour(run),
         timezone=run.settings.timezone,
         record=describe(run),
@@ -110,7 +112,8 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
             f"their day-ahead bill. {caveat}"
         ),
         "How far to trust it": (
-            f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh. {run._trust}"
+            f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh."
+            f" {trust(run.findings)}"
         ),
     }
 

@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.result import Checks
-from truebid.analysis.counterfactual.comparing import Comparison, compare
+from truebid.analysis.counterfactual.comparing import compare
+from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.analysis.design.result import Design
 from truebid.atomic import StrPath, new_folder, write_text
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.slots import complete_hours, player_names, with_windows
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.hours import complete_hours, player_names
+from truebid.calibrate.slots import with_windows
 from truebid.calibrate.solution import Solution
 from truebid.data_sources.loads import InputFile, Loads, epoch_seconds
 from truebid.display import jsonable
@@ -229,7 +232,7 @@ class _Reader:
         }
         ranges = aligned("ranges.csv", names) if "check" in findings else None
         return Calibration(
-            loads, settings, slots, solution, findings=findings, ranges=ranges, **rest
+            loads, FittedMarket(slots, solution, settings), findings=findings, ranges=ranges, **rest
         )
 
     def _json(self, name: str) -> dict[str, Any]:

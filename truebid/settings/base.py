@@ -35,6 +35,15 @@ Number = Annotated[float, BeforeValidator(_no_flag)]
 Whole = Annotated[int, BeforeValidator(_no_flag)]
 
 
+def one_of(*names: str) -> AfterValidator:
+    def known(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"{name!r} is unknown. {suggest(name, names)}")
+        return name
+
+    return AfterValidator(known)
+
+
 class FrozenMap(Mapping[str, Value]):
     def __init__(self, items: Mapping[str, Value]) -> None:
         self._items = dict(items)

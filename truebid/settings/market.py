@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from truebid.settings.base import ByPlayer, Number, Section
+from truebid.models.scoring import LINEAR, RULE_NAMES
+from truebid.settings.base import ByPlayer, Number, Section, one_of
 from truebid.settings.parsing import parse_by_player, parse_names
 
 Positive = Annotated[Number, Field(gt=0)]
@@ -65,7 +66,7 @@ class RealTimeSettings(_StackSettings):
 class PenaltySettings(Section):
     """The penalty of M^S. The defaults give the paper's mechanism with the log rule."""
 
-    rule: Literal["log", "brier", "power", "exponential", "ranked", "linear"] = "log"
+    rule: Annotated[str, one_of(*RULE_NAMES, LINEAR)] = "log"
     reference: Literal["size", "equal"] = "size"
     mu: Annotated[Number | ByPlayer | None, BeforeValidator(parse_by_player)] = None
     weights: Annotated[tuple[Positive, ...] | None, Listed] = None

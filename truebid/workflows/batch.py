@@ -12,7 +12,8 @@ from pydantic import Field
 from truebid.analysis.counterfactual.comparing import compare
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.slots import complete_hours, resolve
+from truebid.calibrate.defaults import resolve
+from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Workers
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.reading.options import ReadOptions

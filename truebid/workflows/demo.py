@@ -5,12 +5,13 @@ from itertools import count
 from pathlib import Path
 
 from truebid.analysis.checks.recovery import share_by_size
-from truebid.analysis.counterfactual.comparing import Comparison
+from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration, rmse
+from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.workers import Progress, Workers
 from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
-from truebid.display import Block, Shown, number
+from truebid.display import Block, Shown, blocks_of, number
+from truebid.models.arrays import rmse
 from truebid.output.report import report
 from truebid.output.run_folder import require_free
 from truebid.workflows.running import calibrate_into
@@ -27,14 +28,15 @@ class Demo(Shown):
     report: Path
 
     def _blocks(self) -> list[Block]:
-        slots = self.run._slots
+        slots = self.run.fitted.slots
         truth = self.market.demands.loc[slots.times].to_numpy()
         fitted, by_size = (
-            rmse(guess - truth) for guess in (self.run._solution.demands, share_by_size(slots))
+            rmse(guess - truth)
+            for guess in (self.run.fitted.solution.demands, share_by_size(slots))
         )
         return [
-            *self.run._blocks(),
-            *self.comparison._findings(),
+            *blocks_of(self.run),
+            *comparison_findings(self.comparison),
             (
                 f"Here the truth is known: this fit misses the true demands by {number(fitted)}"
                 f" MWh, and sharing the gap by size misses them by {number(by_size)}. To recover"

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from truebid.analysis.counterfactual.comparing import Comparison, compare
+from truebid.analysis.counterfactual.comparing import compare
+from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import discard

@@ -9,9 +9,9 @@ import numpy as np
 
 from truebid.analysis.checks.holdout import naive_guess
 from truebid.analysis.checks.refits import refitted_figures
-from truebid.analysis.resampling import ratio
-from truebid.calibrate.calibration import rmse
-from truebid.calibrate.slots import Hours, Slots, with_windows
+from truebid.calibrate.hours import Hours
+from truebid.calibrate.slots import Slots, with_windows
+from truebid.models.arrays import ratio, rmse
 from truebid.settings import Settings
 
 # Short enough for a block's shares and shortfalls to be those of its season.

@@ -1,242 +1,65 @@
-"""The demands and shares that explain the reports almost as well as the best ones do.
+"""The ranges of a whole run, and the counterfactual at their ends."""
 
-A random walk explores the capacities and shares whose regret is within the tolerance: one walker
-for each slot, or for each pooled period. A walk can miss a corner, so the true ranges may be wider.
-"""
-
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from truebid.calibrate.pooled.search import (
-    FORGIVENESS,
-    forgiveness_at,
-    onto_simplex,
-    periods,
-    pooled_start,
-    with_backstop,
-)
-from truebid.calibrate.regret.tables import Regrets, combine, without_each
-from truebid.calibrate.slots import Rows, Slots
-from truebid.calibrate.solution import Solution, capacity_box, seed_at
-from truebid.models.arrays import Floats, Ints, floats
-from truebid.settings import Settings
-
-_STEPS_FOR_EACH_PLAYER, _MOST_STEPS, _STEPS_BETWEEN_STARTS = 600, 3000, 60
+from truebid.analysis.checks.refits import figures_of
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.estimators import estimator_for
+from truebid.calibrate.hours import numbered
+from truebid.calibrate.regret.ranges import Ranges
+from truebid.calibrate.solution import Solution
+from truebid.calibrate.workers import Workers
+from truebid.models.arrays import ratio
+from truebid.settings.derived import valuation_floor
 
 
-@dataclass(frozen=True, eq=False)
-class Ranges(Rows):
-    """The least and the greatest values, on the second axis."""
-
-    demands: Floats
-    shares: Floats
-    capacities: Floats
-
-
-def explore(
-    slots: Slots, solution: Solution, settings: Settings, tolerance: float
-) -> tuple[Ranges, list[Solution]]:
-    """The ranges in one clock hour's series, and a whole solution at each end of each demand's.
-
-    A regret is near enough if it exceeds the best by no more than `tolerance` × the gap × the top
-    real-time cost, plus the best regret itself: a model that fits badly pins down little. A pool of
-    n slots shares one such tolerance among them, and its mean regret may rise by 1/√n of itself.
-    """
-    walk = _Walk(slots, solution, settings, tolerance)
-    for step in range(1, walk.length):
-        walk.advance(step)
-    return walk.ranges(), [
-        walk.extreme(player, end) for player in range(walk.regrets.players) for end in (0, 1)
+def find_ranges(
+    run: Calibration, tolerance: float, workers: Workers
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table of `ranges.csv`, and its summary."""
+    fitted, slots, solution = run.fitted, run.fitted.slots, run.fitted.solution
+    series, explore = list(slots.series()), estimator_for(run.settings).ranges
+    found = workers.map(explore, [(fitted[rows], tolerance) for rows in series])
+    order = np.argsort(np.concatenate(series))
+    ends = Ranges.join([one for one, _ in found])[order]
+    extremes = [
+        replace(fitted, solution=Solution.join(list(parts))[order])
+        for parts in zip(*(many for _, many in found), strict=True)
     ]
+    outcomes = workers.map(figures_of, [(one,) for one in (fitted, *extremes)])
 
-
-class _Walk:
-    def __init__(
-        self, slots: Slots, solution: Solution, settings: Settings, tolerance: float
-    ) -> None:
-        self.slots, self.solution, self.settings = slots, solution, settings
-        self.regrets, self.random = (
-            Regrets(slots, settings),
-            np.random.default_rng(seed_at(settings, slots.seconds[0])),
-        )
-        self.length = min(_STEPS_FOR_EACH_PLAYER * self.regrets.players, _MOST_STEPS)
-        if settings.pool == "none":
-            self.walker, first = np.arange(len(slots)), np.arange(len(slots))
-            starts = slots.starting_capacity(settings)
-            self.forgiven = FORGIVENESS[0] * starts
-        else:
-            groups = periods(slots, settings)
-            self.walker = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
-            first = np.array([rows[0] for rows in groups])
-            starts = floats([pooled_start(slots[rows], settings) for rows in groups])
-            self.forgiven = floats(
-                [
-                    forgiveness_at(
-                        slots[rows],
-                        settings,
-                        solution.capacities[rows[0]],
-                        solution.shares[rows[0]],
-                    )
-                    for rows in groups
-                ]
-            )[self.walker]
-        _, self.low, self.high = capacity_box(starts, settings)
-        self.slack = tolerance * np.maximum(slots.gaps, 0.0) * settings.real_time.costs[-1]
-        self.mean_slack, self.weight = self._mean(self.slack), np.zeros(len(first))
-        self.first, self.scenarios = first, slots.beliefs(settings).scenarios
-
-        # Every point that was tried, with its mean regret; `at` is each walker's current step.
-        self.capacities = np.tile(solution.capacities[first], (self.length, 1, 1))
-        self.shares = np.tile(solution.shares[first], (self.length, 1, 1, 1))
-        self.losses = np.full((self.length, len(first)), np.inf)
-        self.at = np.zeros(len(first), dtype=np.int64)
-        # For each slot, player and demand: the least regret seen there, and the step that had it.
-        self.least = np.full((*slots.reports.shape, self.regrets.steps + 1), np.inf)
-        self.witness = np.zeros(self.least.shape, dtype=np.int64)
-        self._measure(0)
-
-    def advance(self, step: int) -> None:
-        walkers = np.arange(len(self.at))
-        capacities, shares = self.capacities[self.at, walkers], self.shares[self.at, walkers]
-        size = np.exp(self.random.uniform(np.log(0.02), np.log(2.0), len(walkers)))
-        move = step % (self.regrets.players + 2)
-        # One slot is explained by many separate islands of values, so its walker starts afresh.
-        afresh = self.settings.pool == "none" and step % _STEPS_BETWEEN_STARTS == 0
-        if afresh:
-            capacities, shares = self._fresh_start(shares.shape)
-        elif (
-            capacities.shape[1]
-            and move < self.regrets.players
-            and self.settings.ownership != "none"
-        ):
-            shares[:, move] = self._moved_shares(shares, move, size)
-        elif capacities.shape[1]:
-            capacities = self._moved_edge(capacities, size, snap=move % 2 == 0)
-        self.capacities[step], self.shares[step] = np.clip(capacities, self.low, self.high), shares
-        self._measure(step)
-        allowed = np.maximum(self._limit(), self.losses[self.at, walkers])
-        self.at = np.where(afresh | (self.losses[step] <= allowed), step, self.at)
-
-    def ranges(self) -> Ranges:
-        near = self.losses <= self._limit()
-        near[0] = True
-        ends = []
-        for values in (self.shares, self.capacities):
-            where = near.reshape(near.shape + (1,) * (values.ndim - 2))
-            pair = (
-                values.min(axis=0, where=where, initial=np.inf),
-                values.max(axis=0, where=where, initial=-np.inf),
-            )
-            ends.append(np.stack(pair, axis=1)[self.walker])
-        # Between two steps of the grid nothing was tried, so each end reaches halfway to the next.
-        parts = np.clip((self._ends() + floats([-0.5, 0.5])[:, None]) / self.regrets.steps, 0, 1)
-        demands = (
-            self.slots.reports[:, None] + np.maximum(self.slots.gaps, 0.0)[:, None, None] * parts
-        )
-        fitted = self.solution.demands
-        demands = np.stack(
-            [np.minimum(demands[:, 0], fitted), np.maximum(demands[:, 1], fitted)], axis=1
-        )
-        return Ranges(demands, *ends)
-
-    def extreme(self, player: int, end: int) -> Solution:
-        """The primitives that put this player's demand at one end of its range, in every slot."""
-        rows, steps = np.arange(len(self.slots)), self._ends()[:, end, player]
-        witness = self.witness[rows, player, steps]
-        capacities, shares = (
-            self.capacities[witness, self.walker],
-            self.shares[witness, self.walker],
-        )
-        tables = [
-            table[0] for table in self.regrets.of_all(capacities[None], shares[None], self.forgiven)
-        ]
-        tables[player] = np.where(np.arange(self.regrets.steps + 1) == steps[:, None], 0.0, np.inf)
-        parts = _best_split(tables) / self.regrets.steps
-        demands = self.slots.reports + np.maximum(self.slots.gaps, 0.0)[:, None] * parts
-        return replace(self.solution, demands=demands, shares=shares, capacities=capacities)
-
-    def _fresh_start(self, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """Any capacities, and at most one owner, of one unit."""
-        count, players, units = shape
-        shares = np.tile(np.eye(units)[-1], (count, players, 1))
-        if self.settings.ownership != "none":
-            owner, unit = (self.random.integers(n, size=count) for n in (players, units))
-            shares[np.arange(count), owner] = np.eye(units)[unit]
-        return self.low + (self.high - self.low) * self.random.random(self.low.shape) ** 2, shares
-
-    def _moved_shares(self, shares: Floats, player: int, size: Floats) -> Floats:
-        owned = shares[:, player, :-1]
-        moved = (
-            size[:, None]
-            * self.random.standard_normal(owned.shape)
-            * (self.random.random(owned.shape) < 0.6)
-        )
-        # One time in ten, try the player as a pure consumer.
-        moved = onto_simplex(owned + moved) * (self.random.random((len(owned), 1)) > 0.1)
-        if self.settings.ownership == "exclusive":
-            moved = np.minimum(moved, np.maximum(1 - shares[:, :, :-1].sum(axis=1) + owned, 0.0))
-        return with_backstop(moved)
-
-    def _moved_edge(self, capacities: Floats, size: Floats, *, snap: bool) -> Floats:
-        """Move one edge. A blind step would never put a report on a breakpoint, so `snap` does."""
-        count, edges = len(capacities), np.cumsum(capacities, axis=1)
-        chosen = np.arange(count), self.random.integers(edges.shape[1], size=count)
-        if snap:
-            player, scenario = (
-                self.random.integers(n, size=count) for n in self.scenarios.shape[1:]
-            )
-            edges[chosen] = np.abs(
-                self.scenarios[self.first, player, scenario]
-                - self.slots.reports[self.first, player]
-            )
-        else:
-            edges[chosen] *= np.exp(size * self.random.standard_normal(count))
-        return floats(np.diff(np.sort(edges), prepend=0.0))
-
-    def _measure(self, step: int) -> None:
-        trial = self.capacities[step, self.walker][None], self.shares[step, self.walker][None]
-        tables = self.regrets.of_all(*trial, self.forgiven)
-        totals = np.stack(
-            [own[0] + others[0] for own, others in zip(tables, without_each(tables), strict=True)],
-            axis=1,
-        )
-        best = totals[:, 0].min(axis=-1)
-        self.losses[step] = self._mean(best)
-        if step == 0:
-            size, allowed = np.bincount(self.walker), self.losses[0] + self.mean_slack + 1e-9
-            self.weight = allowed / (
-                self.losses[0] / np.sqrt(size) + (self.mean_slack + 1e-9) / size
-            )
-        # In a pool, a slot's own excess counts on top of the whole pool's mean regret.
-        totals += ((self.weight * self.losses[step])[self.walker] - best)[:, None, None]
-        np.copyto(self.witness, step, where=totals < self.least)
-        np.minimum(self.least, totals, out=self.least)
-
-    def _mean(self, values: Floats) -> Floats:
-        return floats(np.bincount(self.walker, values) / np.bincount(self.walker))
-
-    def _limit(self) -> Floats:
-        best = self.losses.min(axis=0)
-        return floats(best + (best + self.mean_slack) / self.weight)
-
-    def _ends(self) -> Ints:
-        limit = ((1 + self.weight) * self.losses.min(axis=0))[self.walker] + self.slack + 1e-6
-        near = self.least <= limit[:, None, None]
-        return np.stack(
-            [near.argmax(axis=-1), self.regrets.steps - near[..., ::-1].argmax(axis=-1)], axis=1
-        )
-
-
-def _best_split(tables: list[Floats]) -> Ints:
-    """Each player's steps in the split of least regret."""
-    steps = np.arange(tables[0].shape[-1])
-    left, taken = np.full(len(tables[0]), steps[-1]), []
-    for player, own in enumerate(tables[:-1]):
-        rest = np.take_along_axis(
-            reduce(combine, tables[player + 1 :]), np.maximum(left[:, None] - steps, 0), axis=1
-        )
-        taken.append(np.where(steps <= left[:, None], own + rest, np.inf).argmin(axis=1))
-        left = left - taken[-1]
-    return np.stack([*taken, left], axis=1)
+    columns: dict[str, Any] = {}
+    for end, suffix in enumerate(("_low", "_high")):
+        columns |= {
+            f"demand_mwh{suffix}": ends.demands[:, end],
+            **numbered("share", ends.shares[:, end], suffix),
+        }
+        columns |= numbered("capacity", ends.capacities[:, end, None], suffix)
+    withheld, owned = ends.demands - slots.reports[:, None], ends.shares[..., 0]
+    widths = ends.demands[:, 1] - ends.demands[:, 0]
+    summary = {
+        "tolerance": tolerance,
+        "demand_width_mwh": widths.mean(),
+        "demand_width_of_gap": ratio(widths.mean(), slots.gaps.mean()),
+        "valuations_on_floor": np.mean(solution.valuations == valuation_floor(run.settings)),
+        "not_identified": ["valuations on their floor", "the last capacity"],
+        "players": {
+            name: {
+                "under_reporting_mwh": [
+                    (solution.demands - slots.reports)[:, i].mean(),
+                    *withheld[:, :, i].mean(axis=0),
+                ],
+                "share_1": [solution.shares[:, i, 0].mean(), *owned[:, :, i].mean(axis=0)],
+            }
+            for i, name in enumerate(run.players)
+        },
+        "counterfactual": {
+            name: [min(values := [one[name] for one in outcomes]), max(values)]
+            for name in ("imbalance_e_mwh", "imbalance_s_mwh", "imbalance_removed", "honest_cost")
+        },
+    }
+    return slots.by_player(run.players, **columns), summary

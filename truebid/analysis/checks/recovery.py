@@ -2,31 +2,24 @@
 
 import numpy as np
 
-from truebid.analysis.checks.refits import figures_of
 from truebid.analysis.counterfactual.adaptive import best_responding, replay
-from truebid.calibrate.calibration import rmse
-from truebid.calibrate.fitting import solve
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.fitting import refit
 from truebid.calibrate.slots import Slots
-from truebid.calibrate.solution import Solution
-from truebid.calibrate.workers import Workers
-from truebid.models.arrays import Floats, floats
-from truebid.settings import Settings
+from truebid.models.arrays import Floats, floats, rmse
 
 
-def recover(slots: Slots, truth: Solution, settings: Settings) -> dict[str, object]:
-    simulated = replay(slots, truth, settings, best_responding(None))
-    found = solve(simulated, settings, Workers(1))
-    fitted = ~found.failed
-    simulated, truth, found = simulated[fitted], truth[fitted], found[fitted]
-    missed, by_size = (
-        rmse(guess - truth.demands) for guess in (found.demands, share_by_size(simulated))
-    )
+def recover(truth: FittedMarket) -> dict[str, object]:
+    found = refit(replay(truth, best_responding(None)).slots, truth.settings)
+    known = truth.solution[np.isin(truth.slots.seconds, found.slots.seconds)]
+    guesses = found.solution.demands, share_by_size(found.slots)
+    missed, by_size = (rmse(guess - known.demands) for guess in guesses)
     return {
-        "slots": len(simulated),
-        "rmse_mwh": figures_of(simulated, found, settings)["rmse_mwh"],
+        "slots": len(found),
+        "rmse_mwh": rmse(found.responses - found.slots.reports),
         "demand_rmse_mwh": missed,
         "by_size_rmse_mwh": by_size,
-        "share_rmse": rmse(found.shares - truth.shares),
+        "share_rmse": rmse(found.solution.shares - known.shares),
         "recovers_demands": missed <= by_size / 2,
     }
 

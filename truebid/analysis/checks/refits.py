@@ -3,12 +3,11 @@
 import numpy as np
 
 from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.counterfactual.next_day import headline, play
-from truebid.calibrate.calibration import rmse
-from truebid.calibrate.fitting import solve
+from truebid.analysis.counterfactual.next_day import figures_from, headline_parts, play
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.fitting import refit
 from truebid.calibrate.slots import Slots
-from truebid.calibrate.solution import Solution
-from truebid.calibrate.workers import Workers
+from truebid.models.arrays import rmse
 from truebid.settings import Settings
 
 
@@ -20,17 +19,14 @@ def sample_hours(slots: Slots, settings: Settings, wanted: int) -> tuple[int, ..
     return tuple(sorted(order[: np.searchsorted(np.cumsum(counts[order]), wanted) + 1].tolist()))
 
 
-def figures_of(slots: Slots, solution: Solution, settings: Settings) -> dict[str, float]:
-    today, penalised = play(slots, solution, settings, Mechanism.of(settings.penalty))
+def figures_of(fitted: FittedMarket) -> dict[str, float]:
+    today, penalised = play(fitted, Mechanism.of(fitted.settings.penalty))
     return {
-        "slots": len(slots),
-        "rmse_mwh": rmse(today.responses - slots.reports),
-        **headline(slots, solution, settings, today, penalised),
+        "slots": len(fitted),
+        "rmse_mwh": rmse(today.response_mwh - fitted.slots.reports),
+        **figures_from(headline_parts(fitted, today, penalised)),
     }
 
 
 def refitted_figures(slots: Slots, settings: Settings) -> dict[str, float]:
-    if not len(slots):
-        return {"slots": 0}
-    solution = solve(slots, settings, Workers(1))
-    return figures_of(slots[~solution.failed], solution[~solution.failed], settings)
+    return figures_of(refit(slots, settings)) if len(slots) else {"slots": 0}

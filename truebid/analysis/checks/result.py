@@ -38,102 +38,109 @@ class Checks(Shown):
         return replace(run, findings={**run.findings, "check": self.to_dict()}, ranges=self.ranges)
 
     def _blocks(self) -> list[Block]:
-        return [*self._findings(), "\n".join([self.verdict, *self._figures["assumptions"]])]
-
-    def _findings(self) -> list[Block]:
-        figures, sample = self._figures, self._figures["sample"]
-
-        def verdict(name: str, title: str) -> str:
-            return f"{title}. {figures[name]['verdict']}"
-
         return [
-            (
-                f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds,"
-                " sensitivity and recovery are refitted on a seeded sample: the clock hours"
-                f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
-                " The ranges and the hold-out use all."
+            *check_findings(self._figures),
+            "\n".join([self.verdict, *self._figures["assumptions"]]),
+        ]
+
+
+def check_findings(figures: Mapping[str, Any]) -> list[Block]:
+    sample = figures["sample"]
+
+    def verdict(name: str, title: str) -> str:
+        return f"{title}. {figures[name]['verdict']}"
+
+    return [
+        (
+            f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds,"
+            " sensitivity and recovery are refitted on a seeded sample: the clock hours"
+            f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
+            " The ranges and the hold-out use all."
+        ),
+        verdict("placebo", "Placebo"),
+        verdict("holdout", "Hold-out"),
+        verdict("recovery", "Recovery"),
+        verdict("ranges", "Ranges"),
+        _range_table(figures),
+        verdict("uncertainty", "Uncertainty"),
+        _uncertainty_table(figures),
+        verdict("sensitivity", "Sensitivity"),
+        _sensitivity_table(figures),
+    ]
+
+
+def _range_table(figures: Mapping[str, Any]) -> Table:
+    ranges = figures["ranges"]
+    rows = [
+        [
+            name,
+            *(
+                cell
+                for key in ("under_reporting_mwh", "share_1")
+                for cell in (_shown(key, one[key][0]), _span(key, one[key][1:]))
             ),
-            verdict("placebo", "Placebo"),
-            verdict("holdout", "Hold-out"),
-            verdict("recovery", "Recovery"),
-            verdict("ranges", "Ranges"),
-            self._range_table(),
-            verdict("uncertainty", "Uncertainty"),
-            self._uncertainty_table(),
-            verdict("sensitivity", "Sensitivity"),
-            self._sensitivity_table(),
         ]
+        for name, one in ranges["players"].items()
+    ]
+    title = (
+        "Means over the slots. A range allows the best regret again, plus"
+        f" {100 * ranges['tolerance']:g}% of the gap's worth at the top real-time cost."
+    )
+    return Table(
+        title,
+        [
+            "Player",
+            "Under-reports (MWh)",
+            "Range (MWh)",
+            "Share of the\ncheapest unit",
+            "Range",
+        ],
+        rows,
+    )
 
-    def _range_table(self) -> Table:
-        ranges = self._figures["ranges"]
-        rows = [
-            [
-                name,
-                *(
-                    cell
-                    for key in ("under_reporting_mwh", "share_1")
-                    for cell in (_shown(key, one[key][0]), _span(key, one[key][1:]))
-                ),
-            ]
-            for name, one in ranges["players"].items()
-        ]
-        title = (
-            "Means over the slots. A range allows the best regret again, plus"
-            f" {100 * ranges['tolerance']:g}% of the gap's worth at the top real-time cost."
-        )
-        return Table(
+
+def _uncertainty_table(figures: Mapping[str, Any]) -> Table:
+    uncertainty, ends = figures["uncertainty"], figures["ranges"]["counterfactual"]
+    rows = [
+        [
             title,
-            [
-                "Player",
-                "Under-reports (MWh)",
-                "Range (MWh)",
-                "Share of the\ncheapest unit",
-                "Range",
-            ],
-            rows,
-        )
+            _shown(key, one["value"]),
+            *(_span(key, pair) for pair in (one["interval"], one["over_seeds"], ends[key])),
+        ]
+        for key, title in _HEADLINES.items()
+        for one in [uncertainty["figures"][key]]
+    ]
+    header = [
+        "",
+        "Value",
+        "95% interval\nover weeks",
+        f"{uncertainty['seeds']} seeds, on\nthe sample",
+        "Over the\nranges",
+    ]
+    return Table("The headline figures", header, rows)
 
-    def _uncertainty_table(self) -> Table:
-        uncertainty, ends = self._figures["uncertainty"], self._figures["ranges"]["counterfactual"]
-        rows = [
-            [
-                title,
-                _shown(key, one["value"]),
-                *(_span(key, pair) for pair in (one["interval"], one["over_seeds"], ends[key])),
-            ]
-            for key, title in _HEADLINES.items()
-            for one in [uncertainty["figures"][key]]
-        ]
-        header = [
-            "",
-            "Value",
-            "95% interval\nover weeks",
-            f"{uncertainty['seeds']} seeds, on\nthe sample",
-            "Over the\nranges",
-        ]
-        return Table("The headline figures", header, rows)
 
-    def _sensitivity_table(self) -> Table:
-        keys = ("rmse_mwh", "imbalance_e_mwh", "imbalance_removed", "honest_cost")
-        rows = [
-            [
-                one["name"],
-                f"{one['fit_slots']:,}",
-                f"{one['slots']:,}",
-                *(_shown(key, one.get(key)) for key in keys),
-            ]
-            for one in self._figures["sensitivity"]["cases"]
+def _sensitivity_table(figures: Mapping[str, Any]) -> Table:
+    keys = ("rmse_mwh", "imbalance_e_mwh", "imbalance_removed", "honest_cost")
+    rows = [
+        [
+            one["name"],
+            f"{one['fit_slots']:,}",
+            f"{one['slots']:,}",
+            *(_shown(key, one.get(key)) for key in keys),
         ]
-        header = [
-            "",
-            "Fit\nslots",
-            "Slots\nrefitted",
-            "RMSE\n(MWh)",
-            "Imbalance,\nM^E (MWh)",
-            "Imbalance\nremoved",
-            "Honest\ncost",
-        ]
-        return Table("One assumption changed at a time", header, rows)
+        for one in figures["sensitivity"]["cases"]
+    ]
+    header = [
+        "",
+        "Fit\nslots",
+        "Slots\nrefitted",
+        "RMSE\n(MWh)",
+        "Imbalance,\nM^E (MWh)",
+        "Imbalance\nremoved",
+        "Honest\ncost",
+    ]
+    return Table("One assumption changed at a time", header, rows)
 
 
 def _shown(key: str, value: float | None) -> str:

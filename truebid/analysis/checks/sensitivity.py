@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from truebid.analysis.checks.refits import refitted_figures, sample_hours
-from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.slots import complete_hours, with_windows
+from truebid.calibrate.estimators import estimator_for
+from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.slots import with_windows
 from truebid.data_sources.loads import RESERVED, Loads
 from truebid.errors import DataError
 from truebid.settings import Settings
@@ -14,12 +15,11 @@ from truebid.settings import Settings
 _DEARER = 1.5
 
 
-def variations(run: Calibration) -> dict[str, Settings]:
+def variations(loads: Loads, settings: Settings) -> dict[str, Settings]:
     """The penalty's μ stays as it is in each."""
-    settings, day_ahead = run.settings, np.array(run.settings.day_ahead.costs)
-    real_time = np.array(settings.real_time.costs)
+    day_ahead, real_time = np.array(settings.day_ahead.costs), np.array(settings.real_time.costs)
     other_prior = "equalising" if settings.prior == "proportional" else "proportional"
-    other_pool = "year" if settings.pool == "none" else "none"
+    rival, other_pool = estimator_for(settings).rival
     changes: dict[str, dict[str, Any]] = {
         **{
             f"Window of {horizon}": {"horizon": horizon}
@@ -33,16 +33,13 @@ def variations(run: Calibration) -> dict[str, Settings]:
         },
         f"Day-ahead costs × {_DEARER}": {"day_ahead": {"costs": (_DEARER * day_ahead).tolist()}},
         f"Prior {other_prior}": {"prior": other_prior},
-        "Pooled by year" if other_pool == "year" else "Slot by slot": {
-            "pool": other_pool,
-            "backend": "fast",
-        },
+        rival: {"pool": other_pool},
     }
     if (lift := day_ahead[-1] - real_time[0]) > 0:
         changes[f"Real-time costs + {lift:g}, above day-ahead"] = {
             "real_time": {"costs": (real_time + lift).tolist()}
         }
-    present = [name for name in RESERVED if name in run.loads.table]
+    present = [name for name in RESERVED if name in loads.table]
     for count in (present[:n] for n in range(len(present) + 1)):
         if set(count) != set(settings.count):
             changes[f"Counting {', '.join(count) or 'nothing'}"] = {"count": count}

@@ -6,30 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.counterfactual.next_day import Scene, scenes
+from truebid.calibrate.fitted import ChoiceSet, FittedMarket
 from truebid.calibrate.slots import Slots
-from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Floats, Ints
 from truebid.models.replay import play_forward
-from truebid.settings import Settings
+
+Respond = Callable[[FittedMarket], Floats]
 
 # Two paths are the same within this share of their level, or within one MWh.
 _SAME_LEVEL, _SAME_MWH = 0.05, 1.0
 
 
-def replay(
-    slots: Slots,
-    solution: Solution,
-    settings: Settings,
-    respond: Callable[[Scene], Floats],
-    *,
-    balanced_start: bool = False,
-) -> Slots:
+def replay(fitted: FittedMarket, respond: Respond, *, balanced_start: bool = False) -> FittedMarket:
     """The same slots with the reports that `respond` gives, and windows made of them.
 
     Each series starts from its observed first window or, with `balanced_start`, from that window
     with its reports scaled up to the load.
     """
+    slots = fitted.slots
     _, first, series = np.unique(slots.clock_hours, return_index=True, return_inverse=True)
     start, start_totals = slots.past_reports[first], slots.past_totals[first]
     if balanced_start:
@@ -39,33 +33,33 @@ def replay(
     def step(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
         windows[rows], totals[rows] = past_reports, past_totals
         now = replace(slots[rows], past_reports=past_reports, past_totals=past_totals)
-        return respond(Scene(now, solution[rows], settings))
+        return respond(replace(fitted[rows], slots=now))
 
     reports = play_forward(series, slots.totals, start, start_totals, step)
-    return replace(slots, reports=reports, past_reports=windows, past_totals=totals)
+    played = replace(slots, reports=reports, past_reports=windows, past_totals=totals)
+    return replace(fitted, slots=played)
 
 
-def best_responding(mechanism: Mechanism | None) -> Callable[[Scene], Floats]:
-    return lambda scene: scene.responses(scene.charges(mechanism) if mechanism else 0.0)
+def best_responding(mechanism: Mechanism | None) -> Respond:
+    def respond(now: FittedMarket) -> Floats:
+        choices = ChoiceSet(now)
+        return choices.responses(mechanism.charges(choices) if mechanism else 0.0)
+
+    return respond
 
 
-def with_truthful_past(slots: Slots, solution: Solution, settings: Settings) -> Slots:
-    """The slots as they would be if everyone had always reported their fitted demand."""
-    return replay(
-        slots, solution, settings, lambda scene: scene.solution.demands, balanced_start=True
-    )
+def with_truthful_past(fitted: FittedMarket) -> FittedMarket:
+    """The market as it would be if everyone had always reported their fitted demand."""
+    return replay(fitted, lambda now: now.solution.demands, balanced_start=True)
 
 
-def best_gains(
-    slots: Slots, solution: Solution, settings: Settings, mechanism: Mechanism
-) -> tuple[Floats, Floats]:
+def best_gains(fitted: FittedMarket, mechanism: Mechanism) -> Floats:
     """Each player's best gain from misreporting when the others are truthful, under M^E and M^S."""
     gains = [
-        (scene.best_gain(), scene.best_gain(scene.charges(mechanism)))
-        for scene in scenes(with_truthful_past(slots, solution, settings), solution, settings)
+        (choices.best_gain(), choices.best_gain(mechanism.charges(choices)))
+        for choices in with_truthful_past(fitted).choice_sets()
     ]
-    today, penalised = (np.concatenate(part) for part in zip(*gains, strict=True))
-    return today, penalised
+    return np.concatenate(gains, axis=1)
 
 
 def settling(played: Slots, other_start: Slots) -> dict[str, float | bool]:

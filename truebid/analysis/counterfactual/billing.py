@@ -1,68 +1,21 @@
 """The operator's view: penalties from the reports and the total load alone."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.counterfactual.mechanism import Assessor, Mechanism
-from truebid.analysis.counterfactual.next_day import clear
-from truebid.calibrate.calibration import assumed_costs, assumptions, by_player
-from truebid.calibrate.slots import (
-    complete_hours,
-    player_names,
-    require_slots,
-    resolve,
-    with_windows,
-)
-from truebid.calibrate.solution import given_capacities
+from truebid.analysis.counterfactual.bills import Bills
+from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
+from truebid.calibrate.capacities import given_capacities
+from truebid.calibrate.defaults import assumed_costs, resolve
+from truebid.calibrate.hours import complete_hours, player_names
+from truebid.calibrate.slots import require_slots, with_windows
+from truebid.calibrate.wording import assumptions
 from truebid.data_sources.loads import Loads
-from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.errors import SettingsError
 from truebid.models import ScoringRule
+from truebid.models.settlement import day_ahead_bills
 from truebid.settings import Settings
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bills(Shown):
-    """A positive penalty is paid by the player into the neutrality account."""
-
-    #: A row for each billed hour and player.
-    table: pd.DataFrame
-    #: Each player's sums over all billed hours.
-    players: pd.DataFrame
-    #: The neutrality account's income in each hour.
-    account: "pd.Series[float]"
-    description: str
-    assumptions: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        figures = {"billed_hours": len(self.account), "neutrality_account": self.account.sum()}
-        rest = {"description": self.description, "assumptions": self.assumptions}
-        return dict(jsonable({**figures, "players": self.players.to_dict("index"), **rest}))
-
-    def _blocks(self) -> list[Block]:
-        rows = [
-            [
-                str(name),
-                *(number(one[key], 0) for key in ("charged_penalty", "day_ahead_bill")),
-                percent(one["share_of_bill"], 2),
-                number(one["hours_charged"], 0),
-            ]
-            for name, one in self.players.iterrows()
-        ]
-        header = ["Player", "Penalty", "Day-ahead bill", "Share of the bill", "Hours charged"]
-        return [
-            Table(f"Bills for {len(self.account):,} hours ({self.description})", header, rows),
-            (
-                f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in"
-                f" {percent(float((self.account < 0).mean()), 0)} of hours. Without private"
-                " demands, an honest player's bill cannot be told from a strategic one's: compare"
-                " shows that cost."
-            ),
-            "\n".join(self.assumptions),
-        ]
+from truebid.settings.derived import day_ahead_stack
 
 
 def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None) -> Bills:
@@ -84,15 +37,15 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
     contrasts, offsets = np.empty(slots.reports.shape), np.empty(slots.reports.shape)
     for rows in slots.batches(settings):
         part = slots[rows]
-        assessor = Assessor(
+        operator = Operator(
             mechanism, part, part.market(settings, capacities[rows]), part.beliefs(settings)
         )
-        contrasts[rows] = mechanism.mu * assessor.charged(part.reports)
-        offsets[rows] = 0.0 - mechanism.mu * assessor.expected_at(assessor.guess(part.reports))
+        contrasts[rows] = mechanism.mu * operator.charged(part.reports)
+        offsets[rows] = 0.0 - mechanism.mu * operator.rebate(part.reports)
 
     names, penalties = player_names(loads, settings), contrasts + offsets
-    market = clear(slots, capacities, settings, slots.reports)
-    bills = market.da_price[:, None] * slots.reports
+    market = slots.clear(settings, capacities, slots.reports)
+    bills = day_ahead_bills(day_ahead_stack(settings), slots.reports)
     columns = {
         "report_mwh": slots.reports,
         "day_ahead_bill": bills,
@@ -110,7 +63,7 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
         {name: values.sum(axis=0) for name, values in sums.items()}, pd.Index(names, name="player")
     )
     return Bills(
-        by_player(slots, names, columns),
+        slots.by_player(names, **columns),
         players.assign(share_of_bill=players["charged_penalty"] / players["day_ahead_bill"]),
         pd.Series(penalties.sum(axis=1), slots.times, name="neutrality_account"),
         mechanism.describe(),

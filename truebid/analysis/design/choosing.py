@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.design.frontier import Family, Part, Trials, split
+from truebid.analysis.design.halves import Half, split
 from truebid.analysis.design.result import Design
-from truebid.analysis.theory.bounding import balanced_mu, norm_and_distance
+from truebid.analysis.design.scoring import ResponseGrid, market_figures
+from truebid.analysis.design.search import FamilySearch
+from truebid.analysis.theory.bounding import mu_star
 from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable
-from truebid.errors import DataError, SettingsError
+from truebid.errors import SettingsError
 from truebid.models import ScoringRule
 from truebid.models.arrays import Floats
-from truebid.models.scoring import RULE_NAMES
+from truebid.models.scoring import LINEAR, RULE_NAMES
 from truebid.settings.parsing import parse_names
 
 # The two-price surcharges that are shown, as shares of the top real-time cost.
@@ -40,13 +43,8 @@ def design(
         raise SettingsError(
             f"The honest cost must lie between 0% and 100%, got {100 * max_honest_cost:g}%."
         )
-    parts = split(run)
-    if parts is None:
-        raise DataError(
-            "Choosing a penalty needs fit slots on four days or more. Fit a longer period."
-        )
-    choosing, held_out, unit = parts
-    mechanisms = _mechanisms(run, parse_names(rules) or (*RULE_NAMES, "linear"))
+    choosing, held_out, unit = split(run.fitted)
+    mechanisms = _mechanisms(run, parse_names(rules) or (*RULE_NAMES, LINEAR))
     tasks = [
         (mechanism, choosing, held_out, run.players, max_honest_cost) for mechanism in mechanisms
     ]
@@ -73,10 +71,10 @@ def design(
         "max_honest_cost": max_honest_cost,
         "split": {
             "alternate": unit,
-            "choosing_slots": len(choosing.slots),
-            "held_out_slots": len(held_out.slots),
+            "choosing_slots": len(choosing.fitted),
+            "held_out_slots": len(held_out.fitted),
         },
-        "today": held_out.market_figures(held_out.today),
+        "today": market_figures(held_out.fitted, held_out.fitted.responses),
         "best": variant if wins else paper,
         "best_paper": paper,
         "best_variant": variant,
@@ -88,7 +86,7 @@ def design(
             and mechanism.rule
             and np.isfinite(mechanism.rule.curvature_ratio or np.inf)
         ],
-        "two_price": _two_price(held_out),
+        "two_price": _two_price(held_out.fitted),
         "assumptions": run.assumptions,
     }
     return Design(jsonable(figures))
@@ -100,7 +98,7 @@ def _mechanisms(run: Calibration, rules: Sequence[str | ScoringRule]) -> list[Me
     for rule in rules:
         own = rule if isinstance(rule, ScoringRule) else None
         for reference, offset in (("size", "share"), ("equal", "share"), ("size", "others")):
-            if rule != "linear" or offset == "others":
+            if rule != LINEAR or offset == "others":
                 changes = {
                     "rule": "log" if own else rule,
                     "reference": reference,
@@ -112,17 +110,17 @@ def _mechanisms(run: Calibration, rules: Sequence[str | ScoringRule]) -> list[Me
 
 
 def _explore(
-    mechanism: Mechanism, choosing: Part, held_out: Part, players: tuple[str, ...], budget: float
+    mechanism: Mechanism, choosing: Half, held_out: Half, players: tuple[str, ...], budget: float
 ) -> list[dict[str, Any]]:
-    family = Family(mechanism, choosing)
+    family = FamilySearch(mechanism, choosing)
     front, best = family.search(budget)
-    unseen = Trials(mechanism, held_out, family.grid)
+    unseen = ResponseGrid(mechanism, held_out.fitted, family.grid)
     return [
-        _setting(mechanism, players, unseen.at(list(point.levels))[0], point.margin)
+        _setting(mechanism, players, unseen.at(point.levels)[0], point.margin)
         | {
             "best_of_family": point is best,
-            "choosing": family.trials.figures(list(point.levels), point.margin),
-            "held_out": unseen.figures(list(point.levels), point.margin),
+            "choosing": family.scores.figures(point.levels, point.margin),
+            "held_out": unseen.figures(point.levels, point.margin),
         }
         for point in front
     ]
@@ -155,28 +153,30 @@ def _wins(variant: dict[str, float], paper: dict[str, float], budget: float) -> 
 
 
 def _at_mu_star(
-    mechanism: Mechanism, choosing: Part, held_out: Part, players: tuple[str, ...]
+    mechanism: Mechanism, choosing: Half, held_out: Half, players: tuple[str, ...]
 ) -> dict[str, Any]:
     assert mechanism.rule is not None
-    mu = balanced_mu(mechanism.rule, *norm_and_distance(choosing.whole, mechanism, mechanism.rule))
+    mu = mu_star(choosing.fitted, mechanism, mechanism.rule)
     mu = np.where(np.isfinite(mu), mu, 0.0).round(0)
-    figures = Trials(mechanism, held_out, mu[None]).figures([0] * len(players), 0.0)
+    figures = ResponseGrid(mechanism, held_out.fitted, mu[None]).figures([0] * len(players), 0.0)
     return _setting(mechanism, players, mu, 0.0) | {"held_out": figures}
 
 
-def _two_price(part: Part) -> list[dict[str, float]]:
+def _two_price(fitted: FittedMarket) -> list[dict[str, float]]:
     """A surcharge on each metered MWh of deviation. An honest player has none, and pays nothing."""
-    prices = [share * part.settings.real_time.costs[-1] for share in _SURCHARGES]
+    prices = [share * fitted.settings.real_time.costs[-1] for share in _SURCHARGES]
     batches = [
         [
-            scene.responses(price * (scene.solution.demands[..., None] - scene.outlook.reports))
+            choices.responses(
+                price * (choices.fitted.solution.demands[..., None] - choices.outlook.reports)
+            )
             for price in prices
         ]
-        for scene in part.scenes()
+        for choices in fitted.choice_sets()
     ]
     found = []
     for price, responses in zip(prices, np.concatenate(batches, axis=1), strict=True):
-        figures = part.market_figures(responses)
+        figures = market_figures(fitted, responses)
         income = price * figures["imbalance_mwh"]
         found.append(
             {"surcharge": price, **figures, "honest_cost": 0.0, "neutrality_account": income}

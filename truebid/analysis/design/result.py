@@ -49,74 +49,74 @@ class Design(Shown):
         return replace(run, findings={**run.findings, "design": self.to_dict()})
 
     def _blocks(self) -> list[Block]:
-        table, answer = self._findings()
-        return [table, self._frontier_table(), answer, "\n".join(self._figures["assumptions"])]
-
-    def _findings(self) -> list[Block]:
-        figures, split = self._figures, self._figures["split"]
-        budget = f"{100 * figures['max_honest_cost']:g}%"
-        rows = [
-            _row(
-                "M^E, no penalty", {**figures["today"], "honest_cost": 0, "neutrality_account": 0}
-            ),
-            *(
-                _row(family_name(one), one["held_out"])
-                for one in figures["frontier"]
-                if one["best_of_family"]
-            ),
-            *(_row(f"μ* of {family_name(one)}", one["held_out"]) for one in figures["mu_star"]),
-            *(_row(f"Metered, {one['surcharge']:g} per MWh", one) for one in figures["two_price"]),
+        table, answer = design_findings(self._figures)
+        return [
+            table,
+            _frontier_table(self._figures),
+            answer,
+            "\n".join(self._figures["assumptions"]),
         ]
-        title = (
-            f"Each family's best within an honest cost of {budget}: chosen on alternate"
-            f" {split['alternate']} ({split['choosing_slots']:,} slots), measured on the others"
-            f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
-            " yardsticks."
-        )
-        return [Table(title, ["Penalty", *_FIGURES], rows), self._answer()]
 
-    def _frontier_table(self) -> Table:
-        leaders = {
-            family_name(one)
-            for key in ("best_paper", "best_variant")
-            if (one := self._figures[key])
-        }
-        rows = [
+
+def design_findings(figures: Mapping[str, Any]) -> list[Block]:
+    split = figures["split"]
+    budget = f"{100 * figures['max_honest_cost']:g}%"
+    rows = [
+        _row("M^E, no penalty", {**figures["today"], "honest_cost": 0, "neutrality_account": 0}),
+        *(
             _row(family_name(one), one["held_out"])
-            for one in self._figures["frontier"]
-            if family_name(one) in leaders and one["held_out"]["imbalance_removed"]
-        ]
-        return Table(
-            "The frontiers of the leading families, held out", ["Penalty", *_FIGURES], rows
-        )
+            for one in figures["frontier"]
+            if one["best_of_family"]
+        ),
+        *(_row(f"μ* of {family_name(one)}", one["held_out"]) for one in figures["mu_star"]),
+        *(_row(f"Metered, {one['surcharge']:g} per MWh", one) for one in figures["two_price"]),
+    ]
+    title = (
+        f"Each family's best within an honest cost of {budget}: chosen on alternate"
+        f" {split['alternate']} ({split['choosing_slots']:,} slots), measured on the others"
+        f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
+        " yardsticks."
+    )
+    return [Table(title, ["Penalty", *_FIGURES], rows), _answer(figures)]
 
-    def _answer(self) -> str:
-        figures, lines = self._figures, []
-        for key, title in (
-            ("best_paper", "The paper's mechanism"),
-            ("best_variant", "The best variant"),
-        ):
-            if one := figures[key]:
-                held = one["held_out"]
-                lines.append(
-                    f"{title} ({family_name(one)}) removes {percent(held['imbalance_removed'])} of"
-                    f" the imbalance at an honest cost of {percent(held['honest_cost'], 2)}"
-                    f" ({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
-                )
-        best = figures["best"]
-        if figures["best_variant"] and not best["variant"]:
+
+def _frontier_table(figures: Mapping[str, Any]) -> Table:
+    leaders = {family_name(one) for key in ("best_paper", "best_variant") if (one := figures[key])}
+    rows = [
+        _row(family_name(one), one["held_out"])
+        for one in figures["frontier"]
+        if family_name(one) in leaders and one["held_out"]["imbalance_removed"]
+    ]
+    return Table("The frontiers of the leading families, held out", ["Penalty", *_FIGURES], rows)
+
+
+def _answer(figures: Mapping[str, Any]) -> str:
+    lines = []
+    for key, title in (
+        ("best_paper", "The paper's mechanism"),
+        ("best_variant", "The best variant"),
+    ):
+        if one := figures[key]:
+            held = one["held_out"]
             lines.append(
-                "The variant does not win within the limits on the held-out part, so it is dropped."
+                f"{title} ({family_name(one)}) removes {percent(held['imbalance_removed'])} of"
+                f" the imbalance at an honest cost of {percent(held['honest_cost'], 2)}"
+                f" ({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
             )
-        if (best["held_out"]["honest_cost"] or 0) > figures["max_honest_cost"]:
-            lines.append("On the held-out part the best setting exceeds the budget.")
-        return "\n".join(
-            [
-                *lines,
-                "These figures hold beliefs frozen: try --adaptive too. The best setting:",
-                f"  truebid compare RUN {best['flags']}",
-            ]
+    best = figures["best"]
+    if figures["best_variant"] and not best["variant"]:
+        lines.append(
+            "The variant does not win within the limits on the held-out part, so it is dropped."
         )
+    if (best["held_out"]["honest_cost"] or 0) > figures["max_honest_cost"]:
+        lines.append("On the held-out part the best setting exceeds the budget.")
+    return "\n".join(
+        [
+            *lines,
+            "These figures hold beliefs frozen: try --adaptive too. The best setting:",
+            f"  truebid compare RUN {best['flags']}",
+        ]
+    )
 
 
 def family_name(point: Mapping[str, Any]) -> str:

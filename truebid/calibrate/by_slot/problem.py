@@ -1,19 +1,17 @@
-"""The constants of the inverse problem, and its arrays as the kernels take them."""
+"""The constants of the inverse problem, and its parts as both backends take them."""
 
 from typing import NamedTuple
 
+from truebid.calibrate.capacities import given_capacities, starting_capacity
+from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats
+from truebid.settings import Settings
+from truebid.settings.derived import valuation_floor
 
 SHARE_WEIGHT = 0.005
 VALUATION_WEIGHT = 0.005
 PRIOR_WEIGHT = 0.05
-#: No scale is smaller than this share of the total load.
-LEAST_SCALE = 1e-3
-#: The valuation floor lies this far above the top day-ahead cost.
-VALUATION_MARGIN = 1.0
 
-#: A capacity is searched between these multiples of its starting value.
-LEAST_CAPACITY, MOST_CAPACITY = 0.05, 8.0
 WARM_UP_HORIZON = 2
 STEP = 0.7
 #: A search ends when the mean squared miss is this small, in MWh².
@@ -26,7 +24,7 @@ STALLED, RESTART_STEP = 0.8, 1.0
 ON_FLOOR = 1e-3
 
 
-class Choices(NamedTuple):
+class QPSettings(NamedTuple):
     """The settings that shape the inner QP."""
 
     valuation_floor: float
@@ -37,20 +35,10 @@ class Choices(NamedTuple):
 
 
 class Slot(NamedTuple):
-    """One slot. `others` and `scenarios` hold each player's sorted values of S and of N."""
+    """One row of `SlotArrays`."""
 
     reports: Floats
     total: float
-    others: Floats
-    scenarios: Floats
-    day_ahead: Floats
-
-
-class Group(NamedTuple):
-    """The fields of `Slot`, each with a leading axis of slots."""
-
-    reports: Floats
-    totals: Floats
     others: Floats
     scenarios: Floats
     day_ahead: Floats
@@ -67,3 +55,26 @@ class Primitives(NamedTuple):
     demands: Floats
     valuations: Floats
     shares: Floats
+
+
+def qp_settings(settings: Settings) -> QPSettings:
+    return QPSettings(
+        valuation_floor(settings),
+        proportional=settings.prior == "proportional",
+        reach_total=settings.reach == "total",
+        owners=settings.ownership != "none",
+        exclusive=settings.ownership == "exclusive",
+    )
+
+
+def budget_of(settings: Settings) -> Budget:
+    search = settings.search
+    if given_capacities(settings) is not None:
+        return Budget(1, 0, search.population, 0.0)
+    generations = -(-search.evaluations // search.population)
+    return Budget(search.rounds, generations, search.population, search.good_enough_mwh**2)
+
+
+def slot_capacity(slots: Slots, settings: Settings) -> Floats:
+    """Each slot's starting capacity u."""
+    return starting_capacity(slots.recent_gaps, slots.totals, settings)

@@ -11,14 +11,16 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.calibrate.by_slot.problem import Group
+from truebid.calibrate.kernel_inputs import prices_for, slot_arrays
+from truebid.calibrate.regret.kernels import fill_tables
 from truebid.calibrate.slots import Slots
-from truebid.calibrate.solution import group_of, prices_for, valuation_floor
-from truebid.models.arrays import TICK, Floats, floats, packed
-from truebid.models.kernels import sweep
-from truebid.models.kernels.compiler import kernel, lean_kernel
-from truebid.models.kernels.sweep import DAY_AHEAD, KIND, POINT, PROFIT, REAL_TIME
+from truebid.models.arrays import Floats, floats, packed
+from truebid.models.kernels.compiler import kernel
 from truebid.settings import Settings
+from truebid.settings.derived import valuation_floor
+
+#: The least error that a report is allowed, in units of the starting capacity u.
+LEAST_REPORT_ERROR = 0.005
 
 
 class Regrets:
@@ -27,23 +29,27 @@ class Regrets:
     def __init__(self, slots: Slots, settings: Settings, steps: int = 32) -> None:
         self.players = slots.reports.shape[1]
         self.steps = max(steps, 2 * self.players)
-        self._group, self._gaps = group_of(slots, settings), packed(np.maximum(slots.gaps, 0.0))
+        self._slots, self._gaps = slot_arrays(slots, settings), packed(np.maximum(slots.gaps, 0.0))
         self._prices, self._valuation = prices_for(settings), valuation_floor(settings)
 
-    def of(self, player: int, capacities: Floats, shares: Floats, forgiven: ArrayLike) -> Floats:
+    def of(
+        self, player: int, capacities: Floats, shares: Floats, report_error: ArrayLike
+    ) -> Floats:
         """One player's tables, (trials, slots, steps + 1).
 
         `capacities` and `shares` have the axes (trials, slots, units); either of the first two may
-        have length 1. A report counts as the best one within `forgiven` MWh of it.
+        have length 1. A report counts as the best one within `report_error` MWh of it.
         """
         tables = np.empty((max(len(capacities), len(shares)), len(self._gaps), self.steps + 1))
-        arguments = packed(capacities), packed(shares), packed(np.atleast_1d(forgiven))
-        _fill(self._group, self._gaps, player, *arguments, self._valuation, self._prices, tables)
+        arguments = packed(capacities), packed(shares), packed(np.atleast_1d(report_error))
+        fill_tables(
+            self._slots, self._gaps, player, *arguments, self._valuation, self._prices, tables
+        )
         return tables
 
-    def of_all(self, capacities: Floats, shares: Floats, forgiven: ArrayLike) -> list[Floats]:
+    def of_all(self, capacities: Floats, shares: Floats, report_error: ArrayLike) -> list[Floats]:
         """Every player's tables. `shares` has the axes (trials, slots, players, units)."""
-        return [self.of(i, capacities, shares[:, :, i], forgiven) for i in range(self.players)]
+        return [self.of(i, capacities, shares[:, :, i], report_error) for i in range(self.players)]
 
 
 def combine(first: Floats, second: Floats) -> Floats:
@@ -80,90 +86,3 @@ def _combine(first: Floats, second: Floats) -> Floats:
                 total = taken + other[rest]
                 out[rest] = total if total < out[rest] else out[rest]
     return least
-
-
-@kernel
-def _fill(
-    group: Group,
-    gaps: Floats,
-    i: int,
-    capacities: Floats,
-    shares: Floats,
-    forgiven: Floats,
-    valuation: float,
-    prices: sweep.Prices,
-    tables: Floats,
-) -> None:
-    work, tags = sweep.workspace(group.others.shape[2], group.scenarios.shape[2], prices)
-    trials, slots, width = tables.shape
-    demands, kept = np.empty(width), np.empty(width)
-    units, settled = len(prices.real_time), prices.settled
-    for slot in range(slots):
-        report, others, scenarios = (
-            group.reports[slot, i],
-            group.others[slot, i],
-            group.scenarios[slot, i],
-        )
-        day_ahead, near = group.day_ahead[slot], forgiven[slot % len(forgiven)]
-        for steps in range(width):
-            demands[steps] = report + gaps[slot] * steps / (width - 1)
-        count = own = 0
-        for trial in range(trials):
-            sizes = capacities[trial % len(capacities), slot % capacities.shape[1]]
-            if trial < len(capacities):
-                cap = demands[-1]
-                count = sweep.find_breakpoints(others, scenarios, day_ahead, sizes, cap, work, tags)
-                own = 0
-                while own < count and sweep.passes(
-                    report, work[POINT, own], tags[KIND, own], units
-                ):
-                    own += 1
-            owned = shares[trial % len(shares), slot % shares.shape[1]]
-            sweep.price_segments(
-                count, others, len(scenarios), day_ahead, sizes, owned, prices, work, tags
-            )
-            best = tables[trial, slot]
-            for steps in range(width):
-                best[steps] = kept[steps] = -math.inf
-            # The best line so far that every demand can reach, at the least and greatest one.
-            at_least = at_most = -math.inf
-            for segment in range(count, -1, -1):
-                opens = work[POINT, segment - 1] if segment else -math.inf
-                closes = work[POINT, segment] if segment < count else math.inf
-                # Within a segment, U = by_demand·d + by_report·x + profit.
-                balancing = work[REAL_TIME, segment] if settled else valuation
-                by_demand, by_report = valuation - balancing, balancing - work[DAY_AHEAD, segment]
-                profit = work[PROFIT, segment]
-                x = report if segment == own else (closes if segment < own else opens)
-                if segment == own or abs(x - report) < near:
-                    line = (by_demand, by_report, profit) if x > 0 else (0.0, 0.0, 0.0)
-                    _raise(kept, demands, x, x, *line)
-                left, right = max(opens + TICK, TICK), closes - TICK
-                # Only the segment's better end can be a best response.
-                end = right if by_report >= 0 else left
-                first = by_demand * report + by_report * end + profit
-                last = first + by_demand * gaps[slot]
-                if left > right or (end <= report and first <= at_least and last <= at_most):
-                    continue
-                if end <= report and first > at_least:
-                    at_least, at_most = first, last
-                _raise(best, demands, left, end, by_demand, by_report, profit)
-            for steps in range(width):
-                best[steps] = max(best[steps] - kept[steps], 0.0)
-
-
-@lean_kernel
-def _raise(
-    values: Floats,
-    demands: Floats,
-    least: float,
-    end: float,
-    by_demand: float,
-    by_report: float,
-    profit: float,
-) -> None:
-    """Raise each value to the utility of reporting `end`, or the demand if that is less."""
-    for steps in range(len(values)):
-        demand = demands[steps]
-        value = by_demand * demand + by_report * (end if end < demand else demand) + profit
-        values[steps] = value if (least <= demand) & (value > values[steps]) else values[steps]

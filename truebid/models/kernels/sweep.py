@@ -186,12 +186,19 @@ def utility_at(
     profit: float,
     settled: bool,
 ) -> float:
-    """U, from the expected prices and profit at the report."""
-    if report <= 0:
-        return 0.0
+    """U of a player who takes part, from the expected prices and profit at the report."""
     if settled:
         return valuation * demand - day_ahead * report - real_time * (demand - report) + profit
     return (valuation - day_ahead) * report + profit
+
+
+@lean_kernel
+def utility_slopes(
+    valuation: float, day_ahead: float, real_time: float, settled: bool
+) -> tuple[float, float]:
+    """Between breakpoints U is linear: its rise for each MWh of demand, and of report."""
+    by_demand = utility_at(0.0, 1.0, valuation, day_ahead, real_time, 0.0, settled)
+    return by_demand, utility_at(1.0, 0.0, valuation, day_ahead, real_time, 0.0, settled)
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ import pandas as pd
 
 from truebid.analysis.design.result import family_name
 from truebid.analysis.gaps import Gap
-from truebid.analysis.theory.simulations import Experiments
+from truebid.analysis.theory.experiments import Experiments
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import (
     BLACK,

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.counterfactual.comparing import Comparison
+from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.analysis.gaps import gap
 from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.hours import complete_hours
 from truebid.data_sources.loads import epoch_seconds
 from truebid.models.arrays import Floats
 from truebid.output.plots.charts import (
@@ -55,11 +56,11 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
 
 def telling_hour(run: Calibration) -> int:
     """The clock hour that is shown first: the one with the most energy left to real time."""
-    return int(np.bincount(run._slots.clock_hours, run._slots.gaps + 1e-9).argmax())
+    return int(np.bincount(run.fitted.slots.clock_hours, run.fitted.slots.gaps + 1e-9).argmax())
 
 
 def _coverage(run: Calibration) -> Chart:
-    index, hours = pd.DatetimeIndex(run.loads.table.index), run._hours
+    index, hours = pd.DatetimeIndex(run.loads.table.index), complete_hours(run.loads, run.settings)
     seconds, local = epoch_seconds(index), index.tz_convert(run.settings.timezone)
     period = (
         "Month" if len(set(zip(local.year, local.month, strict=True))) <= _MOST_MONTHS else "Year"
@@ -69,7 +70,7 @@ def _coverage(run: Calibration) -> Chart:
     )
     complete, retained, fitted = (
         np.isin(seconds, some)
-        for some in (hours.seconds, hours.seconds[hours.retained], run._slots.seconds)
+        for some in (hours.seconds, hours.seconds[hours.retained], run.fitted.slots.seconds)
     )
     kinds = (
         ("Fitted", fitted, BLUE),
@@ -95,7 +96,7 @@ def _coverage(run: Calibration) -> Chart:
 def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
     panels = []
     for i, player in enumerate(run.players):
-        report, demand = run._slots.reports[:, i], run._solution.demands[:, i]
+        report, demand = run.fitted.slots.reports[:, i], run.fitted.solution.demands[:, i]
         for title, unit, base, sign in (
             ("Reports", "MWh", 0.0, 1),
             ("Withheld", "MWh below the fitted demand", demand, -1),
@@ -178,7 +179,7 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
 
 
 def _stack(run: Calibration) -> Chart:
-    costs, solution, ranges = run.settings.real_time.costs, run._solution, run.ranges
+    costs, solution, ranges = run.settings.real_time.costs, run.fitted.solution, run.ranges
     units = range(1, len(costs) + 1)
     edges = np.cumsum(run.capacities[[f"capacity_{unit}" for unit in units]].to_numpy(), axis=1)
     steps = [

@@ -17,7 +17,7 @@ from truebid.analysis.checks.result import Checks
 from truebid.analysis.counterfactual.comparing import compare
 from truebid.analysis.design.result import Design
 from truebid.analysis.gaps import Gap
-from truebid.analysis.theory.simulations import Experiments
+from truebid.analysis.theory.experiments import Experiments
 from truebid.atomic import StrPath, new_file
 from truebid.calibrate.calibration import Calibration
 from truebid.errors import SettingsError, suggest
@@ -55,14 +55,14 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
     """
     if isinstance(result, Calibration):
         hour = telling_hour(result) if hour is None else hour
-        rows = result._slots.clock_hours == hour
+        rows = result.fitted.slots.clock_hours == hour
         if not rows.any():
             raise SettingsError(
                 f"The run has no fit slot at the clock hour {hour}. Choose another."
             )
         shown = (
             rows,
-            result._slots.times[rows].tz_convert(result.settings.timezone).tz_localize(None),
+            result.fitted.slots.times[rows].tz_convert(result.settings.timezone).tz_localize(None),
             f"{hour:02}:00",
         )
         return {

@@ -37,142 +37,180 @@ class HingeQP(NamedTuple):
     starts: Ints
 
 
+class _Newton(NamedTuple):
+    """The Newton system. Coupling 0 is the equality, and k > 0 the limit on variable k + 1."""
+
+    #: Each block's inverse, and that of the couplings' Schur complement.
+    inverse: Floats
+    schur: Floats
+    residual: Floats
+    right: Floats
+    shared: Floats
+    #: The direction: of the variables, and of the couplings' prices.
+    move: Floats
+    d_shared: Floats
+
+
 @kernel
 def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
     """Improve `y` (blocks, variables) to the optimum, and say whether it is accurate."""
-    quadratic, linear, rows, bounds, weights, starts = problem
     blocks, size = y.shape
-    own = int(starts[blocks])
-    # Couplings: 0 is the equality, and k > 0 the limit on variable k + 1, kept as row own + k − 1.
     couplings = size - 1 if exclusive else 1
-    count = own + couplings - 1
+    # The limit of coupling k is kept as one more row, after the blocks' own.
+    count = problem.starts[blocks] + couplings - 1
     state, caps = np.zeros((13, count)), np.empty(count)
-    inverse, schur = np.empty((blocks, size, size)), np.empty((couplings, couplings))
-    residual, move = np.empty((blocks, size)), np.empty((blocks, size))
-    right, shared, d_shared = np.empty(size), np.empty(couplings), np.empty(couplings)
-    price = 0.0
+    system = _Newton(
+        np.empty((blocks, size, size)),
+        np.empty((couplings, couplings)),
+        np.empty((blocks, size)),
+        np.empty(size),
+        np.empty(couplings),
+        np.empty((blocks, size)),
+        np.empty(couplings),
+    )
+    _start(problem, y, caps, state)
 
+    # `left` is the share of the starting infeasibility; each step removes a part of it.
+    left, gap, price = 1.0, math.inf, 0.0
+    for _ in range(_MOST_ITERATIONS):
+        gap = _mean_gap(state, caps, 0.0)
+        if not gap > _GAP_GOAL and not left > _GAP_GOAL:
+            break
+        _measure(problem, y, state)
+        _weigh_rows(caps, state)
+        if not _factorise(problem, y, price, state, system):
+            break
+        step = _find_direction(problem, y, 0.0, state, system)
+        aim = gap * (_mean_gap(state, caps, step) / gap) ** 3
+        step = 0.995 * _find_direction(problem, y, aim, state, system)
+        if not math.isfinite(step * system.d_shared[0]):
+            break
+        left *= 1 - step
+        price += step * system.d_shared[0]
+        for block in range(blocks):
+            for a in range(size):
+                y[block, a] += step * system.move[block, a]
+        for row in range(count):
+            for part in range(3):
+                state[part, row] += step * state[_D_SLACK + part, row]
+
+    _measure(problem, y, state)
+    accurate = gap < _GAP_ACCEPTED and left < _GAP_ACCEPTED
     for row in range(count):
-        caps[row] = weights[row] if row < own else HARD
-    _measure(problem, y, count, state)
-    for row in range(count):
+        scale = 1 + abs(problem.bounds[row]) if row < problem.starts[blocks] else 1.0
+        accurate &= abs(state[_MISS, row]) < _RESIDUAL_ACCEPTED * scale
+    return accurate
+
+
+@lean_kernel
+def _start(problem: HingeQP, y: Floats, caps: Floats, state: Floats) -> None:
+    _measure(problem, y, state)
+    for row in range(len(caps)):
+        caps[row] = problem.weights[row] if row < problem.starts[len(y)] else HARD
         state[_DUAL, row] = 1.0 if caps[row] == HARD else caps[row] / 2
         state[_ROOM, row] = max(state[_MISS, row], 0.0) + 0.1
         soft = max(-state[_MISS, row], 0.0) + 0.1
         state[_SLACK, row] = 0.1 / HARD if caps[row] == HARD else soft
 
-    # The share of the starting infeasibility that is left; each step removes a part of it.
-    left, gap = 1.0, math.inf
-    for _ in range(_MOST_ITERATIONS):
-        gap = _mean_gap(state, caps, 0.0)
-        if not gap > _GAP_GOAL and not left > _GAP_GOAL:
-            break
-        _measure(problem, y, count, state)
-        for row in range(count):
-            state[_PER_DUAL, row] = 1 / state[_DUAL, row]
-            state[_PER_SPARE, row] = 1 / (caps[row] - state[_DUAL, row])
-            state[_GAIN, row] = 1 / (
-                state[_SLACK, row] * state[_PER_SPARE, row]
-                + state[_ROOM, row] * state[_PER_DUAL, row]
-            )
-            state[_D_SLACK, row] = state[_D_ROOM, row] = state[_D_DUAL, row] = 0.0
 
-        sound = True
+@lean_kernel
+def _weigh_rows(caps: Floats, state: Floats) -> None:
+    """Each row's GAIN: its weight in the Newton system once its slacks are eliminated."""
+    for row in range(len(caps)):
+        per_dual = state[_PER_DUAL, row] = 1 / state[_DUAL, row]
+        per_spare = state[_PER_SPARE, row] = 1 / (caps[row] - state[_DUAL, row])
+        state[_GAIN, row] = 1 / (state[_SLACK, row] * per_spare + state[_ROOM, row] * per_dual)
+        state[_D_SLACK, row] = state[_D_ROOM, row] = state[_D_DUAL, row] = 0.0
+
+
+@lean_kernel
+def _factorise(problem: HingeQP, y: Floats, price: float, state: Floats, system: _Newton) -> bool:
+    """Fill in the residuals and both inverses. False if rounding has spoilt them."""
+    quadratic, linear, rows, _, _, starts = problem
+    inverse, schur, own, sound = system.inverse, system.schur, starts[len(y)], True
+    size, couplings = y.shape[1], len(schur)
+    for k in range(couplings):
+        for other in range(couplings):
+            schur[k, other] = 1 / state[_GAIN, own + k - 1] if k == other and k else 0.0
+    for block in range(len(y)):
+        first, last = starts[block], starts[block + 1]
+        for a in range(size):
+            total = linear[block, a]
+            for b in range(size):
+                total += quadratic[block, a, b] * y[block, b]
+            for row in range(first, last):
+                total -= rows[a, row] * state[_DUAL, row]
+            if a == 0:
+                total -= price
+            elif 1 < a <= couplings:
+                total += state[_DUAL, own + a - 2]
+            system.residual[block, a] = total
+            for b in range(a + 1):
+                total = quadratic[block, a, b]
+                for row in range(first, last):
+                    total += rows[a, row] * rows[b, row] * state[_GAIN, row]
+                inverse[block, a, b] = inverse[block, b, a] = total
+        sound &= _invert(inverse[block])
         for k in range(couplings):
             for other in range(couplings):
-                schur[k, other] = 1 / state[_GAIN, own + k - 1] if k == other and k else 0.0
-        for block in range(blocks):
-            first, last = starts[block], starts[block + 1]
-            for a in range(size):
-                total = linear[block, a]
-                for b in range(size):
-                    total += quadratic[block, a, b] * y[block, b]
-                for row in range(first, last):
-                    total -= rows[a, row] * state[_DUAL, row]
-                if a == 0:
-                    total -= price
-                elif exclusive and a > 1:
-                    total += state[_DUAL, own + a - 2]
-                residual[block, a] = total
-                for b in range(a + 1):
-                    total = quadratic[block, a, b]
-                    for row in range(first, last):
-                        total += rows[a, row] * rows[b, row] * state[_GAIN, row]
-                    inverse[block, a, b] = inverse[block, b, a] = total
-            sound &= _invert(inverse[block])
-            for k in range(couplings):
-                for other in range(couplings):
-                    entry = inverse[block, _coupled(k), _coupled(other)]
-                    schur[k, other] += _sign(k) * _sign(other) * entry
-        if not (sound and _invert(schur)):
-            break
+                entry = inverse[block, _coupled(k), _coupled(other)]
+                schur[k, other] += _sign(k) * _sign(other) * entry
+    return sound and _invert(schur)
 
-        aim = step = 0.0
-        for corrector in range(2):
-            for row in range(count):
-                state[_AIM_ROOM, row] = (aim - state[_D_ROOM, row] * state[_D_DUAL, row]) * state[
-                    _PER_DUAL, row
-                ] - state[_ROOM, row]
-                state[_AIM_SLACK, row] = (aim + state[_D_SLACK, row] * state[_D_DUAL, row]) * state[
-                    _PER_SPARE, row
-                ] - state[_SLACK, row]
-                state[_PULL, row] = (
-                    state[_AIM_ROOM, row] - state[_AIM_SLACK, row] - state[_MISS, row]
-                )
-            shared[0] = 1.0
-            for k in range(1, couplings):
-                shared[k] = state[_PULL, own + k - 1]
-            for block in range(blocks):
-                for a in range(size):
-                    total = -residual[block, a]
-                    for row in range(starts[block], starts[block + 1]):
-                        total += rows[a, row] * state[_GAIN, row] * state[_PULL, row]
-                    right[a] = total
-                for a in range(size):
-                    total = 0.0
-                    for b in range(size):
-                        total += inverse[block, a, b] * right[b]
-                    move[block, a] = total
-                shared[0] -= y[block, 0]
-                for k in range(couplings):
-                    shared[k] -= _sign(k) * move[block, _coupled(k)]
-            for k in range(couplings):
-                total = 0.0
-                for other in range(couplings):
-                    total += schur[k, other] * shared[other]
-                d_shared[k] = total
-                if k:
-                    state[_D_DUAL, own + k - 1] = total
-            for block in range(blocks):
-                for a in range(size):
-                    for k in range(couplings):
-                        move[block, a] += inverse[block, a, _coupled(k)] * _sign(k) * d_shared[k]
-                for row in range(starts[block], starts[block + 1]):
-                    total = state[_PULL, row]
-                    for a in range(size):
-                        total -= rows[a, row] * move[block, a]
-                    state[_D_DUAL, row] = total * state[_GAIN, row]
-            step = _finish_direction(state)
-            if not corrector:
-                aim = gap * (_mean_gap(state, caps, step) / gap) ** 3
-        step *= 0.995
-        if not math.isfinite(step * d_shared[0]):
-            break
-        left *= 1 - step
-        price += step * d_shared[0]
-        for block in range(blocks):
-            for a in range(size):
-                y[block, a] += step * move[block, a]
-        for row in range(count):
-            for part in range(3):
-                state[part, row] += step * state[_D_SLACK + part, row]
 
-    _measure(problem, y, count, state)
-    accurate = gap < _GAP_ACCEPTED and left < _GAP_ACCEPTED
-    for row in range(count):
-        scale = 1 + abs(bounds[row]) if row < own else 1.0
-        accurate &= abs(state[_MISS, row]) < _RESIDUAL_ACCEPTED * scale
-    return accurate
+@lean_kernel
+def _find_direction(
+    problem: HingeQP, y: Floats, aim: float, state: Floats, system: _Newton
+) -> float:
+    """The Newton direction toward the mean gap `aim`, and the longest step along it."""
+    inverse, schur, _, _, shared, move, d_shared = system
+    for row in range(state.shape[1]):
+        room = (aim - state[_D_ROOM, row] * state[_D_DUAL, row]) * state[_PER_DUAL, row]
+        slack = (aim + state[_D_SLACK, row] * state[_D_DUAL, row]) * state[_PER_SPARE, row]
+        state[_AIM_ROOM, row] = room - state[_ROOM, row]
+        state[_AIM_SLACK, row] = slack - state[_SLACK, row]
+        state[_PULL, row] = state[_AIM_ROOM, row] - state[_AIM_SLACK, row] - state[_MISS, row]
+    _move_blocks_alone(problem, y, state, system)
+    for k in range(len(shared)):
+        total = 0.0
+        for other in range(len(shared)):
+            total += schur[k, other] * shared[other]
+        d_shared[k] = total
+        if k:
+            state[_D_DUAL, problem.starts[len(y)] + k - 1] = total
+    for block in range(len(y)):
+        for a in range(y.shape[1]):
+            for k in range(len(shared)):
+                move[block, a] += inverse[block, a, _coupled(k)] * _sign(k) * d_shared[k]
+        for row in range(problem.starts[block], problem.starts[block + 1]):
+            total = state[_PULL, row]
+            for a in range(y.shape[1]):
+                total -= problem.rows[a, row] * move[block, a]
+            state[_D_DUAL, row] = total * state[_GAIN, row]
+    return _finish_direction(state)
+
+
+@lean_kernel
+def _move_blocks_alone(problem: HingeQP, y: Floats, state: Floats, system: _Newton) -> None:
+    """Each block's move at unchanged prices, and by how much that misses each coupling."""
+    inverse, _, residual, right, shared, move, _ = system
+    shared[0] = 1.0
+    for k in range(1, len(shared)):
+        shared[k] = state[_PULL, problem.starts[len(y)] + k - 1]
+    for block in range(len(y)):
+        for a in range(len(right)):
+            total = -residual[block, a]
+            for row in range(problem.starts[block], problem.starts[block + 1]):
+                total += problem.rows[a, row] * state[_GAIN, row] * state[_PULL, row]
+            right[a] = total
+        for a in range(len(right)):
+            total = 0.0
+            for b in range(len(right)):
+                total += inverse[block, a, b] * right[b]
+            move[block, a] = total
+        shared[0] -= y[block, 0]
+        for k in range(len(shared)):
+            shared[k] -= _sign(k) * move[block, _coupled(k)]
 
 
 @lean_kernel
@@ -186,9 +224,9 @@ def _sign(coupling: int) -> float:
 
 
 @lean_kernel
-def _measure(problem: HingeQP, y: Floats, count: int, state: Floats) -> None:
+def _measure(problem: HingeQP, y: Floats, state: Floats) -> None:
     """How far each row is from its equation."""
-    own = problem.starts[len(y)]
+    own, count = problem.starts[len(y)], state.shape[1]
     for row in range(count):
         bound = problem.bounds[row] if row < own else -1.0
         state[_MISS, row] = state[_SLACK, row] - state[_ROOM, row] - bound

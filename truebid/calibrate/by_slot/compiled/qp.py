@@ -1,4 +1,4 @@
-"""The inner QP of one slot, compiled. `reference_qp` states the same problem readably.
+"""The inner QP of one slot, compiled. `reference.qp` states the same problem readably.
 
 A player's variables are its part of the gap, its valuation's scaled rise above the floor, and its
 shares in every unit but the last.
@@ -8,16 +8,15 @@ import numpy as np
 
 from truebid.calibrate.by_slot.compiled.hinge_qp import HARD, HingeQP, solve
 from truebid.calibrate.by_slot.problem import (
-    LEAST_SCALE,
     ON_FLOOR,
     PRIOR_WEIGHT,
     SHARE_WEIGHT,
     VALUATION_WEIGHT,
-    Choices,
     Primitives,
+    QPSettings,
     Slot,
 )
-from truebid.models.arrays import Floats, Ints
+from truebid.models.arrays import LEAST_SCALE, Floats, Ints
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel, lean_kernel
 
@@ -29,7 +28,7 @@ def infer(
     slot: Slot,
     capacities: Floats,
     prices: sweep.Prices,
-    choices: Choices,
+    choices: QPSettings,
     work: Floats,
     tags: Ints,
     out: Primitives,
@@ -114,7 +113,7 @@ def _utility_terms(
     reports: Floats,
     capacities: Floats,
     prices: sweep.Prices,
-    choices: Choices,
+    choices: QPSettings,
     terms: Floats,
 ) -> None:
     """U at each rising report, as coefficients of the variables and, last, a constant."""
@@ -136,19 +135,17 @@ def _utility_terms(
         if unit < len(capacities):
             edge += capacities[unit]
     sweep.day_ahead_prices(slot.others[i], slot.day_ahead, prices.day_ahead, reports, above)
+    size, settled = max(report, LEAST_SCALE * slot.total), prices.settled
     for place in range(listed):
-        x, real_time = reports[place], prices.surplus + balancing[place]
+        x, day_ahead, real_time = reports[place], above[place], prices.surplus + balancing[place]
+        by_demand, _ = sweep.utility_slopes(floor, day_ahead, real_time, settled)
+        terms[_GAP_PART, place] = by_demand * gap
+        terms[_VALUATION, place] = sweep.utility_at(x, size, floor, 0.0, 0.0, 0.0, settled)
         terms[constant, place] = sweep.utility_at(
-            x, report, floor, above[place], real_time, 0.0, prices.settled
+            x, report, floor, day_ahead, real_time, 0.0, settled
         )
-        if x <= 0:
-            for a in range(constant):
-                terms[a, place] = 0.0
-        elif prices.settled:
-            terms[_GAP_PART, place] = (floor - real_time) * gap
-            terms[_VALUATION, place] = floor * max(report, LEAST_SCALE * slot.total)
-        else:
-            terms[_VALUATION, place] = floor * x
+        for a in range(len(terms) if x <= 0 else 0):
+            terms[a, place] = 0.0
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""The slot-by-slot fit, compiled. `reference_search` runs the same rounds with cvxpy and cma."""
+"""The slot-by-slot fit, compiled. `reference` runs the same rounds with cvxpy and cma."""
 
 import math
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from truebid.calibrate.by_slot.compiled import evolution
 from truebid.calibrate.by_slot.compiled.qp import infer
+from truebid.calibrate.by_slot.loss import miss
 from truebid.calibrate.by_slot.problem import (
     GOOD_LOSS,
     RESTART_STEP,
@@ -14,32 +15,27 @@ from truebid.calibrate.by_slot.problem import (
     STEP,
     WARM_UP_HORIZON,
     Budget,
-    Choices,
-    Group,
     Primitives,
+    QPSettings,
     Slot,
-)
-from truebid.calibrate.slots import Slots
-from truebid.calibrate.solution import (
-    BUILT_IN,
-    Solution,
     budget_of,
-    capacity_box,
-    choices_of,
-    group_of,
-    prices_for,
-    seed_at,
+    qp_settings,
+    slot_capacity,
 )
+from truebid.calibrate.capacities import capacity_box
+from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
+from truebid.calibrate.slots import Slots
+from truebid.calibrate.solution import Solution
 from truebid.models.arrays import TEMPERATURE, Floats, Ints
 from truebid.models.kernels import sweep
-from truebid.models.kernels.compiler import kernel, lean_kernel
+from truebid.models.kernels.compiler import kernel
 from truebid.settings import Settings
 
 
 def fit_slots(slots: Slots, settings: Settings) -> Solution:
-    """A slot on which the built-in solver never converges goes to the reference's solvers."""
+    """The demands are NaN where the built-in solver never converged."""
     count, players = slots.reports.shape
-    start, low, high = capacity_box(slots.starting_capacity(settings), settings)
+    start, low, high = capacity_box(slot_capacity(slots, settings), settings)
     found = Primitives(
         np.full((count, players), np.nan),
         np.full((count, players), np.nan),
@@ -47,64 +43,26 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     )
     streams = [seed_at(settings, second).generate_state(1, np.uint64) for second in slots.seconds]
     capacities = _fit_all(
-        group_of(slots, settings, WARM_UP_HORIZON),
-        group_of(slots, settings),
+        slot_arrays(slots, settings, WARM_UP_HORIZON),
+        slot_arrays(slots, settings),
         np.stack([start, low, high], axis=1),
         np.array(streams),
         prices_for(settings),
-        choices_of(settings),
+        qp_settings(settings),
         budget_of(settings),
         found,
     )
-    solvers = [BUILT_IN] * count
-    for row in np.flatnonzero(np.isnan(found.demands[:, 0])):
-        from truebid.calibrate.by_slot.reference import search as reference_search
-
-        second = reference_search.fit_slots(slots[row : row + 1], settings)
-        found.demands[row], found.valuations[row] = second.demands[0], second.valuations[0]
-        found.shares[row], capacities[row] = second.shares[0], second.capacities[0]
-        solvers[row] = second.solvers[0]
-    return Solution(*found, capacities, np.array(solvers))
-
-
-@lean_kernel
-def miss(
-    slot: Slot,
-    capacities: Floats,
-    primitives: Primitives,
-    temperature: float,
-    prices: sweep.Prices,
-    work: Floats,
-    tags: Ints,
-) -> float:
-    """The mean squared difference between the responses at this temperature and the reports."""
-    squares = 0.0
-    for i in range(len(slot.reports)):
-        response = sweep.respond(
-            slot.others[i],
-            slot.scenarios[i],
-            slot.day_ahead,
-            capacities,
-            primitives.demands[i],
-            primitives.valuations[i],
-            primitives.shares[i],
-            temperature,
-            prices,
-            work,
-            tags,
-        )
-        squares += (response - slot.reports[i]) ** 2
-    return squares / len(slot.reports)
+    return Solution(*found, capacities, np.full(count, "BUILTIN"))
 
 
 @kernel
 def _fit_all(
-    warm_up: Group,
-    full: Group,
+    warm_up: SlotArrays,
+    full: SlotArrays,
     boxes: Floats,
     streams: NDArray[np.uint64],
     prices: sweep.Prices,
-    choices: Choices,
+    choices: QPSettings,
     budget: Budget,
     out: Primitives,
 ) -> Floats:
@@ -117,13 +75,13 @@ def _fit_all(
         for unit in range(units - 1):
             best[row, unit] = capacities[unit] = boxes[row, 0, unit]
         for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
-            group = full if round_ else warm_up
+            arrays = full if round_ else warm_up
             slot = Slot(
-                group.reports[row],
-                group.totals[row],
-                group.others[row],
-                group.scenarios[row],
-                group.day_ahead[row],
+                arrays.reports[row],
+                arrays.totals[row],
+                arrays.others[row],
+                arrays.scenarios[row],
+                arrays.day_ahead[row],
             )
             for unit in range(units - 1 if stalled else 0):
                 moved = best[row, unit] * math.exp(RESTART_STEP * evolution.normal(streams[row]))

@@ -2,22 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from truebid.calibrate.by_slot.problem import (
-    LEAST_SCALE,
     ON_FLOOR,
     PRIOR_WEIGHT,
     SHARE_WEIGHT,
     VALUATION_WEIGHT,
-    Choices,
     Primitives,
+    QPSettings,
 )
 from truebid.errors import SolverError
-from truebid.models import Beliefs, Market, candidates
-from truebid.models.arrays import Floats, floats
+from truebid.models import Beliefs, Market, Outlook, Player, candidates
+from truebid.models.arrays import LEAST_SCALE, Floats, floats
 
 with warnings.catch_warnings():
     import cvxpy as cp
@@ -37,7 +38,7 @@ def infer(
     beliefs: Sequence[Beliefs],
     reports: Floats,
     total: float,
-    choices: Choices,
+    choices: QPSettings,
     solvers: Sequence[str],
 ) -> tuple[Primitives, str]:
     """The optimum, and the first solver in the chain that reached it."""
@@ -61,16 +62,15 @@ def infer(
     for i, report in enumerate(reports):
         reach = total if choices.reach_total else report + gap
         x = np.concatenate([[report, 0.0], candidates(market, beliefs[i], reach)])
-        outlook = market.outlook(beliefs[i], x)
-        utility = outlook.bins.mean(axis=1) @ market.real_time.unit_profits() @ shares[i]
-        utility -= outlook.day_ahead_price * x
-        if settled:
-            demand = report + energy * extra[i]
-            utility += floor * (demand + sizes[i] * rise[i])
-            utility -= cp.multiply(market.expected_real_time_price(outlook), demand - x)
-        else:
-            utility += floor * (1 + rise[i]) * x
-        utility = cp.multiply((x > 0) / money, utility)
+        at = partial(_utility, market, market.outlook(beliefs[i], x))
+        # U is linear in each unknown, so its values give the coefficients.
+        base = at(report, floor)
+        utility = (
+            base
+            + (at(report + energy, floor) - base) * extra[i]
+            + (at(sizes[i], floor) - at(sizes[i], 0.0)) * rise[i]
+            + (at(report, floor, np.eye(units)) - base).T @ shares[i]
+        ) / money
         slack = cp.Variable(len(x) - 1, nonneg=True)
         constraints.append(utility[0] >= utility[1:] - slack)
         all_slack += cp.sum(slack)
@@ -93,6 +93,12 @@ def infer(
     if settled:
         lift = np.divide(lift * sizes, demands, out=np.zeros(players), where=demands > 0)
     return Primitives(demands, floor * (1 + lift), _to_simplex(shares.value)), solver
+
+
+def _utility(
+    market: Market, outlook: Outlook, demand: float, valuation: float, shares: ArrayLike = 0.0
+) -> Floats:
+    return market.utility(outlook, Player(demand, valuation, np.atleast_1d(shares)))
 
 
 def _solve(problem: Any, solvers: Sequence[str]) -> str:

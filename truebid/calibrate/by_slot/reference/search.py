@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from truebid.calibrate.by_slot.compiled.search import miss
+from truebid.calibrate.by_slot.loss import miss
 from truebid.calibrate.by_slot.problem import (
     GOOD_LOSS,
     RESTART_STEP,
@@ -17,23 +17,21 @@ from truebid.calibrate.by_slot.problem import (
     Budget,
     Primitives,
     Slot,
-)
-from truebid.calibrate.by_slot.reference import qp as reference_qp
-from truebid.calibrate.slots import Slots, market_of
-from truebid.calibrate.solution import (
-    Solution,
     budget_of,
-    capacity_box,
-    choices_of,
-    group_of,
-    prices_for,
-    seed_at,
+    qp_settings,
+    slot_capacity,
 )
+from truebid.calibrate.by_slot.reference import qp
+from truebid.calibrate.capacities import capacity_box
+from truebid.calibrate.kernel_inputs import prices_for, seed_at, slot_arrays
+from truebid.calibrate.slots import Slots
+from truebid.calibrate.solution import Solution
 from truebid.errors import SolverError
 from truebid.models import Beliefs
 from truebid.models.arrays import TEMPERATURE, Floats, packed
 from truebid.models.kernels import sweep
 from truebid.settings import Settings
+from truebid.settings.derived import market_of
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -46,9 +44,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
 
 def _fit_slot(one: Slots, settings: Settings) -> Solution:
     budget, random = budget_of(settings), np.random.default_rng(seed_at(settings, one.seconds[0]))
-    capacities, low, high = (
-        box[0] for box in capacity_box(one.starting_capacity(settings), settings)
-    )
+    capacities, low, high = (box[0] for box in capacity_box(slot_capacity(one, settings), settings))
     best: tuple[Primitives, str] | None = None
     best_capacities, least, stalled, failure = capacities, math.inf, False, ""
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
@@ -84,12 +80,12 @@ def solve_qp(
 ) -> tuple[Primitives, str]:
     """The inner QP of a single slot at these capacities."""
     both = one.beliefs(settings, horizon)
-    return reference_qp.infer(
+    return qp.infer(
         market_of(settings, one.day_ahead[0], capacities),
         [Beliefs(*player) for player in zip(both.others[0], both.residuals[0], strict=True)],
         one.reports[0],
         float(one.totals[0]),
-        choices_of(settings),
+        qp_settings(settings),
         settings.solvers,
     )
 
@@ -98,7 +94,7 @@ def _compiled_loss(
     one: Slots, settings: Settings, horizon: int, primitives: Primitives
 ) -> Callable[[float, Floats], float]:
     slot, prices = (
-        Slot(*(part[0] for part in group_of(one, settings, horizon))),
+        Slot(*(part[0] for part in slot_arrays(one, settings, horizon))),
         prices_for(settings),
     )
     scratch = sweep.workspace(slot.others.shape[1], slot.scenarios.shape[1], prices)

@@ -5,12 +5,13 @@ from pytest import approx
 import truebid
 from tests.support import flat
 from truebid import Settings
-from truebid.analysis.checks.checking import find_ranges
 from truebid.analysis.checks.holdout import naive_guess, predict
 from truebid.analysis.checks.placebo import placebo_slots
-from truebid.calibrate.calibration import rmse
-from truebid.calibrate.slots import complete_hours, with_windows
+from truebid.analysis.checks.ranges import find_ranges
+from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.slots import with_windows
 from truebid.calibrate.workers import Workers
+from truebid.models.arrays import rmse
 
 QUICK = {"hours": [19], "search": {"starts": 4}}
 
@@ -30,13 +31,13 @@ def test_evidence_of_strategy_only_where_there_is_strategy(strategic, noise, day
 
 
 def test_a_placebo_keeps_the_gaps_and_breaks_their_timing(market, run):
-    fake = placebo_slots(run._hours, run.settings, 0)
-    assert np.array_equal(fake.totals, run._slots.totals)
+    fake = placebo_slots(complete_hours(run.loads, run.settings), run.settings, 0)
+    assert np.array_equal(fake.totals, run.fitted.slots.totals)
     assert np.sort(fake.gaps / fake.totals)[5:-5].std() == approx(
-        np.sort(run._slots.gaps / fake.totals)[5:-5].std(), rel=0.1
+        np.sort(run.fitted.slots.gaps / fake.totals)[5:-5].std(), rel=0.1
     )
-    assert fake.gaps.mean() == approx(run._slots.gaps.mean(), rel=0.05)
-    assert np.isclose(fake.reports, run._slots.reports).mean() < 0.2
+    assert fake.gaps.mean() == approx(run.fitted.slots.gaps.mean(), rel=0.05)
+    assert np.isclose(fake.reports, run.fitted.slots.reports).mean() < 0.2
 
 
 @pytest.mark.parametrize("pool", ["none", "month", "year"])
@@ -47,10 +48,13 @@ def test_a_slots_reports_do_not_change_its_prediction(market, pool):
     )
     run = truebid.fit(truebid.load(table), settings)
     # So low a report also moves the default day-ahead edges of the whole run.
-    table.loc[run._slots.times[20], ["A", "B", "C"]] *= [0.3, 0.5, 0.4]
+    table.loc[run.fitted.slots.times[20], ["A", "B", "C"]] *= [0.3, 0.5, 0.4]
     changed = truebid.fit(truebid.load(table), settings)
     assert changed.settings.day_ahead != run.settings.day_ahead
-    before, after = predict(run, Workers()), predict(changed, Workers())
+    before, after = (
+        predict(one.fitted.slots, complete_hours(one.loads, settings), one.settings, Workers())
+        for one in (run, changed)
+    )
     assert np.array_equal(before[:21], after[:21])
     assert not np.allclose(before[21], after[21])
 
@@ -64,7 +68,10 @@ def test_slot_by_slot_ranges_hold_the_truth_and_widen_with_the_tolerance(market,
     (table, usual), (_, generous) = (
         find_ranges(run, tolerance, Workers()) for tolerance in (0.002, 0.05)
     )
-    truth, primitives = market.demands.loc[run._slots.times].to_numpy().ravel(), run.primitives
+    truth, primitives = (
+        market.demands.loc[run.fitted.slots.times].to_numpy().ravel(),
+        run.primitives,
+    )
     assert (
         np.mean(
             (table["demand_mwh_low"] - 1e-6 <= truth) & (truth <= table["demand_mwh_high"] + 1e-6)
@@ -73,7 +80,7 @@ def test_slot_by_slot_ranges_hold_the_truth_and_widen_with_the_tolerance(market,
     )
     for name in ("demand_mwh", "share_1", "share_4"):
         assert primitives[name].between(table[f"{name}_low"], table[f"{name}_high"]).all()
-    assert usual["demand_width_mwh"] < generous["demand_width_mwh"] <= run._slots.gaps.mean()
+    assert usual["demand_width_mwh"] < generous["demand_width_mwh"] <= run.fitted.slots.gaps.mean()
     low, high = usual["counterfactual"]["imbalance_removed"]
     assert low <= truebid.compare(run).headline["imbalance_removed"] <= high
 

@@ -9,8 +9,7 @@ import truebid
 from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, flat
 from truebid import ScoringRule, Settings, SettingsError
 from truebid.analysis.counterfactual.adaptive import settling
-from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.counterfactual.next_day import Scene
+from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +20,7 @@ def example():
         "demands": np.array([[325.0, 123, 72]]),
         "shares": np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1)),
     }
-    return replace(run, _solution=replace(run._solution, **given))
+    return replace(run, fitted=run.fitted.with_primitives(**given))
 
 
 @pytest.mark.parametrize("rule", ["log", "brier", "power", "exponential", "ranked"])
@@ -56,7 +55,9 @@ def test_the_summaries_follow_from_the_table(run):
     assert slots["cleared_mwh"].to_numpy() == approx(
         rows.groupby("time")["response_mwh"].sum().to_numpy()
     )
-    assert (slots["cleared_mwh"] + slots["imbalance_mwh"]).to_numpy() == approx(run._slots.totals)
+    assert (slots["cleared_mwh"] + slots["imbalance_mwh"]).to_numpy() == approx(
+        run.fitted.slots.totals
+    )
     edges = slots[["capacity_1", "capacity_2", "capacity_3"]].cumsum(axis=1).to_numpy()
     imbalance = slots[["imbalance_mwh"]].to_numpy()
     assert (
@@ -92,11 +93,11 @@ def test_the_linear_variant_by_hand(example):
     mechanism = Mechanism.of(
         example.settings.penalty.replace(rule="linear", offset="others", margin=0.01)
     )
-    assessor = Scene(example._slots, example._solution, example.settings).assessor(mechanism)
+    operator = Operator.facing(mechanism, example.fitted)
     reports = np.array([[330.0, 121, 62]])
-    assert assessor.charged(reports)[0, 0] == approx((0 + 2.8 + 11.4340 + 21) / 4, abs=1e-4)
+    assert operator.charged(reports)[0, 0] == approx((0 + 2.8 + 11.4340 + 21) / 4, abs=1e-4)
     guess = 0.99 * (520 - 183 * 2080 / 1950)
-    assert [assessor.guess(reports)[0, 0], assessor.guess(reports - [50, 0, 0])[0, 0]] == approx(
+    assert [operator.guess(reports)[0, 0], operator.guess(reports - [50, 0, 0])[0, 0]] == approx(
         [guess, guess]
     )
 
@@ -108,14 +109,13 @@ def test_the_linear_rule_takes_no_mu_from_a_scoring_rule(run):
 
 
 def test_an_adaptive_replay_of_the_truth_reproduces_the_market(market, run):
-    slots = run._slots
-    truth = replace(
-        run._solution,
+    slots = run.fitted.slots
+    truth = run.fitted.with_primitives(
         demands=market.demands.loc[slots.times].to_numpy(),
         shares=np.tile(market.shares, (len(slots), 1, 1)),
         capacities=np.tile(market.capacities, (len(slots), 1)),
     )
-    known = replace(run, _solution=truth)
+    known = replace(run, fitted=truth)
     result, frozen = (truebid.compare(known, adaptive=adaptive) for adaptive in (True, False))
     assert result.table.query("mechanism == 'E'")["response_mwh"].to_numpy() == approx(
         slots.reports.ravel()
@@ -127,7 +127,7 @@ def test_an_adaptive_replay_of_the_truth_reproduces_the_market(market, run):
 
 
 def test_settling_tells_a_lasting_difference_from_a_passing_one(run):
-    slots = run._slots
+    slots = run.fitted.slots
     early = (np.arange(len(slots)) < 30)[:, None]
     assert settling(slots, replace(slots, reports=slots.reports - 10 * early))["settles"]
     assert not settling(slots, replace(slots, reports=slots.reports - 10))["settles"]

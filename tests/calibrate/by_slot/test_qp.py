@@ -55,11 +55,11 @@ def test_both_backends_reach_the_same_feasible_optimum(seed, preset):
     )
     assert fast.fit["solvers"] == {"BUILTIN": 3}
     for name, tolerance in (("demands", 2e-3), ("shares", 2e-3), ("valuations", 0.2)):
-        assert getattr(fast._solution, name) == approx(
-            getattr(reference._solution, name), abs=tolerance
+        assert getattr(fast.fitted.solution, name) == approx(
+            getattr(reference.fitted.solution, name), abs=tolerance
         ), name
     for run in (fast, reference):
-        found, slots = run._solution, run._slots
+        found, slots = run.fitted.solution, run.fitted.slots
         assert found.demands.sum(axis=1) == approx(slots.totals, abs=1e-9)
         assert np.all(found.demands >= slots.reports)
         assert found.shares.min() >= 0

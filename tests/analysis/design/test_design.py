@@ -7,7 +7,8 @@ from pytest import approx
 
 import truebid
 from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.design.frontier import Family, split
+from truebid.analysis.design.halves import split
+from truebid.analysis.design.search import FamilySearch
 
 
 @pytest.fixture(scope="module")
@@ -15,15 +16,13 @@ def found(run):
     return truebid.design(run, 0.005, rules="log,brier,linear").to_dict()
 
 
-def only(run, part):
-    return replace(run, _slots=part.slots, _solution=part.solution)
-
-
 def test_compare_reproduces_the_figures_on_each_part(run, found):
-    choosing, held_out, _ = split(run)
-    assert not set(choosing.slots.seconds) & set(held_out.slots.seconds)
+    choosing, held_out, _ = split(run.fitted)
+    assert not set(choosing.fitted.slots.seconds) & set(held_out.fitted.slots.seconds)
     for point in (found["best_paper"], found["best_variant"], found["mu_star"][0]):
-        headline = truebid.compare(only(run, held_out), **point["penalty"]).headline
+        headline = truebid.compare(
+            replace(run, fitted=held_out.fitted), **point["penalty"]
+        ).headline
         for name in ("imbalance_removed", "honest_cost", "neutrality_account"):
             assert point["held_out"][name] == approx(headline[name]), name
 
@@ -38,14 +37,10 @@ def test_the_chosen_settings_meet_their_limits(found):
 
 
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):
-    _, held_out, _ = split(run)
-    unseen = np.isin(run._slots.seconds, held_out.slots.seconds)[:, None, None]
-    changed = replace(
-        run,
-        _solution=replace(
-            run._solution, shares=np.where(unseen, np.eye(4)[3], run._solution.shares)
-        ),
-    )
+    _, held_out, _ = split(run.fitted)
+    unseen = np.isin(run.fitted.slots.seconds, held_out.fitted.slots.seconds)[:, None, None]
+    shares = np.where(unseen, np.eye(4)[3], run.fitted.solution.shares)
+    changed = replace(run, fitted=run.fitted.with_primitives(shares=shares))
     again = truebid.design(changed, 0.005, rules="log,brier,linear").to_dict()
     for key in ("best_paper", "best_variant"):
         assert again[key]["penalty"] == found[key]["penalty"]
@@ -53,11 +48,11 @@ def test_the_held_out_part_has_no_say_in_the_choice(run, found):
 
 
 def test_no_coarse_choice_of_mu_beats_the_front(run):
-    family = Family(Mechanism.of(run.settings.penalty), split(run)[0])
+    family = FamilySearch(Mechanism.of(run.settings.penalty), split(run.fitted)[0])
     costs, levels = family._separable_front()
     for coarse in product(range(0, 52, 10), repeat=3):
-        rival = family.trials.figures(list(coarse), 0.0)
-        ours = family.trials.figures(
+        rival = family.scores.figures(list(coarse), 0.0)
+        ours = family.scores.figures(
             levels[np.searchsorted(costs, rival["honest_cost"] + 1e-12, "right") - 1], 0.0
         )
         assert ours["imbalance_removed"] >= rival["imbalance_removed"] - 0.02

@@ -7,22 +7,27 @@ from pytest import approx
 
 import truebid
 from truebid import Settings
-from truebid.analysis.checks.checking import find_ranges
+from truebid.analysis.checks.ranges import find_ranges
 from truebid.analysis.checks.recovery import share_by_size
-from truebid.calibrate.calibration import responses_and_regrets, rmse
+from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.regret.tables import Regrets, least_total, without_each
 from truebid.calibrate.workers import Workers
+from truebid.models.arrays import rmse
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_the_regret_tables_equal_the_plain_regret(run, preset):
-    settings, slots, found = Settings.preset(preset), run._slots[:40], run._solution[:40]
+    settings, slots, found = (
+        Settings.preset(preset),
+        run.fitted.slots[:40],
+        run.fitted.solution[:40],
+    )
     tables = np.stack(
         Regrets(slots, settings).of_all(found.capacities[None], found.shares[None], 0.0), axis=2
     )[0]
     for steps in (0, 5, 32):
         demands = slots.reports + slots.gaps[:, None] * steps / 32
-        _, regrets = responses_and_regrets(slots, replace(found, demands=demands), settings)
+        regrets = FittedMarket(slots, replace(found, demands=demands), settings).regrets
         assert tables[..., steps] == approx(regrets, abs=0.3)
 
 
@@ -60,8 +65,11 @@ def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities):
         seed=ord(owner),
     )
     run = truebid.fit(market.loads, market.settings)
-    truth = market.demands.loc[run._slots.times].to_numpy()
-    assert rmse(run._solution.demands - truth) <= rmse(share_by_size(run._slots) - truth) / 2
+    truth = market.demands.loc[run.fitted.slots.times].to_numpy()
+    assert (
+        rmse(run.fitted.solution.demands - truth)
+        <= rmse(share_by_size(run.fitted.slots) - truth) / 2
+    )
     cheapest = run.primitives.groupby("player")["share_1"].mean()
     assert cheapest[owner] > 3 * cheapest.drop(owner).max()
     assert run.capacities["capacity_1"].to_numpy() == approx(capacities[0], abs=0.5)
@@ -83,11 +91,13 @@ def test_a_monthly_exclusive_pool(market):
             table.groupby([local.month, local.hour, *keys]).nunique().filter(regex="capacity|share")
             == 1
         ).all(axis=None)
-    found = run._solution
+    found = run.fitted.solution
     assert run.capacities["capacity_1"].nunique() == 6
     assert found.shares[..., :-1].sum(axis=1).max() <= 1 + 1e-9
     assert found.shares.sum(axis=-1) == approx(1)
-    assert found.demands.sum(axis=1) == approx(run._slots.totals)
-    assert np.all(found.demands >= run._slots.reports)
+    assert found.demands.sum(axis=1) == approx(run.fitted.slots.totals)
+    assert np.all(found.demands >= run.fitted.slots.reports)
     alone = truebid.fit(market.loads, settings.replace(hours=[8]), jobs=1)
-    assert np.array_equal(alone._solution.demands, found.demands[run._slots.clock_hours == 8])
+    assert np.array_equal(
+        alone.fitted.solution.demands, found.demands[run.fitted.slots.clock_hours == 8]
+    )

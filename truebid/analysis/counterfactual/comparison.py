@@ -1,0 +1,127 @@
+"""What `compare` found, and its wording."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from truebid.display import Block, Shown, Table, jsonable, number, percent
+
+QUANTITIES = {
+    "da_price": "Day-ahead price (per MWh)",
+    "rt_price": "Real-time price (per MWh)",
+    "imbalance_mwh": "Imbalance (MWh)",
+    "cleared_mwh": "Cleared demand (MWh)",
+}
+_PROFILES = {"observed": "Observed", "E": "M^E", "S": "M^S"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
+    """The market with and without the penalty."""
+
+    #: The penalty's settings, with every μ written out.
+    penalty: Mapping[str, Any]
+    #: A row for each slot, player and mechanism, with the columns of `comparison.csv`.
+    table: pd.DataFrame
+    #: The paper's table: a row for each figure, and the columns `observed`, `E` and `S`.
+    summary: pd.DataFrame
+    #: A row for each player: under-reporting, the penalty, and the cost of honesty.
+    players: pd.DataFrame
+    headline: Mapping[str, float]
+    assumptions: tuple[str, ...]
+    description: str
+    #: For an adaptive comparison, whether the replay settles under `E` and under `S`.
+    adaptive: Mapping[str, Mapping[str, Any]] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {"summary": self.summary.to_dict(), "players": self.players.to_dict("index")}
+        penalty = {"penalty": self.penalty, "description": self.description}
+        rest = {"adaptive": self.adaptive, "assumptions": self.assumptions}
+        return dict(jsonable({**self.headline, **penalty, **tables, **rest}))
+
+    def _blocks(self) -> list[Block]:
+        return [*comparison_findings(self), "\n".join(self.assumptions)]
+
+
+def comparison_findings(result: Comparison) -> list[Block]:
+    return [_market_table(result), _player_table(result), _answer(result), *_settling(result)]
+
+
+def _answer(result: Comparison) -> str:
+    figures = result.headline
+    account = figures["neutrality_account"]
+    return (
+        f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to"
+        f" {number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])}"
+        f" removed), and would charge honest players {percent(figures['honest_cost'], 2)} of"
+        f" their day-ahead bill. The neutrality account {'gains' if account >= 0 else 'loses'}"
+        f" {number(abs(account), 0)} an hour."
+    )
+
+
+def _market_table(result: Comparison) -> Table:
+    columns = [result.summary[name] for name in _PROFILES]
+    rows = [
+        [title]
+        + [
+            f"{number(one[f'{name}_mean'])} ({number(one[f'{name}_min'], 0)} to"
+            f" {number(one[f'{name}_max'], 0)})"
+            for one in columns
+        ]
+        for name, title in QUANTITIES.items()
+    ]
+    for name, title in (
+        ("imbalance_mean_square", "Mean square imbalance (MWh²)"),
+        ("dispatch_cost", "Dispatch cost (per hour)"),
+    ):
+        rows.append([title, *(number(one[name], 0) for one in columns)])
+    for name in result.summary.index:
+        if "_bin_" in name and result.summary.loc[name].to_numpy().any():
+            market, _, unit = name.split("_")
+            title = "Day-ahead" if market == "da" else "Real-time"
+            title += " inactive" if unit == "0" else f" bin {unit} marginal"
+            rows.append([title, *(percent(one[name]) for one in columns)])
+    title = f"The market: mean (least to most), and shares of slots. M^S: {result.description}"
+    return Table(title, ["", *_PROFILES.values()], rows)
+
+
+def _player_table(result: Comparison) -> Table:
+    columns = {
+        "under_reporting_e_mwh": "Under-reports,\nM^E (MWh)",
+        "under_reporting_s_mwh": "Under-reports,\nM^S (MWh)",
+        "charged_penalty": "Penalty\n(per hour)",
+        "honest_charge": "Honest charge\n(per hour)",
+        "best_gain_e": "Best gain,\nM^E",
+        "best_gain_s": "Best gain,\nM^S",
+    }
+    shown = [name for name in columns if name in result.players]
+    rows = [
+        [
+            str(name),
+            *(number(one[column], 1 if "mwh" in column else 0) for column in shown),
+            percent(one["honest_cost"], 2),
+        ]
+        for name, one in result.players.iterrows()
+    ]
+    title = "The players, as means. The honest cost leaves out rebates."
+    if "best_gain_e" in shown:
+        title += " Best gain: per hour, from misreporting when the others are truthful."
+    return Table(
+        title,
+        ["Player", *(columns[name] for name in shown), "Honest cost\n(of the bill)"],
+        rows,
+    )
+
+
+def _settling(result: Comparison) -> list[Block]:
+    verdicts = ("does not settle", "settles in the mean, but not slot by slot", "settles")
+    return [
+        f"With beliefs that adapt, M^{name} "
+        f"{verdicts[one['settles'] + one['settles_slot_by_slot']]}: over the last third the "
+        f"imbalance is {number(one['last_third_mwh'])} MWh, against "
+        f"{number(one['other_start_mwh'])} from a balanced start, and the two differ by "
+        f"{number(one['slots_apart_mwh'])} MWh in a typical slot."
+        for name, one in (result.adaptive or {}).items()
+    ]

@@ -1,0 +1,54 @@
+"""What a penalty achieves at each μ of a grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from truebid.analysis.counterfactual.honest_cost import HonestCost
+from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
+from truebid.analysis.counterfactual.next_day import figures_from, imbalance_parts
+from truebid.calibrate.fitted import FittedMarket
+from truebid.models.arrays import Floats
+from truebid.models.responses import at_demand
+
+
+def market_figures(fitted: FittedMarket, responses: Floats) -> dict[str, float]:
+    market = fitted.clear(responses)
+    imbalance = figures_from(imbalance_parts(fitted.slots.totals, fitted.responses, responses))
+    return {
+        "imbalance_removed": imbalance["imbalance_removed"],
+        "imbalance_mwh": imbalance["imbalance_s_mwh"],
+        "imbalance_mean_square": float(np.mean(market.imbalance_mwh**2)),
+        "dispatch_cost": float(market.dispatch_cost.mean()),
+    }
+
+
+class ResponseGrid:
+    """Every player's responses at each μ of a `grid` (levels, players)."""
+
+    def __init__(self, mechanism: Mechanism, fitted: FittedMarket, grid: Floats) -> None:
+        self.fitted, self.grid, self.operator = fitted, grid, Operator.facing(mechanism, fitted)
+        responses, truthful = [], []
+        for choices in fitted.choice_sets():
+            contrasts = mechanism.contrasts(choices)
+            responses.append([choices.responses(mu[:, None] * contrasts) for mu in grid])
+            truthful.append(at_demand(contrasts))
+        self.responses, self._truthful = np.concatenate(responses, axis=1), np.concatenate(truthful)
+
+    def at(self, levels: Sequence[int]) -> tuple[Floats, Floats]:
+        """Each player's μ, and the responses."""
+        players = np.arange(len(levels))
+        return self.grid[levels, players], self.responses[levels, :, players].T
+
+    def honest_cost(self, mu: Floats | float, rebates: Floats) -> HonestCost:
+        return HonestCost(mu * (self._truthful - rebates), self.fitted.day_ahead_bills)
+
+    def figures(self, levels: Sequence[int], margin: float) -> dict[str, float]:
+        mu, responses = self.at(levels)
+        rebates = self.operator.rebate(responses, margin)
+        honest = self.honest_cost(mu, rebates)
+        return market_figures(self.fitted, responses) | {
+            "honest_cost": honest.overall,
+            "highest_honest_cost": float(np.nan_to_num(honest.by_player).max(initial=0.0)),
+            "neutrality_account": float(((self.operator.charged(responses) - rebates) @ mu).mean()),
+        }

@@ -1,0 +1,149 @@
+"""The simulated market's settings, what `experiments` found, and its wording."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.models.scoring import RULE_NAMES
+from truebid.settings.base import Number, Section, Whole, one_of
+from truebid.settings.market import Positive
+
+COSTS = ("honest_cost", "worst_honest_cost")
+
+
+class ExperimentMarket(Section):
+    """The fields of `experiment_market.toml`, which explains them."""
+
+    sizes: Annotated[tuple[Annotated[Whole, Field(ge=2, le=10_000)], ...], Field(min_length=1)]
+    mus: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    rule: Annotated[str, one_of(*RULE_NAMES)]
+    demand: Positive
+    valuation: Number
+    demand_width: Positive
+    day_ahead_costs: tuple[Number, Number]
+    real_time_costs: tuple[Number, ...]
+    real_time_capacities: tuple[Positive, ...]
+    shares: tuple[Annotated[Number, Field(ge=0)], ...]
+    imbalance_mean: Number
+    imbalance_spread: Annotated[Number, Field(ge=0)]
+    batches: Annotated[Whole, Field(ge=2)]
+    draws: Annotated[Whole, Field(ge=1)]
+    seed: Annotated[Whole, Field(ge=0)]
+
+    @model_validator(mode="after")
+    def _one_share_each(self) -> Self:
+        if len(self.shares) != len(self.real_time_costs) or not np.isclose(sum(self.shares), 1):
+            raise ValueError("shares needs one entry for each real-time unit, adding up to 1")
+        return self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Experiments(Shown):
+    """Gains are in money per hour. Each `error` is a Monte Carlo standard error."""
+
+    market: ExperimentMarket
+    #: The expected gain at each report, for each size and case.
+    curves: pd.DataFrame
+    #: The best gain over reports below the demand. A case is a consumer, or a prosumer at some μ.
+    best: pd.DataFrame
+    #: In the largest market: the best gain and the honest cost as μ grows.
+    trade_off: pd.DataFrame
+    #: The truthful prosumer's payoff under M^E in the largest market.
+    payoff: float
+
+    @property
+    def beside_paper(self) -> Table:
+        largest = self.best[self.best["players"] == max(self.market.sizes)].set_index("case")
+        consumer = self.best[self.best["case"] == "consumer"]
+        losing = consumer["players"][consumer["gain"][::-1].cummax()[::-1] < 0]
+        top, last = max(self.market.mus), self.trade_off.iloc[-1]
+        prosumer, penalised = largest.loc["prosumer"], largest.loc[case_of(top)]
+        rows = [
+            [
+                "Players from which the consumer's gain is negative",
+                str(min(losing, default="none")),
+                "50",
+            ],
+            ["The prosumer's gain under M^E (per hour)", _with_error(prosumer), "about 50"],
+            [
+                "Its best report, as a share of its demand",
+                f"{prosumer['report_share']:.2f}",
+                "0.89",
+            ],
+            [
+                f"Its gain under M^S at μ = {top:g} (per hour)",
+                _with_error(penalised),
+                "0 or less at 150",
+            ],
+            ["Its truthful payoff (per hour)", number(self.payoff, 0), "5,128"],
+            [
+                f"Worst honest cost at μ = {top:g}, of that payoff",
+                percent(last["worst_honest_cost"] / self.payoff, 2),
+                "0.5% at 150",
+            ],
+        ]
+        return Table(
+            f"Beside the paper, with {max(self.market.sizes)} players",
+            ["", "truebid", "Paper"],
+            rows,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {"best": self.best, "trade_off": self.trade_off}
+        return dict(jsonable({"market": self.market.to_dict(), "payoff": self.payoff, **tables}))
+
+    def _blocks(self) -> list[Block]:
+        gains = [
+            [str(size), *(_with_error(one) for _, one in rows.iterrows())]
+            for size, rows in self.best.groupby("players")
+        ]
+        cases = [
+            case.capitalize() if "μ" not in case else case
+            for case in dict.fromkeys(self.best["case"])
+        ]
+        costs = [
+            [
+                f"{one['mu']:g}",
+                _with_error(one),
+                *(f"{one[name]:.1f} ± {one[f'{name}_error']:.1f}" for name in COSTS),
+                percent(one["worst_honest_cost"] / self.payoff, 2),
+            ]
+            for _, one in self.trade_off.iloc[::3].iterrows()
+        ]
+        return [
+            Table(
+                "Best gain from under-reporting, per hour ± standard error: under M^E, then the"
+                " prosumer under M^S",
+                ["Players", *cases],
+                gains,
+            ),
+            Table(
+                "Deterrence against honest cost, per hour",
+                [
+                    "μ",
+                    "Best gain",
+                    "Honest cost,\nmean",
+                    "Honest cost,\nworst",
+                    "Worst, of\nthe payoff",
+                ],
+                costs,
+            ),
+            self.beside_paper,
+            (
+                "The paper gives no parameters. The default market was chosen to show these"
+                " effects, so agreement shows that they can occur, and not that they do in any real"
+                " market."
+            ),
+        ]
+
+
+def case_of(mu: float) -> str:
+    return f"μ = {mu:g}"
+
+
+def _with_error(row: Any) -> str:
+    return f"{row['gain']:z.1f} ± {row['error']:.1f}"

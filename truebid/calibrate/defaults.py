@@ -1,0 +1,73 @@
+"""The settings whose defaults depend on the data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from truebid.calibrate.hours import EQUAL_SPLIT, Hours, player_names
+from truebid.data_sources.loads import Loads
+from truebid.errors import SettingsError, suggest
+from truebid.models.arrays import Floats, floats
+from truebid.models.scoring import LINEAR
+from truebid.models.settlement import day_ahead_bills
+from truebid.settings import Settings
+from truebid.settings.derived import day_ahead_stack
+
+_MU_SHARE_OF_BILL = 0.02
+
+
+def assumed_costs(settings: Settings) -> tuple[str, ...]:
+    stacks = ("day_ahead", "real_time")
+    return tuple(name for name in stacks if "costs" not in getattr(settings, name).model_fields_set)
+
+
+def default_capacities(least_reported: Floats, largest_total: Floats) -> Floats:
+    """The four day-ahead capacities that put every hour well inside the third unit."""
+    edges = [0.25 * least_reported, 0.5 * least_reported, 1.25 * largest_total, 1.5 * largest_total]
+    return floats(np.diff(np.maximum.accumulate(np.stack(edges, -1), axis=-1), prepend=0.0))
+
+
+def data_capacities(hours: Hours) -> tuple[float, ...]:
+    return tuple(default_capacities(hours.reports.sum(axis=1).min(), hours.totals.max()).tolist())
+
+
+def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
+    """The settings with every default that depends on the data written out."""
+    if loads.forecast_only and not settings.split:
+        settings = settings.replace(split=EQUAL_SPLIT)
+    if settings.day_ahead.capacities is None:
+        many = len(settings.day_ahead.costs) > 1
+        settings = settings.replace(
+            day_ahead={"capacities": data_capacities(hours) if many else ()}
+        )
+    names = player_names(loads, settings)
+    if settings.default_mu == "paper":
+        defaults = {name: 1e6 if name == "HV" else 1e5 for name in names}
+    else:
+        bills = day_ahead_bills(day_ahead_stack(settings), hours.reports).mean(axis=0)
+        defaults = dict(zip(names, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
+    if settings.penalty.rule == LINEAR:
+        _require_own_mu(settings.penalty.mu, names)
+    return settings.replace(penalty={"mu": mu_by_player(settings.penalty.mu, defaults)})
+
+
+def _require_own_mu(mu: float | Mapping[str, float] | None, names: tuple[str, ...]) -> None:
+    if mu is None or (isinstance(mu, Mapping) and len(mu) < len(names)):
+        raise SettingsError(
+            "The linear rule's μ is a price for each MWh, so it shares no default with the other "
+            "rules. Give every player's, as in --mu 40."
+        )
+
+
+def mu_by_player(
+    mu: float | Mapping[str, float] | None, defaults: Mapping[str, float]
+) -> dict[str, float]:
+    """One μ for each player. A player who is not named keeps the default."""
+    if not isinstance(mu, Mapping):
+        return dict(defaults) if mu is None else dict.fromkeys(defaults, mu)
+    chosen, by_lower = dict(defaults), {name.lower(): name for name in defaults}
+    for name, value in mu.items():
+        if name.lower() not in by_lower:
+            raise SettingsError(f"Unknown player {name!r} in mu. {suggest(name, defaults)}")
+        chosen[name if name in chosen else by_lower[name.lower()]] = value
+    return chosen

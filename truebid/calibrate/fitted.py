@@ -1,0 +1,96 @@
+"""The one object that passes from fitting to analysis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from truebid.calibrate.slots import Slots
+from truebid.calibrate.solution import Solution
+from truebid.models import Beliefs, Market, Stack
+from truebid.models.arrays import Flags, Floats, Ints, floats, freeze, pick
+from truebid.models.kernels.outlooks import candidate_outlook
+from truebid.models.responses import at_demand, best_index
+from truebid.models.settlement import Cleared, day_ahead_bills
+from truebid.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMarket:
+    """Slots, the primitives behind each of them, and the settings that they were fitted under."""
+
+    slots: Slots
+    solution: Solution
+    settings: Settings
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> Self:
+        return replace(self, slots=self.slots[rows], solution=self.solution[rows])
+
+    def with_primitives(self, **changes: Any) -> Self:
+        return replace(self, solution=replace(self.solution, **changes))
+
+    @cached_property
+    def market(self) -> Market:
+        return self.slots.market(self.settings, self.solution.capacities)
+
+    @cached_property
+    def beliefs(self) -> Beliefs:
+        return self.slots.beliefs(self.settings)
+
+    def choice_sets(self) -> Iterator["ChoiceSet"]:
+        """The slots in order, a batch at a time."""
+        return (ChoiceSet(self[rows]) for rows in self.slots.batches(self.settings))
+
+    def clear(self, reports: Floats) -> Cleared:
+        return self.slots.clear(self.settings, self.solution.capacities, reports)
+
+    @cached_property
+    def day_ahead_bills(self) -> Floats:
+        """Each player's bill at the observed reports."""
+        stack = Stack(floats(self.settings.day_ahead.costs), self.slots.day_ahead)
+        return day_ahead_bills(stack, self.slots.reports)
+
+    @property
+    def responses(self) -> Floats:
+        """The best responses under M^E."""
+        return self._responses_and_regrets[0]
+
+    @property
+    def regrets(self) -> Floats:
+        return self._responses_and_regrets[1]
+
+    @cached_property
+    def _responses_and_regrets(self) -> tuple[Floats, Floats]:
+        batches = [(choices.responses(), choices.regrets()) for choices in self.choice_sets()]
+        responses, regrets = np.concatenate(batches, axis=1)
+        freeze(responses, regrets)
+        return responses, regrets
+
+
+class ChoiceSet:
+    """In a batch of slots, every player's candidate reports up to its demand, and U at each."""
+
+    def __init__(self, fitted: FittedMarket) -> None:
+        self.fitted = fitted
+        self.outlook = candidate_outlook(fitted.market, fitted.beliefs, fitted.solution.demands)
+        self.utilities = fitted.market.utility(self.outlook, fitted.solution.players)
+
+    def responses(self, charges: Floats | float = 0.0) -> Floats:
+        """The best responses when each candidate costs this much more."""
+        return pick(self.outlook.reports, best_index(self.utilities - charges))
+
+    def best_gain(self, charges: Floats | float = 0.0) -> Floats:
+        """The most that each player gains by not reporting its demand."""
+        net = self.utilities - charges
+        return floats(net.max(axis=-1) - at_demand(net))
+
+    def regrets(self) -> Floats:
+        market, fitted = self.fitted.market, self.fitted
+        observed = market.outlook(fitted.beliefs, fitted.slots.reports[..., None])
+        reported = market.utility(observed, fitted.solution.players)[..., 0]
+        return floats(np.maximum(pick(self.utilities, best_index(self.utilities)) - reported, 0.0))

@@ -1,0 +1,117 @@
+"""From the hourly table to the complete hours, as arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truebid.data_sources.loads import (
+    ACTUAL,
+    FORECAST,
+    TIME_FORMAT,
+    Loads,
+    epoch_seconds,
+    utc_index,
+)
+from truebid.errors import DataError, SettingsError
+from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
+from truebid.settings import Settings
+
+EQUAL_SPLIT = {"A": 1 / 3, "B": 1 / 3, "C": 1 / 3}
+
+
+@dataclass(frozen=True, eq=False)
+class Hours(Rows):
+    """Complete hours in time order."""
+
+    #: Seconds since 1970 in UTC; then the clock hour and the month (year·12 + month − 1), locally.
+    seconds: Ints
+    clock_hours: Ints
+    months: Ints
+    reports: Floats
+    totals: Floats
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return utc_index(self.seconds)
+
+    @property
+    def gaps(self) -> Floats:
+        return floats(self.totals - self.reports.sum(axis=-1))
+
+    @property
+    def retained(self) -> Flags:
+        return self.gaps >= -SAME_MWH
+
+    def series(self) -> Iterator[Ints]:
+        """The rows of each clock hour."""
+        return (np.flatnonzero(self.clock_hours == hour) for hour in np.unique(self.clock_hours))
+
+    def by_player(self, names: tuple[str, ...], **columns: Any) -> pd.DataFrame:
+        """A long table from arrays of shape (hours, players), or (hours, 1) for an hour's own."""
+        shape = self.reports.shape
+        flat = {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()}
+        times = self.times.repeat(len(names))
+        return pd.DataFrame({"time": times, "player": list(names) * len(self), **flat})
+
+
+def numbered(name: str, values: Floats, suffix: str = "") -> dict[str, Floats]:
+    """A column for each real-time unit."""
+    return {f"{name}_{unit + 1}{suffix}": values[..., unit] for unit in range(values.shape[-1])}
+
+
+def player_names(loads: Loads, settings: Settings) -> tuple[str, ...]:
+    return tuple(settings.split or EQUAL_SPLIT) if loads.forecast_only else loads.players
+
+
+def complete_hours(loads: Loads, settings: Settings) -> Hours:
+    """The complete hours, with a forecast split into players and counted quantities taken off."""
+    require_complete(loads)
+    if settings.split and not loads.forecast_only:
+        raise SettingsError("--split divides a forecast, but the input has players of its own.")
+    if len(player_names(loads, settings)) < 2:
+        raise DataError(
+            f"The input has the one player {loads.players[0]!r}, and the model needs two or more. "
+            f"Name that column {FORECAST!r} to have it split."
+        )
+    table = count_off(loads, settings.count)
+    reports = table[list(loads.players)].to_numpy(dtype=float, copy=True)
+    if loads.forecast_only:
+        split = floats(list((settings.split or EQUAL_SPLIT).values()))
+        reports = reports * (split / split.sum())
+    local = pd.DatetimeIndex(table.index).tz_convert(settings.timezone)
+    return Hours(
+        epoch_seconds(table.index),
+        local.hour.to_numpy(dtype=np.int64),
+        (12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
+        np.ascontiguousarray(reports),
+        table[ACTUAL].to_numpy(dtype=float, copy=True),
+    )
+
+
+def require_complete(loads: Loads) -> None:
+    if ACTUAL not in loads.table:
+        raise DataError("The input has no actual load. Add the ENTSO-E total load for its hours.")
+    if not loads.players:
+        raise DataError("The input has no day-ahead figure. Add the reports or the forecast.")
+    if loads.complete.empty:
+        raise DataError(
+            "No hour has both the reports and the actual load. Check the inputs' dates."
+        )
+
+
+def count_off(loads: Loads, count: tuple[str, ...]) -> pd.DataFrame:
+    """The complete hours, with these cleared quantities taken off the total load."""
+    for name in count:
+        if name not in loads.table or loads.complete[name].isna().all():
+            raise DataError(f"Cannot count {name}: the input has no such column. HEnEx files do.")
+    table = loads.complete.dropna(subset=list(count))
+    table = table.assign(actual=table[ACTUAL] - table[list(count)].sum(axis=1))
+    if (table[ACTUAL] <= 0).any():
+        raise DataError(
+            f"Counting {', '.join(count)} leaves no load at {table[ACTUAL].idxmin():{TIME_FORMAT}}."
+            " Check the units of those columns."
+        )
+    return table

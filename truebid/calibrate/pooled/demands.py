@@ -1,0 +1,42 @@
+"""The demands that go with a pool's capacities and shares."""
+
+import numpy as np
+
+from truebid.calibrate.pooled.search import Parameters
+from truebid.calibrate.regret.tables import Regrets, without_each
+from truebid.calibrate.slots import Slots
+from truebid.models.arrays import Floats, floats
+from truebid.settings import Settings
+
+
+def central_demands(slots: Slots, settings: Settings, found: Parameters, least: float) -> Floats:
+    """The mean over all splits of the gap, weighted by exp(−regret / the fit's mean regret).
+
+    Many splits have no regret at all. Their centre misses the truth by less than any corner does.
+    """
+    regrets = Regrets(slots, settings, steps=64)
+    parts = np.arange(regrets.steps + 1) / regrets.steps
+    sizes = np.ones(regrets.players)
+    if settings.prior == "proportional" and slots.reports.any():
+        sizes = regrets.players * slots.reports.sum(axis=0) / slots.reports.sum()
+    # A Dirichlet prior of that mean decides wherever the regret is silent.
+    weights = [
+        (size - 1) * np.log(parts + parts[1] / 2) - table[0] / (found.regret + least)
+        for size, table in zip(sizes, found.tables(regrets), strict=True)
+    ]
+    marginals = np.stack(weights, axis=1) + np.stack(without_each(weights, _add_logs), axis=1)
+    chances = np.exp(marginals - marginals.max(axis=-1, keepdims=True))
+    taken = chances @ parts / chances.sum(axis=-1)
+    taken /= taken.sum(axis=1, keepdims=True)
+    return floats(slots.reports + np.maximum(slots.gaps, 0.0)[:, None] * taken)
+
+
+def _add_logs(first: Floats, second: Floats) -> Floats:
+    """The convolution of two tables of log-weights."""
+    width = first.shape[-1]
+    total = np.full(first.shape, -np.inf)
+    for own in range(width):
+        total[:, own:] = np.logaddexp(
+            total[:, own:], first[:, own, None] + second[:, : width - own]
+        )
+    return total

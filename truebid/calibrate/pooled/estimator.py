@@ -1,0 +1,78 @@
+"""The pooled fit, by calendar year or month."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from truebid.calibrate.capacities import starting_capacity
+from truebid.calibrate.estimator import EarlierFit, Estimator, gap_parts
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.pooled.demands import central_demands
+from truebid.calibrate.pooled.search import Search, pooled_capacity
+from truebid.calibrate.regret.ranges import Ranges, Walkers, explore
+from truebid.calibrate.slots import Slots
+from truebid.calibrate.solution import Solution
+from truebid.models import Player
+from truebid.models.arrays import Floats, Ints, floats
+from truebid.settings.derived import valuation_floor
+
+_FIRST_POOL = 7
+
+
+class PooledByYear(Estimator):
+    title, sample_slots, months, most_earlier_slots = "pooled by year", 400, 12, 365
+    tells_noise, rival = True, ("Slot by slot", "none")
+
+    def groups(self, slots: Slots) -> list[Ints]:
+        labels = slots.months // self.months * 24 + slots.clock_hours
+        return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+    def fit(self, slots: Slots) -> Solution:
+        settings, search = self.settings, Search(slots, self.settings)
+        found = search.run()
+        demands = central_demands(slots, settings, found, search.no_regret)
+        capacities = np.tile(found.capacities, (len(slots), 1))
+        shares = np.tile(found.shares, (len(slots), 1, 1))
+        valuations = np.full(demands.shape, valuation_floor(settings))
+        if settings.utility == "settled":
+            # The valuation moves no response, so it is the least at which the player takes part.
+            market = slots.market(settings, capacities)
+            outlook = market.outlook(slots.beliefs(settings), slots.reports[..., None])
+            loss = -market.utility(outlook, Player(demands, valuations, shares))[..., 0]
+            valuations += np.divide(loss.clip(0), demands, out=0 * demands, where=demands > 0)
+        return Solution(demands, valuations, shares, capacities, np.full(len(slots), "POOLED"))
+
+    def last_capacities(self, slots: Slots) -> Floats:
+        sizes = np.empty(len(slots))
+        for rows in self.groups(slots):
+            pool = slots[rows]
+            starts = starting_capacity(pool.recent_gaps, pool.totals, self.settings)
+            sizes[rows] = max(
+                pooled_capacity(pool, self.settings), starts.max(), pool.recent_gaps.max()
+            )
+        return sizes
+
+    def ranges(self, series: FittedMarket, tolerance: float) -> tuple[Ranges, list[Solution]]:
+        pools = [series[rows] for rows in self.groups(series.slots)]
+        searches = [Search(pool.slots, self.settings) for pool in pools]
+        errors = [
+            search.report_error_at(pool.solution.capacities[0], pool.solution.shares[0])
+            for search, pool in zip(searches, pools, strict=True)
+        ]
+        walker = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+        starts = floats([search.unit for search in searches])
+        return explore(series, Walkers(walker, starts, floats(errors)[walker]), tolerance)
+
+    def earlier_fits(self, series: Slots) -> Iterator[EarlierFit]:
+        """The pool is fitted again each time it has doubled, or has been wholly replaced."""
+        start = _FIRST_POOL
+        while start < len(series):
+            known = series[max(start - self.most_earlier_slots, 0) : start]
+            rows, found = np.arange(start, min(start + len(known), len(series))), self.fit(known)
+            latest = found[np.full(len(rows), -1)]
+            yield EarlierFit(rows, latest, gap_parts(known, found, slice(None)))
+            start += len(known)
+
+
+class PooledByMonth(PooledByYear):
+    title, sample_slots, months, most_earlier_slots = "pooled by month", 300, 1, 28

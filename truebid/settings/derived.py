@@ -1,0 +1,26 @@
+"""The model's own objects, as the settings describe them."""
+
+from truebid.models import Market, Stack
+from truebid.models.arrays import Floats, floats
+from truebid.settings.run import Settings
+
+#: The valuation floor lies this far above the top day-ahead cost.
+_VALUATION_MARGIN = 1.0
+
+
+def market_of(settings: Settings, day_ahead: Floats, real_time: Floats) -> Market:
+    """The market with these capacities, less each stack's backstop."""
+    return Market(
+        Stack(floats(settings.day_ahead.costs), day_ahead),
+        Stack(floats(settings.real_time.costs), real_time),
+        settings.real_time.surplus_price,
+        settings.utility,
+    )
+
+
+def day_ahead_stack(settings: Settings) -> Stack:
+    return Stack.of(settings.day_ahead.costs, settings.day_ahead.capacities or ())
+
+
+def valuation_floor(settings: Settings) -> float:
+    return settings.day_ahead.costs[-1] + _VALUATION_MARGIN

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,14 @@ def daily_loads(rows, players=("LV", "MV", "HV")):
     """One row a day, all at the same clock hour."""
     times = pd.date_range("2024-01-01 12:00", periods=len(rows), freq="D", tz="UTC")
     return truebid.load(pd.DataFrame(rows, times, [*players, "actual"]))
+
+
+def example_run(demands=(325.0, 123, 72)):
+    """The worked example's own primitives, in place of fitted ones."""
+    run = truebid.fit(daily_loads(EXAMPLE), truebid.Settings(**EXAMPLE_SETTINGS))
+    shares = np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1))
+    fitted = run.fitted.with_primitives(demands=np.array([demands]), shares=shares)
+    return replace(run, fitted=fitted)
 
 
 def renamed(market, names):

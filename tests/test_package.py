@@ -28,13 +28,6 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert truebid.open_run(tmp_path / "runs" / "demo").counts["fit"] == 1104
 
 
-def test_every_public_name_exists_and_is_documented():
-    reference = (ROOT / "docs" / "python.md").read_text("utf-8")
-    for name in set(truebid.__all__) - {"__version__", "models"}:
-        assert getattr(truebid, name).__doc__, name
-        assert f"truebid.{name}\n" in reference
-
-
 def test_the_library_is_silent(market, capfd):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

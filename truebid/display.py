@@ -5,11 +5,11 @@ import math
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-_WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -76,6 +76,14 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
+    @classmethod
+    def of(cls, title: str, rows: Iterable[Mapping[str, str]]) -> "Table":
+        """From rows that give each cell beside its column's heading."""
+        listed = list(rows)
+        return cls(
+            title, list(listed[0] if listed else [""]), [list(row.values()) for row in listed]
+        )
+
     def text(self) -> str:
         """Aligned columns. A line break in a header cell stacks its words."""
         stacked = [cell.split("\n") for cell in self.header]
@@ -89,7 +97,7 @@ class Table:
             ).rstrip()
             for row in (*head, ["-" * width for width in widths], *self.rows)
         ]
-        return "\n".join([textwrap.fill(self.title, _WIDTH), *lines])
+        return "\n".join([_WRAPPER.fill(self.title), *lines])
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -124,39 +132,24 @@ Block = str | Table
 
 
 def as_text(blocks: Iterable[Block]) -> str:
+    def filled(line: str) -> str:
+        # An indented line is a command, and must survive being copied.
+        return line if line.startswith(" ") else _WRAPPER.fill(line)
+
     text = "\n\n".join(
-        (
-            block.text()
-            if isinstance(block, Table)
-            else "\n".join(
-                # An indented line is a command, and must survive being copied.
-                (
-                    line
-                    if line.startswith(" ")
-                    else textwrap.fill(line, _WIDTH, break_long_words=False, break_on_hyphens=False)
-                )
-                for line in block.split("\n")
-            )
-        )
+        block.text() if isinstance(block, Table) else "\n".join(map(filled, block.split("\n")))
         for block in filter(None, blocks)
     )
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def as_html(blocks: Iterable[Block]) -> str:
+    def tagged(line: str) -> str:
+        tag = "pre" if line.startswith(" ") else "p"
+        return f"<{tag}>{html.escape(line.strip())}</{tag}>"
+
     return "\n".join(
-        (
-            block.html()
-            if isinstance(block, Table)
-            else "".join(
-                (
-                    f"<pre>{html.escape(line.strip())}</pre>"
-                    if line.startswith(" ")
-                    else f"<p>{html.escape(line)}</p>"
-                )
-                for line in block.split("\n")
-            )
-        )
+        block.html() if isinstance(block, Table) else "".join(map(tagged, block.split("\n")))
         for block in filter(None, blocks)
     )
 

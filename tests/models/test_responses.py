@@ -46,10 +46,7 @@ def test_the_sweep_gives_the_plain_responses():
     for market, beliefs, player in CASES:
         prices, sizes = (
             prices_of(market),
-            (
-                market.day_ahead.capacities,
-                market.real_time.capacities,
-            ),
+            (market.day_ahead.capacities, market.real_time.capacities),
         )
         given = [
             packed(part) for part in (np.sort(beliefs.others), np.sort(beliefs.scenarios), *sizes)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from truebid.analysis.resampling import ratio_interval, weeks_of
 from truebid.calibrate.hours import count_off, require_complete
-from truebid.data_sources.loads import ACTUAL, Loads, epoch_seconds
+from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.loads import Loads, epoch_seconds
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.errors import SettingsError
 from truebid.models.arrays import SAME_MWH, Floats, Ints
@@ -18,13 +19,27 @@ from truebid.settings import Settings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gap(Shown):
-    """The shortfall is the load less the day-ahead figure. `_low` and `_high` are 95% intervals."""
+    """What `gap` returns. The shortfall is the load less the day-ahead figure.
+
+    Attributes:
+        title: The market and the year.
+        threshold: The share of the load from which an hour counts as far short, or far over.
+        timezone: The zone of the clock hours.
+        overall: The counts `complete_hours`, `short_hours` and `long_hours`; the shares of hours
+            `short_share` (far short) and `under_share` (short at all); `mean_shortfall_mw`; and
+            `shortfall_share`, of the load. `_low` and `_high` give the last four's 95% intervals.
+        by_hour: The same figures, with a row for each clock hour.
+        notes: What the figures rest on.
+
+    Example:
+        >>> truebid.gap(market.loads).by_hour.index.tolist()
+        [19]
+    """
 
     title: str
     threshold: float
     timezone: str
     overall: Mapping[str, float]
-    #: The same figures as `overall`, with a row for each clock hour.
     by_hour: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -35,6 +50,7 @@ class Gap(Shown):
 
     @property
     def verdict(self) -> str:
+        """The answer in words."""
         figures = self.overall
         if np.isnan(figures["mean_shortfall_mw_low"]):
             answer = "The input is too short to say whether the gap is one-sided"
@@ -55,45 +71,31 @@ class Gap(Shown):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        facts = {
-            "threshold": self.threshold,
-            "timezone": self.timezone,
-            "one_sided": self.one_sided,
-        }
+        """The figures as `truebid gap --json` prints them."""
+        facts = {name: getattr(self, name) for name in ("threshold", "timezone", "one_sided")}
         rest = {"verdict": self.verdict, "by_hour": self.by_hour.reset_index(), "notes": self.notes}
         return dict(jsonable({**self.overall, **facts, **rest}))
 
     def _blocks(self) -> list[Block]:
         figures: dict[Any, Any] = {**self.by_hour.to_dict("index"), "All": self.overall}
-        rows = [
-            [
-                str(hour),
-                number(one["complete_hours"], 0),
-                number(one["short_hours"], 0),
-                percent(one["short_share"]),
-                number(one["mean_shortfall_mw"]),
-                (
-                    f"{number(one['mean_shortfall_mw_low'])} to"
-                    f" {number(one['mean_shortfall_mw_high'])}"
+        rows = (
+            {
+                "Hour": str(hour),
+                "Complete\nhours": number(one["complete_hours"], 0),
+                f"{100 * self.threshold:g}% or\nmore short": number(one["short_hours"], 0),
+                "Share of\nhours": percent(one["short_share"]),
+                "Shortfall,\nmean (MW)": number(one["mean_shortfall_mw"]),
+                "95% interval\n(MW)": " to ".join(
+                    number(one[f"mean_shortfall_mw_{end}"]) for end in ("low", "high")
                 ),
-                percent(one["shortfall_share"], 2),
-            ]
+                "Share of\nload": percent(one["shortfall_share"], 2),
+            }
             for hour, one in figures.items()
-        ]
-        short = f"{100 * self.threshold:g}% or\nmore short"
-        header = [
-            "Hour",
-            "Complete\nhours",
-            short,
-            "Share of\nhours",
-            "Shortfall,\nmean (MW)",
-            "95% interval\n(MW)",
-            "Share of\nload",
-        ]
+        )
         title = (
             f"{self.title}: the day-ahead figure against the load, by clock hour ({self.timezone})"
         )
-        return [Table(title, header, rows), "\n".join((self.verdict, *self.notes))]
+        return [Table.of(title, rows), "\n".join((self.verdict, *self.notes))]
 
 
 def gap(
@@ -104,7 +106,22 @@ def gap(
     count: Sequence[str] | str = (),
     seed: int = 0,
 ) -> Gap:
-    """Measure the gap over all complete hours, over-scheduled ones included."""
+    """Measure the load less the day-ahead figure over all complete hours, over-scheduled ones too.
+
+    Args:
+        loads: The hourly table.
+        threshold: Count the hours that are short, or over, by at least this share of the load.
+        timezone: The zone of the clock hours.
+        count: Cleared quantities to take off the load: any of `losses`, `crete` and `pump`.
+        seed: Seeds the resampling behind the intervals.
+
+    Returns:
+        The figures for the whole period and for each clock hour.
+
+    Example:
+        >>> truebid.gap(market.loads).overall["complete_hours"]
+        30
+    """
     if not 0 < threshold < 1:
         raise SettingsError(
             f"The threshold must lie between 0% and 100%, got {100 * threshold:g}%."

@@ -20,19 +20,29 @@ from truebid.settings import Settings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Shown):
-    """What `fit` returns and `open_run` reads. Its tables are fresh copies on each access."""
+    """A run: what `fit` returns and `open_run` reads. Its tables are fresh on each access.
+
+    Attributes:
+        loads: The hourly table that was fitted.
+        fitted: The arrays that truebid's own analyses work on. This one is not public.
+        failed: The slots on which every solver failed, and why.
+        assumed_costs: The stacks whose costs the user did not set.
+        findings: The figures of `check` and `design` under those names, once attached.
+        ranges: The `ranges` of an attached check.
+        versions: For a run that was read from a folder, the package versions that fitted it.
+
+    Example:
+        >>> demands = run.primitives.groupby("time")["demand_mwh"].sum()
+        >>> np.allclose(demands, run.loads.table["actual"][demands.index])
+        True
+    """
 
     loads: Loads
-    #: The arrays that truebid's own analyses work on. Not part of the public interface.
     fitted: FittedMarket
-    #: The slots on which every solver failed, and why.
     failed: Mapping[str, str] = field(default_factory=dict)
-    #: The stacks whose costs the user did not set.
     assumed_costs: tuple[str, ...] = ()
-    #: The figures of `check` and `design` under those names, once they have been attached.
     findings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     ranges: pd.DataFrame | None = None
-    #: For a run that was read from a folder, the package versions that fitted it.
     versions: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -42,11 +52,16 @@ class Calibration(Shown):
 
     @property
     def players(self) -> tuple[str, ...]:
+        """The players' names, in the order of every table."""
         return player_names(self.loads, self.settings)
 
     @property
     def primitives(self) -> pd.DataFrame:
-        """A row for each slot and player, with the columns of `primitives.csv`."""
+        """A row for each slot and player.
+
+        `report_mwh`, `demand_mwh` and the best `response_mwh` are in MWh, `valuation` in money
+        per MWh, `regret` in money, and `share_1`… are fractions of each real-time unit.
+        """
         slots, solution = self.fitted.slots, self.fitted.solution
         return slots.by_player(
             self.players,
@@ -60,7 +75,7 @@ class Calibration(Shown):
 
     @property
     def capacities(self) -> pd.DataFrame:
-        """A row for each slot. The last capacity moves no price, so it is not identified."""
+        """A row for each slot, in MWh. The last capacity moves no price, and is not identified."""
         slots, solution, stack = self.fitted.slots, self.fitted.solution, self.settings.real_time
         if stack.capacities and len(stack.capacities) == len(stack.costs):
             last = np.full(len(slots), stack.capacities[-1])
@@ -71,7 +86,12 @@ class Calibration(Shown):
 
     @property
     def fit(self) -> dict[str, Any]:
-        """How closely the exact best responses match the reports."""
+        """How closely the exact best responses match the reports.
+
+        `rmse_mwh` is over all reports, and `median_slot_rmse_mwh` is the median slot's.
+        `truthful_rmse_mwh` is that of truthful players. `mean_regret` is in money, and `solvers`
+        counts the slots that each solver answered.
+        """
         fitted, reports = self.fitted, self.fitted.slots.reports
         misses = fitted.responses - reports
         names, counts = np.unique(fitted.solution.solvers, return_counts=True)
@@ -85,6 +105,7 @@ class Calibration(Shown):
 
     @property
     def counts(self) -> dict[str, int]:
+        """The numbers of `complete` and `retained` hours, and of `fit` and `failed` slots."""
         return {
             "complete": len(self._hours),
             "retained": int(self._hours.retained.sum()),
@@ -94,6 +115,7 @@ class Calibration(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The clock hours and the slots that were left out."""
         return wording.warnings(self._hours, self.settings, self.failed)
 
     @property

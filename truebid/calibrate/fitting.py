@@ -30,9 +30,24 @@ def fit(
 ) -> Calibration:
     """Infer demands, valuations, shares and real-time capacities from the reports.
 
-    `seed` replaces the settings' own. The numbers do not depend on `jobs` (default: all cores) or
-    on a Dask `scheduler`. With a `checkpoints` folder, finished parts are kept there, and the same
-    call goes on from them. `progress` is called with the slots done and the slots in all.
+    The primitives are those under which each report is, as nearly as can be, its player's best
+    response. Demands sum to the total load, and none is below its report.
+
+    Args:
+        loads: The hourly table.
+        settings: The model and the search; the defaults if None.
+        seed: Takes the place of the settings' own.
+        jobs: The cores to use; all by default. The numbers do not depend on it.
+        scheduler: The address of a Dask scheduler that takes the work.
+        checkpoints: A folder that keeps finished parts. The same call goes on from them.
+        progress: Called with the slots done and the slots in all.
+
+    Returns:
+        The run.
+
+    Example:
+        >>> truebid.fit(market.loads, truebid.Settings(horizon=10)).counts["fit"]
+        20
     """
     if not isinstance(loads, Loads):
         raise SettingsError("fit takes what truebid.load returns. Call truebid.load(table) first.")

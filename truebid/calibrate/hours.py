@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.loads import (
-    ACTUAL,
-    FORECAST,
-    TIME_FORMAT,
-    Loads,
-    epoch_seconds,
-    utc_index,
-)
+from truebid.data_sources.columns import ACTUAL, FORECAST
+from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, utc_index
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
 from truebid.settings import Settings

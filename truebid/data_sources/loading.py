@@ -4,18 +4,20 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from truebid.atomic import StrPath
+from truebid.data_sources.columns import ACTUAL
 from truebid.data_sources.formats.recognise import read_file, read_grids
-from truebid.data_sources.loads import ACTUAL, TIME_FORMAT, InputFile, Loads
+from truebid.data_sources.loads import TIME_FORMAT, InputFile, Loads
 from truebid.data_sources.reading import merge
 from truebid.data_sources.reading.areas import known_area
 from truebid.data_sources.reading.files import File, walk
 from truebid.data_sources.reading.grids import frame_grid
-from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
 from truebid.data_sources.reading.readings import Reading
 from truebid.display import counted, some
 from truebid.errors import DataError, SettingsError
@@ -40,10 +42,24 @@ def load(
 ) -> Loads:
     """Read the inputs, each in whichever format its content shows, and join them on UTC hours.
 
-    `year` keeps one delivery year in the market's `timezone`. `country` refuses files of another
-    area, and picks from files that hold several. The other arguments settle what a file leaves
-    open: the zone of bare times, `"dmy"` or `"mdy"`, the decimal mark, the code page, and which
-    columns are players.
+    Args:
+        *inputs: Files, folders, zip archives and DataFrames, in any mix.
+        country: Refuse files of another area, and pick this one from files that hold several.
+        year: Keep this delivery year alone.
+        timezone: The market's time zone, in which that year is counted.
+        input_timezone: The zone of times that state none.
+        date_order: `"dmy"` or `"mdy"`, for dates such as 01/02/2024.
+        decimal: `"."` or `","`, for numbers such as 1.234.
+        encoding: The code page of text that is not Unicode, such as `"cp1250"`.
+        players: The columns of a plain table that are players.
+
+    Returns:
+        The hourly table in MWh, with the record of how it was read.
+
+    Example:
+        >>> table = {"time": ["2024-01-01T00:00Z"], "A": [60], "B": [30], "actual": [95]}
+        >>> truebid.load(pd.DataFrame(table)).players
+        ('A', 'B')
     """
     options = ReadOptions.model_construct().replace(
         input_timezone=input_timezone,
@@ -73,7 +89,7 @@ def load(
             f"Unknown player {lacking[0]!r} in --players: no input has that column."
         )
     _require_overlap(loads)
-    return Loads(table, area, year, loads.inputs, loads.notes, _scale_warnings(loads))
+    return replace(loads, warnings=_scale_warnings(loads))
 
 
 class _Batch:
@@ -88,7 +104,7 @@ class _Batch:
     def add(self, given: Input) -> None:
         if isinstance(given, pd.DataFrame):
             grid = frame_grid("The DataFrame", given)
-            self.readings += read_grids(grid.name, [grid], self.country, self.options)
+            self.readings += read_grids(grid.name, [grid], Request(self.options, self.country))
             self.files.append(
                 InputFile("DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest())
             )

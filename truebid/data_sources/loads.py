@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from truebid.data_sources.columns import ACTUAL, FORECAST, NOT_PLAYERS
 from truebid.display import Block, Shown, counted, percent
-from truebid.models.arrays import SAME_MWH
+from truebid.models.arrays import SAME_MWH, Ints
 
-ACTUAL, FORECAST = "actual", "forecast"
-#: Cleared quantities that are no player's.
-RESERVED = ("losses", "crete", "pump")
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
@@ -22,23 +20,39 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loads(Shown):
-    """Reports and total load in MWh, indexed by each hour's start in UTC. Made by `load`."""
+    """The hourly table that `load` returns.
+
+    Attributes:
+        table: MWh, indexed by each hour's start in UTC: a column for each player, `actual`, and
+            any cleared quantities that are no player's.
+        country: The area's code, where a file or the caller names one.
+        year: The delivery year that was asked for.
+        inputs: The `name` and `sha256` of each file that was read.
+        notes: What was read, skipped and set aside.
+        warnings: What looks wrong in the data.
+        synthetic: Whether the hours are simulated.
+
+    Example:
+        >>> market.loads.counts()["complete"]
+        30
+    """
 
     table: pd.DataFrame
     country: str | None = None
     year: int | None = None
     inputs: tuple[InputFile, ...] = ()
-    #: What was read, skipped and set aside.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     synthetic: bool = False
 
     @property
     def players(self) -> tuple[str, ...]:
-        return tuple(name for name in self.table.columns if name not in (ACTUAL, *RESERVED))
+        """The names of the report columns; `("forecast",)` where the table has only a forecast."""
+        return tuple(name for name in self.table.columns if name not in NOT_PLAYERS)
 
     @property
     def forecast_only(self) -> bool:
+        """Whether the only day-ahead figure is the operator's forecast."""
         return self.players == (FORECAST,)
 
     @property
@@ -50,10 +64,12 @@ class Loads(Shown):
 
     @property
     def title(self) -> str:
+        """The market and the year, for a heading."""
         place = "Synthetic market" if self.synthetic else self.country
         return " ".join(str(part) for part in (place, self.year) if part) or "Your market"
 
     def counts(self) -> dict[str, int]:
+        """How many `hours` are `missing`, `complete`, `over_scheduled` and `retained`."""
         complete = self.complete
         over = 0
         if len(complete):
@@ -103,10 +119,10 @@ class Loads(Shown):
         return ["\n".join(filter(None, lines))]
 
 
-def epoch_seconds(times: pd.Index) -> np.ndarray[tuple[int, ...], np.dtype[np.int64]]:
+def epoch_seconds(times: pd.Index) -> Ints:
     naive = pd.DatetimeIndex(times).tz_convert(None).as_unit("s")
     return naive.to_numpy().astype(np.int64)
 
 
-def utc_index(seconds: np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> pd.DatetimeIndex:
+def utc_index(seconds: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC", name="time").as_unit("us")

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.loads import ACTUAL, Loads
+from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models import Player, Stack, form_beliefs
 from truebid.models.arrays import Floats, Ints, floats
@@ -21,12 +22,22 @@ _DEMAND_SPREAD = 0.015
 
 @dataclass(frozen=True, eq=False)
 class SyntheticMarket:
-    """`loads` is all that an outsider sees. `settings` are the rules that the players followed."""
+    """What `synthetic_market` returns.
+
+    Attributes:
+        loads: All that an outsider sees.
+        demands: The true demands in MWh, with the index and the player columns of `loads.table`.
+        shares: The true ownership: a row for each player, a column for each real-time unit.
+        capacities: The true real-time capacities in MWh.
+        settings: The rules that the players followed.
+
+    Example:
+        >>> market.shares.loc["B"].tolist()
+        [0.8, 0.0, 0.0, 0.2]
+    """
 
     loads: Loads
-    #: The true demands, with the index and the player columns of `loads.table`.
     demands: pd.DataFrame
-    #: The true ownership: a row for each player, a column for each real-time unit.
     shares: pd.DataFrame
     capacities: tuple[float, ...]
     settings: Settings
@@ -43,12 +54,26 @@ def synthetic_market(
     settings: Settings | None = None,
     seed: int = 0,
 ) -> SyntheticMarket:
-    """Simulate the clock hours of `settings` for some days.
+    """Simulate a market whose truth is known.
 
-    `sizes` gives each player's mean demand in MWh, and `ownership` each prosumer's shares of the
-    real-time units; everyone else is a pure consumer. By default the second of three players owns
-    most of the cheapest unit. Players that are not `strategic` report their demand. Either way a
-    normal error with the standard deviation `noise_mwh` is added to each report.
+    Args:
+        days: The number of days.
+        sizes: Each player's mean demand in MWh; by default A, B and C with 2600, 1400 and 900.
+        ownership: Each prosumer's shares of the real-time units, adding up to 1. Everyone else is
+            a pure consumer. By default the second player owns 80% of the cheapest unit.
+        capacities: The real-time units' capacities in MWh, less the backstop's.
+        strategic: Whether players best-respond. Otherwise they report their demand.
+        noise_mwh: The standard deviation of a normal error that is added to each report.
+        settings: The market's rules, and the clock hours to simulate.
+        seed: Seeds the demands and the errors.
+
+    Returns:
+        What an outsider would see, and the truth behind it.
+
+    Example:
+        >>> honest = truebid.synthetic_market(days=2, strategic=False)
+        >>> honest.loads.table["A"].equals(honest.demands["A"])
+        True
     """
     settings = settings or Settings()
     sizes = sizes or {"A": 2600.0, "B": 1400.0, "C": 900.0}

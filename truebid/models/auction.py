@@ -12,18 +12,30 @@ from truebid.models.arrays import SAME_MWH, Floats, floats, freeze
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The allocation that maximises welfare, in the order in which the orders were given."""
+    """What `clear_day_ahead` returns: the allocation that maximises welfare.
+
+    Attributes:
+        bought: MWh for each bid, in the order given.
+        sold: MWh for each offer.
+        competitive_prices: Every price from the first to the second supports the allocation.
+        marginal_cost: The marginal producer's cost, which is the paper's price; NaN when nothing
+            trades.
+        welfare: The value of what is bought less the cost of what is sold.
+
+    Example:
+        >>> models.clear_day_ahead([90], [10], [20], [10]).competitive_prices
+        (20.0, 90.0)
+    """
 
     bought: Floats
     sold: Floats
-    #: Every price from the first to the second supports the allocation.
     competitive_prices: tuple[float, float]
-    #: The marginal producer's cost, which is the paper's price; NaN when nothing trades.
     marginal_cost: float
     welfare: float
 
     @property
     def quantity(self) -> float:
+        """The MWh that trade."""
         return float(self.bought.sum())
 
     @property
@@ -35,7 +47,21 @@ class Clearing:
 def clear_day_ahead(
     valuations: ArrayLike, demands: ArrayLike, costs: ArrayLike, capacities: ArrayLike
 ) -> Clearing:
-    """Match the highest bids with the cheapest offers. Equal prices are served in given order."""
+    """Match the highest bids with the cheapest offers. Equal prices are served in given order.
+
+    Args:
+        valuations: Each bid's price, in money per MWh.
+        demands: Each bid's MWh.
+        costs: Each offer's price.
+        capacities: Each offer's MWh.
+
+    Returns:
+        The allocation, and the prices that support it.
+
+    Example:
+        >>> models.clear_day_ahead([90, 60], [10, 10], [20, 70], [15, 10]).bought.tolist()
+        [10.0, 5.0]
+    """
     values, wanted = _orders(valuations, demands, "bid")
     prices, offered = _orders(costs, capacities, "offer")
     buyers, sellers = np.argsort(-values, kind="stable"), np.argsort(prices, kind="stable")

@@ -15,19 +15,33 @@ MOST_QUANTILES = 5
 
 @dataclass(frozen=True, eq=False)
 class Beliefs:
-    """Equally likely values of S, shape (..., M), and of N = D − S, shape (..., G, K).
+    """What a player expects of the others' total report S, and of N = D − S, which they leave.
 
-    Where N does not depend on S there is one row of residuals (G = 1), and otherwise one for each
-    S (G = M). Keeping that apart makes the real-time terms cost H scenarios rather than H².
+    Attributes:
+        others: Equally likely values of S in MWh, (..., M).
+        residuals: Equally likely values of N in MWh, (..., G, K). Where N does not depend on S
+            there is one row (G = 1), so that real-time terms cost H scenarios and not H².
+            Otherwise there is a row for each S.
+        fixed_totals: The believed totals D stay put when S changes, so that N moves against S.
+
+    Example:
+        >>> models.Beliefs(np.array([180.0]), np.array([[320.0, 340.0]])).scenarios.tolist()
+        [320.0, 340.0]
     """
 
     others: Floats
     residuals: Floats
-    #: The believed totals D stay put when S changes, so that N moves against S.
     fixed_totals: bool = False
 
     def given(self, others: ArrayLike) -> "Beliefs":
-        """The same beliefs once the others' total report is known."""
+        """Learn the others' total report.
+
+        Args:
+            others: S in MWh, (...).
+
+        Returns:
+            The same beliefs with that one S.
+        """
         known = floats(others)[..., None]
         residuals = self.residuals
         if self.fixed_totals:
@@ -43,10 +57,21 @@ class Beliefs:
 def form_beliefs(
     kind: BeliefKind, past_reports: ArrayLike, past_totals: ArrayLike, total: ArrayLike
 ) -> Beliefs:
-    """Every player's beliefs, with the leading shape (..., players).
+    """Form every player's beliefs from a window of H past slots.
 
-    The window is `past_reports` (..., H, players) and `past_totals` (..., H). Only `scaled`
-    beliefs use today's `total`.
+    Args:
+        kind: `scaled` multiplies each past slot by today's total over its own. `joint` takes it
+            as it is. `independent` pairs up to five quantiles of S with as many of D.
+        past_reports: MWh, (..., H, players).
+        past_totals: MWh, (..., H).
+        total: Today's total load in MWh, (...). Only `scaled` uses it.
+
+    Returns:
+        Beliefs with the leading shape (..., players).
+
+    Example:
+        >>> models.form_beliefs("scaled", [[60, 30]], [100], total=200).others.tolist()
+        [[60.0], [120.0]]
     """
     others = np.swapaxes(others_of(floats(past_reports)), -1, -2)
     totals = floats(past_totals)[..., None, :]

@@ -15,7 +15,17 @@ UtilityKind = Literal["settled", "allocated"]
 
 @dataclass(frozen=True, eq=False)
 class Player:
-    """The private side of a player: `demand` (...), `valuation` (...) and `shares` (..., J)."""
+    """The private side of a player.
+
+    Attributes:
+        demand: d in MWh, (...).
+        valuation: v in money per MWh, (...).
+        shares: α, its fraction of each real-time unit, (..., J). The last unit earns nothing.
+
+    Example:
+        >>> models.Player(demand=325, valuation=121, shares=[0.5, 0.3, 0.2, 0]).demand
+        325
+    """
 
     demand: ArrayLike
     valuation: ArrayLike
@@ -29,20 +39,42 @@ def consumer_shares(units: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """What a player expects after each of the `reports` (..., C)."""
+    """What `Market.outlook` returns: what a player expects after each of C reports.
+
+    Attributes:
+        reports: MWh, (..., C).
+        day_ahead_price: The expected price, in money per MWh.
+        short: The chance that the system is short.
+        shortfall: Its expected shortfall, in MWh.
+        bins: The imbalance's distribution over the bins, for each row of residuals:
+            (..., C, G, J).
+
+    Example:
+        >>> stacks.outlook(beliefs, [90, 110]).shortfall.tolist()
+        [20.0, 5.0]
+    """
 
     reports: Floats
     day_ahead_price: Floats
-    #: The chance that the system is short, and its expected shortfall in MWh.
     short: Floats
     shortfall: Floats
-    #: The imbalance's distribution over the bins, for each row of residuals: (..., C, G, J).
     bins: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Both stacks, the real-time price of a surplus, and the form of the players' utility."""
+    """Today's market, M^E.
+
+    Attributes:
+        day_ahead: The day-ahead stack.
+        real_time: The real-time stack.
+        surplus_price: The real-time price when the system is not short, in money per MWh.
+        utility_kind: `settled` or `allocated`; see `utility`.
+
+    Example:
+        >>> stacks.utility(stacks.outlook(beliefs, [100]), owner).tolist()
+        [4750.0]
+    """
 
     day_ahead: Stack
     real_time: Stack
@@ -50,7 +82,15 @@ class Market:
     utility_kind: UtilityKind = "settled"
 
     def outlook(self, beliefs: Beliefs, reports: ArrayLike) -> Outlook:
-        """The outlook straight from its definition, scenario by scenario."""
+        """The outlook straight from its definition, scenario by scenario.
+
+        Args:
+            beliefs: The player's.
+            reports: MWh, (..., C).
+
+        Returns:
+            What the player expects after each report.
+        """
         x = floats(reports)
         cleared = x[..., :, None] + beliefs.others[..., None, :]
         prices = self.day_ahead.price(cleared.reshape(*cleared.shape[:-2], -1))
@@ -67,22 +107,56 @@ class Market:
         )
 
     def bin_distribution(self, imbalances: Floats) -> Floats:
-        """The distribution over the bins of each row of imbalances: (..., n, K) to (..., n, J)."""
+        """Count imbalances into the real-time bins. A surplus counts in the first.
+
+        Args:
+            imbalances: Rows of equally likely values in MWh, (..., n, K).
+
+        Returns:
+            Each row's distribution, (..., n, J).
+        """
         edges = self.real_time.edges[..., None, :, None] + SAME_MWH
         above = (imbalances[..., None, :] > edges).mean(axis=-1)
         return floats(-np.diff(above, axis=-1, prepend=1.0, append=0.0))
 
     def real_time_price(self, imbalances: ArrayLike) -> Floats:
+        """The marginal unit's cost, or the surplus price.
+
+        Args:
+            imbalances: The load less the cleared demand in MWh, (..., n).
+
+        Returns:
+            Money per MWh.
+        """
         short = floats(imbalances) > INACTIVE_MWH
         return np.where(short, self.real_time.price(imbalances), self.surplus_price)
 
     def expected_real_time_price(self, outlook: Outlook) -> Floats:
+        """E[p_RT].
+
+        Args:
+            outlook: What a player expects.
+
+        Returns:
+            Money per MWh, at each report.
+        """
         costs = self.real_time.costs
         surplus = (1 - outlook.short) * (self.surplus_price - costs[0])
         return floats(outlook.bins.mean(axis=-2) @ costs + surplus)
 
     def utility(self, outlook: Outlook, player: Player) -> Floats:
-        """U at each report of the outlook. Reporting 0 is leaving the market."""
+        """U(x), which is 0 for a player who reports nothing.
+
+        `settled` is v·d − E[p_DA]·x − E[p_RT]·(d − x) + E[w], and `allocated` is
+        (v − E[p_DA])·x + E[w]. Here w is the profit on the player's real-time shares.
+
+        Args:
+            outlook: What the player expects at each report x.
+            player: Its demand, valuation and shares.
+
+        Returns:
+            Money, at each report.
+        """
         x = outlook.reports
         demand, valuation = floats(player.demand)[..., None], floats(player.valuation)[..., None]
         profits = self.real_time.profits(player.shares)[..., None]

@@ -12,9 +12,25 @@ from truebid.models.scoring import ScoringRule
 def contrast(
     market: Market, beliefs: Beliefs, outlook: Outlook, rule: ScoringRule, share: ArrayLike
 ) -> Floats:
-    """The contrast at each report of the outlook, for μ = 1. It is proportional to μ.
+    """The mean over S of [S(P_−i) − S(P(x))]₊, which M^S charges for the report x.
 
-    `share` is the part of the total load that the operator ascribes to the player.
+    P(x) is the imbalance's distribution over the bins, P_−i is that which the others alone would
+    leave, and S(P) is the score when the first bin occurs.
+
+    Args:
+        market: The market.
+        beliefs: The player's.
+        outlook: What it expects at each report.
+        rule: The scoring rule.
+        share: The part of the total load that the operator ascribes to the player.
+
+    Returns:
+        Money at each report, for μ = 1. The contrast is proportional to μ.
+
+    Example:
+        >>> outlook, brier = stacks.outlook(beliefs, [80, 110]), models.scoring_rule("brier")
+        >>> models.contrast(stacks, beliefs, outlook, brier, share=0.5).tolist()
+        [1.0, 0.0]
     """
     return contrast_with(rule.score(reference_distribution(market, beliefs, share)), outlook, rule)
 

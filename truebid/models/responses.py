@@ -10,7 +10,20 @@ from truebid.models.market import Market, Outlook, Player
 
 
 def candidates(market: Market, beliefs: Beliefs, cap: float) -> Floats:
-    """A tick either side of each breakpoint of U, the tick and the cap, in rising order."""
+    """The reports at which U can be greatest, since it is linear between its breakpoints.
+
+    Args:
+        market: The market.
+        beliefs: One player's.
+        cap: The largest report, in MWh.
+
+    Returns:
+        A tick (0.001 MWh), a tick either side of each breakpoint, and the cap, in rising order.
+
+    Example:
+        >>> models.candidates(stacks, beliefs, cap=90).tolist()
+        [0.001, 84.999, 85.001, 90.0]
+    """
     thresholds = np.append(0.0, market.real_time.edges)
     breakpoints = np.append(
         beliefs.scenarios[:, None] - thresholds, market.day_ahead.edges[:, None] - beliefs.others
@@ -37,14 +50,42 @@ def best_response(
     player: Player,
     penalty: Callable[[Outlook], Floats] | None = None,
 ) -> float:
-    """The best candidate up to the player's demand, under U or under U less a penalty."""
+    """The best of the candidates up to the player's demand. A tie goes to the larger.
+
+    Args:
+        market: The market.
+        beliefs: One player's.
+        player: That player.
+        penalty: The money to take off U at each report of an outlook.
+
+    Returns:
+        The report in MWh.
+
+    Example:
+        >>> models.best_response(stacks, beliefs, owner)
+        85.001
+    """
     outlook = _choices(market, beliefs, player)
     utilities = market.utility(outlook, player) - (penalty(outlook) if penalty else 0.0)
     return float(outlook.reports[best_index(utilities)])
 
 
 def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float) -> float:
-    """The candidates' mean under the weights exp(U/τ), where τ grows with the total load."""
+    """The candidates' mean under the weights exp(U/τ), where τ is 0.008 times the total load.
+
+    Args:
+        market: The market.
+        beliefs: One player's.
+        player: That player.
+        total: The total load in MWh.
+
+    Returns:
+        The report in MWh.
+
+    Example:
+        >>> round(models.soft_response(stacks, beliefs, owner, total=200), 1)
+        85.0
+    """
     outlook = _choices(market, beliefs, player)
     utilities = market.utility(outlook, player)
     weights = np.exp((utilities - utilities.max()) / (TEMPERATURE * total))

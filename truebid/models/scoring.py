@@ -19,12 +19,24 @@ LOG_FLOOR = 1e-3
 
 @dataclass(frozen=True)
 class ScoringRule:
-    """The rule S(P, j) = φ(P) + ∇φ(P)·(e_j − P) of a potential φ(P, γ), linear in γ.
+    """The proper rule S(P, j) = φ(P) + ∇φ(P)·(e_j − P) of a convex potential φ.
 
-    `modulus` is φ's strong convexity in the `norm` when every weight is 1. Without a `gradient`,
-    φ is differentiated by a complex step, which is exact for formulas of powers, `exp` and `log`.
-    `floor` keeps P off 0, for a φ whose slope is infinite there. `curvature_ratio` is κ of the
-    honest-cost bound: the largest φ″ over the least, or None where φ is not a sum over the bins.
+    Attributes:
+        name: How outputs call the rule.
+        potential: φ(P, γ), for probabilities (..., J) and weights (J,). It is linear in γ.
+        modulus: φ's strong convexity in the `norm`, when every weight is 1.
+        gradient: ∇φ(P, γ). Without it φ is differentiated by a complex step, which is exact for
+            formulas of powers, `exp` and `log`.
+        norm: The p of that p-norm.
+        floor: Keeps P off 0, for a φ whose slope is infinite there.
+        curvature_ratio: κ of the honest-cost bound: the largest φ″ over the least, or None where
+            φ is not a sum over the bins.
+        weights: The bins' weights relative to each other; equal if None.
+
+    Example:
+        >>> square = truebid.ScoringRule("square", lambda p, gamma: p**2 @ gamma, modulus=2)
+        >>> float(square.score([0.5, 0.5], mu=2))
+        0.5
     """
 
     name: str
@@ -34,7 +46,6 @@ class ScoringRule:
     norm: float = 2.0
     floor: float = 0.0
     curvature_ratio: float | None = None
-    #: The bins' weights relative to each other; equal if None.
     weights: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
@@ -42,14 +53,31 @@ class ScoringRule:
             raise SettingsError(f"The rule {self.name!r} needs a positive modulus and weights.")
 
     def gamma(self, mu: float, bins: int) -> Floats:
-        """The weights γ at which the rule has the modulus μ. The smallest weight decides."""
+        """Scale the weights so that the rule has the modulus μ. The smallest weight decides.
+
+        Args:
+            mu: The modulus, in money.
+            bins: The number of bins, J.
+
+        Returns:
+            γ, of shape (J,).
+        """
         weights = floats(self.weights or np.ones(bins))
         if len(weights) != bins:
             raise SettingsError(f"The rule has {len(weights)} weights for {bins} real-time bins.")
         return floats(weights * mu / (self.modulus * weights.min()))
 
     def score(self, probabilities: ArrayLike, mu: float = 1.0, outcome: int = 0) -> Floats:
-        """The reward of each distribution (..., J) when the bin `outcome` occurs."""
+        """S(P, j).
+
+        Args:
+            probabilities: Distributions over the bins, (..., J).
+            mu: The modulus, in money.
+            outcome: The bin that occurs, from 0.
+
+        Returns:
+            Each distribution's reward, in money.
+        """
         p = floats(probabilities)
         bins = p.shape[-1]
         gamma = self.gamma(mu, bins)
@@ -68,7 +96,16 @@ class ScoringRule:
         return scores
 
     def divergence(self, truth: ArrayLike, stated: ArrayLike, mu: float = 1.0) -> Floats:
-        """The Bregman divergence: the expected reward lost by stating `stated` and not `truth`."""
+        """The Bregman divergence, Σ_j P_j·(S(P, j) − S(Q, j)).
+
+        Args:
+            truth: P, of shape (..., J).
+            stated: Q, of the same shape.
+            mu: The modulus, in money.
+
+        Returns:
+            The expected reward that is lost by stating Q.
+        """
         p = floats(truth)
         losses = (
             p[..., outcome] * (self.score(p, mu, outcome) - self.score(stated, mu, outcome))
@@ -78,6 +115,7 @@ class ScoringRule:
 
     @property
     def dual_norm(self) -> float:
+        """The q with 1/p + 1/q = 1, where p is the rule's `norm`."""
         return math.inf if self.norm == 1 else self.norm / (self.norm - 1)
 
 
@@ -88,8 +126,21 @@ def scoring_rule(
     exponent: float = 1.5,
     least_probability: float = 0.01,
 ) -> ScoringRule:
-    """A built-in rule. `exponent` is the power rule's; above 2, its modulus holds only where every
-    probability is at least `least_probability`.
+    """A built-in rule.
+
+    Args:
+        name: `log`, `brier`, `power`, `exponential` or `ranked`.
+        weights: A relative weight for each bin.
+        exponent: The power rule's, above 1.
+        least_probability: For an exponent above 2, the modulus holds only where every
+            probability is at least this.
+
+    Returns:
+        The rule.
+
+    Example:
+        >>> float(models.scoring_rule("brier").score([0.75, 0.25], mu=2))
+        0.875
     """
     if name not in _RULES:
         raise SettingsError(f"Unknown rule {name!r}. {suggest(name, RULE_NAMES)}")

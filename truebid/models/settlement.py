@@ -48,7 +48,22 @@ def day_ahead_bills(stack: Stack, reports: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """Prices, and the money that each party receives; a payment is negative."""
+    """What `settle_hour` returns. Each party's money is what it receives, so all sum to 0.
+
+    Attributes:
+        day_ahead_price: Money per MWh.
+        real_time_price: Money per MWh.
+        imbalance: The demands less the reports, in MWh.
+        buyers: For each player, minus its bill and its penalty.
+        day_ahead_units: Each day-ahead unit's revenue.
+        real_time_units: Each real-time unit's revenue.
+        surplus_taker: Whoever takes a surplus off the system pays the surplus price for it.
+        neutrality_account: The sum of the penalties.
+
+    Example:
+        >>> models.settle_hour(stacks, [70, 50], [95, 45]).real_time_units.tolist()
+        [1350.0, 450.0]
+    """
 
     day_ahead_price: Floats
     real_time_price: Floats
@@ -56,7 +71,6 @@ class Settlement:
     buyers: Floats
     day_ahead_units: Floats
     real_time_units: Floats
-    #: Whoever takes a surplus off the system pays the surplus price for it.
     surplus_taker: Floats
     neutrality_account: Floats
 
@@ -64,10 +78,23 @@ class Settlement:
 def settle_hour(
     market: Market, reports: ArrayLike, demands: ArrayLike, penalties: ArrayLike = 0.0
 ) -> Settlement:
-    """Settle reports (..., players) against metered demands. Without penalties this is M^E.
+    """Settle an hour: each buyer pays p_DA·r + p_RT·(d − r) and its penalty.
 
     A buyer who reported nothing still pays for its deviation: otherwise the real-time units that
     served it would go unpaid.
+
+    Args:
+        market: The market.
+        reports: r in MWh, (..., players).
+        demands: The metered d in MWh, of the same shape.
+        penalties: Money for each player. Without them this is M^E.
+
+    Returns:
+        The prices and all transfers.
+
+    Example:
+        >>> models.settle_hour(stacks, [70, 50], [95, 45]).buyers.tolist()
+        [-7850.0, -3550.0]
     """
     bought, used = floats(reports), floats(demands)
     fines = np.broadcast_to(floats(penalties), bought.shape)

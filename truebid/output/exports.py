@@ -32,11 +32,21 @@ _MOST_SHEET_ROWS = 1_048_575
 
 
 def export(run: Calibration, path: StrPath, format: str | None = None) -> list[Path]:
-    """Write `csv`, `parquet`, `xlsx`, `json` or `latex`, and return the files.
+    """Write the primitives and the capacities with their units, and any ranges beside them.
 
-    Without a `format` the path's ending decides. CSV and Parquet hold one table a file: a path with
-    their ending gets one joined table, and any other path becomes a folder of tables. LaTeX gets
-    each player's means. A checked run's ranges stand beside the point values.
+    Args:
+        run: The run.
+        path: The file. CSV and Parquet hold one table a file, so a path with their ending gets
+            one joined table, and any other path becomes a folder of tables.
+        format: `csv`, `parquet`, `xlsx`, `json` or `latex` (each player's means); by default
+            the path's ending.
+
+    Returns:
+        The files that were written.
+
+    Example:
+        >>> [file.stem for file in truebid.export(run, "tables", "csv")]
+        ['primitives', 'capacities', 'units', 'notes']
     """
     target = Path(path)
     ending = target.suffix.lower().lstrip(".").replace("tex", "latex")
@@ -139,11 +149,8 @@ def _xlsx(run: Calibration, path: Path, _: None) -> None:
             sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)
             for place, (name, column) in enumerate(with_text_times(table).items()):
-                sheet.set_column(
-                    place,
-                    place,
-                    120 if name == "note" else max(len(str(name)) + 2, 22 if place < 2 else 12),
-                )
+                width = max(len(str(name)) + 2, 22 if place < 2 else 12)
+                sheet.set_column(place, place, 120 if name == "note" else width)
                 sheet.write_string(0, place, name, bold)
                 # The general `write` would turn some text into formulas and links.
                 write = sheet.write_string if pd.api.types.is_string_dtype(column) else sheet.write
@@ -189,16 +196,12 @@ def _means(title: str, means: pd.DataFrame) -> Table:
     rows = []
     for name, unit in _units(*means).items():
         if not re.search("_(low|high)$", name):
-            digits, cells = 2 if name.startswith("share") else 1, []
-            for _, one in means.iterrows():
-                ends = [
-                    number(one[end], digits)
-                    for end in (f"{name}_low", f"{name}_high")
-                    if end in means
-                ]
-                cells.append(
-                    number(one[name], digits) + (f" ({' to '.join(ends)})" if ends else "")
-                )
+            digits = 2 if name.startswith("share") else 1
+            shown = means.filter(regex=f"^{name}(_low|_high)?$").map(number, digits=digits)
+            cells = [
+                f"{value} ({' to '.join(ends)})" if ends else value
+                for value, *ends in shown.to_numpy()
+            ]
             rows.append(
                 [f"{name.removesuffix('_mwh').replace('_', ' ').capitalize()} ({unit})", *cells]
             )

@@ -26,7 +26,20 @@ from truebid.output.run_folder import describe, require_no_run_file
 
 
 def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
-    """Write the page. `folder` is the run folder's name in the commands that the page gives."""
+    """Write one HTML page that opens offline.
+
+    Args:
+        run: The run, with any attached findings.
+        path: The page.
+        folder: The run folder's name, for the commands that the page gives.
+
+    Returns:
+        The page's path.
+
+    Example:
+        >>> truebid.report(run, "report.html").exists()
+        True
+    """
     from plotly.offline import get_plotlyjs
 
     require_no_run_file(path)

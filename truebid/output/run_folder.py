@@ -32,11 +32,25 @@ _FINDINGS = ("check", "design")
 _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
     f"{name}.csv" for name in ("loads", "primitives", "capacities", "comparison", "ranges")
 }
+_SOURCE = ("country", "year", "synthetic", "notes", "warnings")
 _PACKAGES = ("numpy", "pandas", "numba", "cvxpy", "clarabel", "osqp", "scs", "ecos", "cma")
 
 
 def save_run(run: Calibration, path: StrPath, *, force: bool = False) -> Path:
-    """Write the run folder, whole or not at all. Only `force` replaces an earlier run."""
+    """Write the run folder, whole or not at all.
+
+    Args:
+        run: The run, with any attached findings.
+        path: The folder.
+        force: Replace an earlier run folder.
+
+    Returns:
+        The folder.
+
+    Example:
+        >>> (truebid.save_run(run, "saved") / "primitives.csv").exists()
+        True
+    """
     return write_run(run, compare(run), path, force=force)
 
 
@@ -81,7 +95,18 @@ def require_no_run_file(*paths: StrPath) -> None:
 
 
 def save_findings(findings: Checks | Design, path: StrPath) -> None:
-    """Add the result of `check` or `design` to an existing run folder."""
+    """Add findings to the folder of the run that they are about.
+
+    Args:
+        findings: What `check` or `design` returned.
+        path: The run folder.
+
+    Example:
+        >>> folder = truebid.save_run(run, "designed")
+        >>> truebid.save_findings(truebid.design(run, rules="log"), folder)
+        >>> list(truebid.open_run(folder).findings)
+        ['design']
+    """
     if isinstance(findings, Checks):
         files = _finding_files({"check": findings.to_dict()}, findings.ranges)
     else:
@@ -115,13 +140,7 @@ def describe(run: Calibration) -> dict[str, Any]:
             dict(run.versions)
             or {"truebid": __version__, "python": platform.python_version(), **installed}
         ),
-        "source": {
-            "country": loads.country,
-            "year": loads.year,
-            "synthetic": loads.synthetic,
-            "notes": loads.notes,
-            "warnings": loads.warnings,
-        },
+        "source": {name: getattr(loads, name) for name in _SOURCE},
         "players": run.players,
         "slots": run.counts,
         "failed_slots": dict(run.failed),
@@ -138,7 +157,18 @@ def describe(run: Calibration) -> dict[str, Any]:
 
 
 def open_run(path: StrPath) -> Calibration:
-    """Read a run folder, with the findings of `check` and `design` if it has them."""
+    """Read a run folder of this or any earlier release.
+
+    Args:
+        path: The folder.
+
+    Returns:
+        The run, with the findings of `check` and `design` if the folder has them.
+
+    Example:
+        >>> truebid.open_run(truebid.save_run(run, "kept")).primitives.equals(run.primitives)
+        True
+    """
     folder = Path(path)
     if not (folder / "run.json").is_file():
         what = "has no run.json, so it is not a run folder" if folder.exists() else "does not exist"
@@ -170,21 +200,14 @@ class _Reader:
             )
         settings, source, counts = Settings(**record["settings"]), record["source"], record["slots"]
         inputs = tuple(InputFile(**one) for one in record["inputs"])
-        origin = (
-            source["country"],
-            source["year"],
-            inputs,
-            tuple(source["notes"]),
-            tuple(source["warnings"]),
-            source["synthetic"],
-        )
+        source |= {name: tuple(source[name]) for name in ("notes", "warnings")}
         rest = {
             "failed": record["failed_slots"],
             "assumed_costs": tuple(record["assumed_costs"]),
             "versions": record["versions"],
         }
 
-        loads = Loads(self._csv("loads.csv", texts=()).set_index("time"), *origin)
+        loads = Loads(self._csv("loads.csv", texts=()).set_index("time"), inputs=inputs, **source)
         slots = with_windows(complete_hours(loads, settings), settings)
         _expect(len(slots) == counts["fit"], "its hours are not those that were fitted")
         slots = slots[
@@ -194,24 +217,19 @@ class _Reader:
 
         def aligned(name: str, players: tuple[str, ...] = ()) -> pd.DataFrame:
             table = self._csv(name)
+            times, seconds = epoch_seconds(pd.Index(table["time"])), slots.seconds
             _expect(
-                np.array_equal(
-                    epoch_seconds(pd.Index(table["time"])), slots.seconds.repeat(len(players) or 1)
-                ),
+                np.array_equal(times, seconds.repeat(len(players) or 1)),
                 "its rows are not the fit slots",
             )
-            _expect(
-                not players or list(table["player"]) == list(players) * len(slots),
-                "its players have changed",
-            )
+            same = not players or list(table["player"]) == list(players) * len(slots)
+            _expect(same, "its players have changed")
             _expect(not table.isna().to_numpy().any(), "it has empty cells")
             return table
 
         capacities = aligned("capacities.csv")
-        sizes, solvers = (
-            capacities[[f"capacity_{unit}" for unit in units[:-1]]].to_numpy(float),
-            capacities["solver"].to_numpy(str),
-        )
+        sizes = capacities[[f"capacity_{unit}" for unit in units[:-1]]].to_numpy(float)
+        solvers = capacities["solver"].to_numpy(str)
         primitives = aligned("primitives.csv", names)
 
         def values(*columns: str) -> Any:

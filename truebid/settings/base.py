@@ -115,9 +115,11 @@ class Section(BaseModel, metaclass=_Validated):
         return type(self)(**values)
 
     def to_dict(self) -> dict[str, Any]:
+        """The settings as plain values, less those that are None."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def to_toml(self) -> str:
+        """The text of a settings file."""
         # tomli-w gives each item of a list its own line; no line break can stand inside a string.
         text = tomli_w.dumps(self.to_dict())
         return text.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")

@@ -29,22 +29,11 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "penalty": {"reference": "equal"},
     },
 }
+_BUDGET = ("rounds", "evaluations", "population", "good_enough_mwh", "starts")
 EFFORTS: dict[str, dict[str, Any]] = {
-    "plain": {"rounds": 2, "evaluations": 200, "population": 20, "good_enough_mwh": 0, "starts": 4},
-    "normal": {
-        "rounds": 6,
-        "evaluations": 100,
-        "population": 10,
-        "good_enough_mwh": 3,
-        "starts": 8,
-    },
-    "high": {
-        "rounds": 30,
-        "evaluations": 100,
-        "population": 10,
-        "good_enough_mwh": 1,
-        "starts": 24,
-    },
+    "plain": dict(zip(_BUDGET, (2, 200, 20, 0, 4), strict=True)),
+    "normal": dict(zip(_BUDGET, (6, 100, 10, 3, 8), strict=True)),
+    "high": dict(zip(_BUDGET, (30, 100, 10, 1, 24), strict=True)),
 }
 
 
@@ -59,7 +48,15 @@ class SearchSettings(Section):
 
 
 class Settings(Section):
-    """Every choice behind a calibration. docs/settings.md explains each."""
+    """Every choice behind a calibration, frozen and checked on entry.
+
+    The keys, their units and their defaults are in the manual's page on settings. A table of
+    keys, such as `penalty`, is given as a dict.
+
+    Example:
+        >>> truebid.Settings(horizon=7, penalty={"rule": "brier"}).penalty.rule
+        'brier'
+    """
 
     horizon: Annotated[Whole, Field(ge=1)] = 14
     timezone: Annotated[str, AfterValidator(known_timezone)] = "CET"
@@ -83,14 +80,30 @@ class Settings(Section):
 
     @classmethod
     def preset(cls, name: str = "default", **changes: Any) -> Self:
-        """`default`, or `paper` for the paper's printed reading, with any changes."""
+        """A named set of settings.
+
+        Args:
+            name: `"default"`, or `"paper"` for the paper's printed reading.
+            **changes: As for `replace`.
+
+        Returns:
+            The preset with the changes.
+        """
         if name not in _PRESETS:
             raise SettingsError(f"Unknown preset {name!r}. {suggest(name, _PRESETS)}")
         return cls(**_PRESETS[name]).replace(**changes)
 
     @classmethod
     def from_toml(cls, path: StrPath, preset: str | None = None) -> Self:
-        """A file's settings on top of a preset: this one, or else the file's `preset` key."""
+        """Read a settings file.
+
+        Args:
+            path: The TOML file.
+            preset: The preset to start from; by default the file's own `preset` key.
+
+        Returns:
+            The file's settings on top of the preset.
+        """
         values = read_toml(path)
         try:
             named = str(values.pop("preset", "default"))
@@ -99,7 +112,15 @@ class Settings(Section):
             raise SettingsError(f"{path}: {error}") from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with changes. `effort` is short for the whole `search` table."""
+        """Change some settings.
+
+        Args:
+            **changes: New values by key. A dict changes just the keys that it names within a
+                table, and `effort` is short for the whole `search` table.
+
+        Returns:
+            A copy with the changes.
+        """
         if "effort" in changes:
             effort = str(changes.pop("effort"))
             if effort not in EFFORTS:

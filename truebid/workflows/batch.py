@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from truebid.analysis.checks.result import headline_cells
 from truebid.analysis.counterfactual.comparing import compare
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
@@ -17,7 +18,7 @@ from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Workers
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.reading.options import ReadOptions
-from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.display import Block, Shown, Table, jsonable, number
 from truebid.errors import SettingsError, StorageError, TruebidError
 from truebid.output.csv_files import csv_text
 from truebid.output.run_folder import open_run
@@ -54,46 +55,43 @@ class _StudyFile(Section):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Shown):
-    """`table` has a row for each run, whose `status` is `fitted`, `skipped` or `failed`."""
+    """What `batch` returns.
+
+    Attributes:
+        table: A row for each run: its `name`, its `status` (`fitted`, `skipped` or `failed`),
+            `fit_slots`, `rmse_mwh`, the figures of `Comparison.headline`, and a `note`.
+        path: The same table as CSV.
+
+    Example:
+        >>> _ = Path("lost.toml").write_text('runs = [{ name = "lost", inputs = ["absent.csv"] }]')
+        >>> truebid.batch("lost.toml").failed
+        ('lost',)
+    """
 
     table: pd.DataFrame
     path: Path
 
     @property
     def failed(self) -> tuple[str, ...]:
+        """The names of the runs that failed."""
         return tuple(self.table.loc[self.table["status"] == "failed", "name"])
 
     def to_dict(self) -> dict[str, Any]:
+        """The table as `truebid batch --json` prints it."""
         return {"runs": jsonable(self.table)}
 
     def _blocks(self) -> list[Block]:
-        rows = [
-            [
-                one["name"],
-                one["status"],
-                number(one["fit_slots"], 0),
-                number(one["rmse_mwh"]),
-                number(one["imbalance_e_mwh"]),
-                percent(one["imbalance_removed"]),
-                percent(one["honest_cost"], 2),
-            ]
+        rows = (
+            {"Run": one["name"], "Status": one["status"], "Fit\nslots": number(one["fit_slots"], 0)}
+            | headline_cells(one)
             for _, one in self.table.iterrows()
-        ]
-        header = [
-            "Run",
-            "Status",
-            "Fit\nslots",
-            "RMSE\n(MWh)",
-            "Imbalance,\nM^E (MWh)",
-            "Imbalance\nremoved",
-            "Honest\ncost",
-        ]
+        )
         notes = [
             f"{', '.join(same['name'])}: {note!s}"
             for note, same in self.table.groupby("note", sort=False)
             if note
         ]
-        return [Table("The study", header, rows), *notes, f"The table is in\n  {self.path}"]
+        return [Table.of("The study", rows), *notes, f"The table is in\n  {self.path}"]
 
 
 def batch(
@@ -105,8 +103,27 @@ def batch(
     offline: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Run what the study file lists. Finished runs are skipped, interrupted ones go on, and a
-    failure is recorded without stopping the rest. Paths in the file are relative to it.
+    """Run what a study file lists.
+
+    Finished runs are skipped, interrupted ones go on, and a failure is recorded without stopping
+    the rest.
+
+    Args:
+        study: The TOML file. Paths in it are relative to it.
+        out: The folder for the runs, in place of the file's.
+        jobs: The cores to use; all by default.
+        scheduler: The address of a Dask scheduler that takes the work.
+        offline: Use the download cache alone.
+        progress: Called with the runs done and the runs in all.
+
+    Returns:
+        One table across the runs.
+
+    Example:
+        >>> market.loads.table.to_csv("hours.csv")
+        >>> _ = Path("study.toml").write_text('runs = [{ inputs = ["hours.csv"] }]')
+        >>> truebid.batch("study.toml").table["status"].tolist()
+        ['fitted']
     """
     values, home, workers = read_toml(study), Path(study).parent, Workers(jobs, scheduler)
     try:
@@ -116,20 +133,13 @@ def batch(
         raise SettingsError(f"{study}: {error}") from None
     folder, rows = Path(out) if out else home / plan.out, []
     for name, entry, layers in listed:
-        row: dict[str, Any] = {
-            "name": name,
-            "country": entry.country or "",
-            "year": str(entry.year or ""),
-        }
+        row: dict[str, Any] = {"name": name, "country": entry.country or ""}
+        row["year"] = str(entry.year or "")
         try:
             settings = _settings(layers)
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
-            place: dict[str, Any] = {
-                "country": entry.country,
-                "year": entry.year,
-                "timezone": settings.timezone,
-            }
-            loads = load_or_fetch(inputs, offline=offline, **place, **entry.read.model_dump())
+            reading = entry.read.model_dump() | entry.model_dump(include={"country", "year"})
+            loads = load_or_fetch(inputs, offline=offline, timezone=settings.timezone, **reading)
             row |= _run(folder / name, loads, settings, workers)
         except TruebidError as error:
             row |= {"status": "failed", **dict.fromkeys(_FIGURES, float("nan")), "note": str(error)}
@@ -177,17 +187,10 @@ def _run(folder: Path, loads: Loads, settings: Settings, workers: Workers) -> di
         comparison = compare(run)
     else:
         run, comparison = calibrate_into(folder, loads, settings, workers, resume=True)
-    figures = {
-        "fit_slots": run.counts["fit"],
-        "rmse_mwh": run.fit["rmse_mwh"],
-        **comparison.headline,
-    }
+    figures = {"fit_slots": run.counts["fit"], "rmse_mwh": run.fit["rmse_mwh"]}
     note = " ".join((*loads.warnings, *run.warnings, *run.assumptions))
-    return {
-        "status": "skipped" if finished else "fitted",
-        **{name: figures[name] for name in _FIGURES},
-        "note": note,
-    }
+    status = "skipped" if finished else "fitted"
+    return {"status": status, **figures, **comparison.headline, "note": note}
 
 
 def _require_same(run: Calibration, loads: Loads, settings: Settings, folder: Path) -> None:

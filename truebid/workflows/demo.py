@@ -19,7 +19,19 @@ from truebid.workflows.running import calibrate_into
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demo(Shown):
-    """The simulated market, its fit and comparison, and where they were written."""
+    """What `demo` returns.
+
+    Attributes:
+        market: The simulated market, with its truth.
+        run: Its fit.
+        comparison: M^E against M^S, with the default penalty.
+        folder: The run folder.
+        report: The HTML page.
+
+    Example:
+        >>> truebid.demo("second").run.players
+        ('A', 'B', 'C')
+    """
 
     market: SyntheticMarket
     run: Calibration
@@ -53,7 +65,21 @@ def demo(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Demo:
-    """Simulate, fit, compare and report, offline. By default, into the first free `runs/demo…`."""
+    """Simulate, fit, compare and report, offline.
+
+    Args:
+        out: The run folder; by default the first free `runs/demo…`.
+        seed: Seeds the market and the fit.
+        force: Replace an earlier run folder.
+        progress: Called with the slots done and the slots in all.
+
+    Returns:
+        The results, and where they were written.
+
+    Example:
+        >>> truebid.demo("first").report.name
+        'report.html'
+    """
     names = (Path("runs", "demo" if n == 1 else f"demo-{n}") for n in count(1))
     folder = Path(out) if out else next(name for name in names if force or not name.exists())
     require_free(folder, force=force)

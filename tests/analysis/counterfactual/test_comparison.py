@@ -6,21 +6,15 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, flat
-from truebid import ScoringRule, Settings, SettingsError
+from tests.support import daily_loads, example_run, flat
+from truebid import ScoringRule, SettingsError
 from truebid.analysis.counterfactual.adaptive import settling
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 
 
 @pytest.fixture(scope="module")
 def example():
-    """The worked example's own primitives, in place of fitted ones."""
-    run = truebid.fit(daily_loads(EXAMPLE), Settings(**EXAMPLE_SETTINGS))
-    given = {
-        "demands": np.array([[325.0, 123, 72]]),
-        "shares": np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1)),
-    }
-    return replace(run, fitted=run.fitted.with_primitives(**given))
+    return example_run()
 
 
 @pytest.mark.parametrize("rule", ["log", "brier", "power", "exponential", "ranked"])

@@ -27,13 +27,19 @@ def test_compare_reproduces_the_figures_on_each_part(run, found):
             assert point["held_out"][name] == approx(headline[name]), name
 
 
-def test_the_chosen_settings_meet_their_limits(found):
+def test_the_chosen_settings_meet_their_limits(run, found):
+    choosing = replace(run, fitted=split(run.fitted)[0].fitted)
     for point in found["frontier"]:
         if point["best_of_family"]:
-            assert point["choosing"]["honest_cost"] <= 0.005
-            assert point["choosing"]["neutrality_account"] >= 0
-    best, paper = found["best"]["held_out"], found["best_paper"]["held_out"]
-    assert best["imbalance_removed"] >= paper["imbalance_removed"] > 0
+            figures = truebid.compare(choosing, **point["penalty"]).headline
+            assert figures["honest_cost"] <= 0.005
+            assert figures["neutrality_account"] >= 0
+    best = max(
+        one["choosing"]["imbalance_removed"]
+        for one in found["frontier"]
+        if one["best_of_family"] and not one["variant"]
+    )
+    assert found["best_paper"]["choosing"]["imbalance_removed"] == best > 0
 
 
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):

@@ -40,11 +40,26 @@ def check(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Checks:
-    """Ranges, placebos, a hold-out, intervals, sensitivity and recovery, each with a verdict.
+    """Say how far a run can be believed, by six checks with a verdict each.
 
-    Checks that fit again use whole clock hours that hold at least `sample` slots; the ranges and
-    the hold-out use every slot. `tolerance` is the extra regret that the ranges allow, as a share
-    of the gap's worth at the top real-time cost.
+    They are placebos, a hold-out, recovery, ranges, intervals and sensitivity. The ranges and
+    the hold-out use every slot; the checks that fit again use a sample of whole clock hours.
+
+    Args:
+        run: The run.
+        placebos: The markets without strategy that the real one must beat; 19 give a 5% level.
+        tolerance: The extra regret that the ranges allow, as a share of the gap's worth at the top
+            real-time cost.
+        sample: The least number of slots in that sample; by default 300 to 1,000, by estimator.
+        jobs: The cores to use; all by default.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The findings.
+
+    Example:
+        >>> "verdict" in truebid.check(run, placebos=1).to_dict()["holdout"]
+        True
     """
     if placebos < 1 or not 0 <= tolerance < np.inf or (sample is not None and sample < 1):
         raise SettingsError(

@@ -20,21 +20,39 @@ _HEADLINES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Checks(Shown):
-    """`to_dict` gives every figure, with a `verdict` for each check."""
+    """What `check` returns.
+
+    Attributes:
+        ranges: For each slot and player, `_low` and `_high` of the demand (MWh), the shares and
+            the capacities (MWh) that explain the reports almost as well as the fit does.
+
+    Example:
+        >>> checks = truebid.check(run, placebos=1)
+        >>> list(checks.attach(run).findings)
+        ['check']
+    """
 
     _figures: Mapping[str, Any]
-    #: The least and the greatest demand, shares and capacities, for each slot and player.
     ranges: pd.DataFrame | None
 
     @property
     def verdict(self) -> str:
+        """All checks in one sentence."""
         return str(self._figures["verdict"])
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure, with a `verdict` for each check, as `check.json` holds them."""
         return deepcopy(dict(self._figures))
 
     def attach(self, run: Calibration) -> Calibration:
-        """A copy of the run that carries these findings into `save_run`, `export` and `report`."""
+        """Carry these findings into `save_run`, `export` and `report`.
+
+        Args:
+            run: The run that was checked.
+
+        Returns:
+            A copy of it with the findings.
+        """
         return replace(run, findings={**run.findings, "check": self.to_dict()}, ranges=self.ranges)
 
     def _blocks(self) -> list[Block]:
@@ -71,76 +89,58 @@ def check_findings(figures: Mapping[str, Any]) -> list[Block]:
 
 def _range_table(figures: Mapping[str, Any]) -> Table:
     ranges = figures["ranges"]
-    rows = [
-        [
-            name,
-            *(
-                cell
-                for key in ("under_reporting_mwh", "share_1")
-                for cell in (_shown(key, one[key][0]), _span(key, one[key][1:]))
-            ),
-        ]
+    rows = (
+        {
+            "Player": name,
+            "Under-reports (MWh)": number(one["under_reporting_mwh"][0]),
+            "Range (MWh)": _span("_mwh", one["under_reporting_mwh"][1:]),
+            "Share of the\ncheapest unit": percent(one["share_1"][0]),
+            "Range": _span("share", one["share_1"][1:]),
+        }
         for name, one in ranges["players"].items()
-    ]
+    )
     title = (
         "Means over the slots. A range allows the best regret again, plus"
         f" {100 * ranges['tolerance']:g}% of the gap's worth at the top real-time cost."
     )
-    return Table(
-        title,
-        [
-            "Player",
-            "Under-reports (MWh)",
-            "Range (MWh)",
-            "Share of the\ncheapest unit",
-            "Range",
-        ],
-        rows,
-    )
+    return Table.of(title, rows)
 
 
 def _uncertainty_table(figures: Mapping[str, Any]) -> Table:
-    uncertainty, ends = figures["uncertainty"], figures["ranges"]["counterfactual"]
-    rows = [
-        [
-            title,
-            _shown(key, one["value"]),
-            *(_span(key, pair) for pair in (one["interval"], one["over_seeds"], ends[key])),
-        ]
+    seeds, found = figures["uncertainty"]["seeds"], figures["uncertainty"]["figures"]
+    rows = (
+        {
+            "": title,
+            "Value": _shown(key, found[key]["value"]),
+            "95% interval\nover weeks": _span(key, found[key]["interval"]),
+            f"{seeds} seeds, on\nthe sample": _span(key, found[key]["over_seeds"]),
+            "Over the\nranges": _span(key, figures["ranges"]["counterfactual"][key]),
+        }
         for key, title in _HEADLINES.items()
-        for one in [uncertainty["figures"][key]]
-    ]
-    header = [
-        "",
-        "Value",
-        "95% interval\nover weeks",
-        f"{uncertainty['seeds']} seeds, on\nthe sample",
-        "Over the\nranges",
-    ]
-    return Table("The headline figures", header, rows)
+    )
+    return Table.of("The headline figures", rows)
 
 
 def _sensitivity_table(figures: Mapping[str, Any]) -> Table:
-    keys = ("rmse_mwh", "imbalance_e_mwh", "imbalance_removed", "honest_cost")
-    rows = [
-        [
-            one["name"],
-            f"{one['fit_slots']:,}",
-            f"{one['slots']:,}",
-            *(_shown(key, one.get(key)) for key in keys),
-        ]
+    rows = (
+        {
+            "": one["name"],
+            "Fit\nslots": f"{one['fit_slots']:,}",
+            "Slots\nrefitted": f"{one['slots']:,}",
+        }
+        | headline_cells(one)
         for one in figures["sensitivity"]["cases"]
-    ]
-    header = [
-        "",
-        "Fit\nslots",
-        "Slots\nrefitted",
-        "RMSE\n(MWh)",
-        "Imbalance,\nM^E (MWh)",
-        "Imbalance\nremoved",
-        "Honest\ncost",
-    ]
-    return Table("One assumption changed at a time", header, rows)
+    )
+    return Table.of("One assumption changed at a time", rows)
+
+
+def headline_cells(figures: Any) -> dict[str, str]:
+    return {
+        "RMSE\n(MWh)": number(figures.get("rmse_mwh")),
+        "Imbalance,\nM^E (MWh)": number(figures.get("imbalance_e_mwh")),
+        "Imbalance\nremoved": percent(figures.get("imbalance_removed")),
+        "Honest\ncost": percent(figures.get("honest_cost"), 2),
+    }
 
 
 def _shown(key: str, value: float | None) -> str:

@@ -8,7 +8,8 @@ from truebid.analysis.checks.refits import refitted_figures, sample_hours
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import with_windows
-from truebid.data_sources.loads import RESERVED, Loads
+from truebid.data_sources.columns import CLEARED
+from truebid.data_sources.loads import Loads
 from truebid.errors import DataError
 from truebid.settings import Settings
 
@@ -39,7 +40,7 @@ def variations(loads: Loads, settings: Settings) -> dict[str, Settings]:
         changes[f"Real-time costs + {lift:g}, above day-ahead"] = {
             "real_time": {"costs": (real_time + lift).tolist()}
         }
-    present = [name for name in RESERVED if name in loads.table]
+    present = [name for name in CLEARED if name in loads.table]
     for count in (present[:n] for n in range(len(present) + 1)):
         if set(count) != set(settings.count):
             changes[f"Counting {', '.join(count) or 'nothing'}"] = {"count": count}

@@ -19,9 +19,22 @@ from truebid.settings.derived import day_ahead_stack
 
 
 def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None) -> Bills:
-    """Bill every complete hour that has a full window, over-scheduled or not. Nothing is fitted.
+    """Bill every complete hour that has a full window, as an operator would. Nothing is fitted.
 
-    The settings must give the real-time capacities. `rule` puts your own in place of theirs.
+    A bill is μ·(the contrast at the others' actual reports − the contrast at the guess).
+
+    Args:
+        loads: The hourly table.
+        settings: The penalty and the market. They must give `real_time.capacities`.
+        rule: Your own rule, in place of the settings'.
+
+    Returns:
+        The bills by hour and by player.
+
+    Example:
+        >>> settings = truebid.Settings(real_time={"capacities": [60, 80, 100]})
+        >>> len(truebid.settle(market.loads, settings).account)
+        16
     """
     given = given_capacities(settings)
     if given is None:

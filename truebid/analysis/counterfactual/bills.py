@@ -10,35 +10,48 @@ from truebid.display import Block, Shown, Table, jsonable, number, percent
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bills(Shown):
-    """A positive penalty is paid by the player into the neutrality account."""
+    """What `settle` returns. A positive penalty is paid into the neutrality account.
 
-    #: A row for each billed hour and player.
+    Attributes:
+        table: A row for each billed hour and player. `charged_penalty` is `contrast` + `offset`,
+            in money.
+        players: Each player's sums over all billed hours.
+        account: The neutrality account's income in each hour.
+        description: The penalty in words.
+        assumptions: What the bills rest on.
+
+    Example:
+        >>> settings = truebid.Settings(real_time={"capacities": [60, 80, 100]})
+        >>> bills = truebid.settle(market.loads, settings)
+        >>> np.allclose(bills.account.sum(), bills.players["charged_penalty"].sum())
+        True
+    """
+
     table: pd.DataFrame
-    #: Each player's sums over all billed hours.
     players: pd.DataFrame
-    #: The neutrality account's income in each hour.
     account: "pd.Series[float]"
     description: str
     assumptions: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as `truebid settle --json` prints them."""
         figures = {"billed_hours": len(self.account), "neutrality_account": self.account.sum()}
         rest = {"description": self.description, "assumptions": self.assumptions}
         return dict(jsonable({**figures, "players": self.players.to_dict("index"), **rest}))
 
     def _blocks(self) -> list[Block]:
-        rows = [
-            [
-                str(name),
-                *(number(one[key], 0) for key in ("charged_penalty", "day_ahead_bill")),
-                percent(one["share_of_bill"], 2),
-                number(one["hours_charged"], 0),
-            ]
+        rows = (
+            {
+                "Player": str(name),
+                "Penalty": number(one["charged_penalty"], 0),
+                "Day-ahead bill": number(one["day_ahead_bill"], 0),
+                "Share of the bill": percent(one["share_of_bill"], 2),
+                "Hours charged": number(one["hours_charged"], 0),
+            }
             for name, one in self.players.iterrows()
-        ]
-        header = ["Player", "Penalty", "Day-ahead bill", "Share of the bill", "Hours charged"]
+        )
         return [
-            Table(f"Bills for {len(self.account):,} hours ({self.description})", header, rows),
+            Table.of(f"Bills for {len(self.account):,} hours ({self.description})", rows),
             (
                 f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in"
                 f" {percent(float((self.account < 0).mean()), 0)} of hours. Without private"

@@ -31,8 +31,31 @@ def compare(
 ) -> Comparison:
     """Best responses with and without a penalty, with no new fit.
 
-    Whatever is left as None keeps the run's own setting. `rule` is a name or your own
-    `ScoringRule`. With `adaptive`, each window is made of the counterfactual's own reports.
+    Under M^S a player who reports x expects to pay μ·(contrast(x) − contrast(guess)). The
+    contrast says how much worse the real-time bins look than the others alone would leave them,
+    and the guess is the operator's, of the player's demand. An argument that is left as None
+    keeps the run's own setting.
+
+    Args:
+        run: The run.
+        rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, or your `ScoringRule`.
+        mu: The penalty's strength, in money per hour; for `linear`, per MWh. One number, or one
+            for each player as a dict or as `"A=1e5,B=1e6"`.
+        reference: The part of the load that the operator ascribes to a player: `"size"`, its
+            share of the window's reports, or `"equal"`.
+        weights: A relative weight for each real-time bin.
+        exponent: The power rule's, above 1.
+        offset: How the guess is made. `"share"` takes that part of the load. `"others"` takes the
+            load less the others' reports, scaled up by the window's ratio of load to reports.
+        margin: Lowers the guess by this fraction of itself, which raises the rebate.
+        adaptive: Replay the period, with each window made of the counterfactual's own reports.
+
+    Returns:
+        The market under M^E and under M^S.
+
+    Example:
+        >>> truebid.compare(run, "brier", mu=0).headline["imbalance_removed"]
+        0.0
     """
     shape = {"reference": reference, "weights": weights, "exponent": exponent}
     fitted, mechanism = (
@@ -81,11 +104,7 @@ def _summarise(market: Cleared, run: Calibration) -> dict[str, float]:
     figures: dict[str, Any] = {}
     for name in QUANTITIES:
         values = getattr(market, name)
-        figures |= {
-            f"{name}_mean": values.mean(),
-            f"{name}_min": values.min(),
-            f"{name}_max": values.max(),
-        }
+        figures |= {f"{name}_{end}": getattr(values, end)() for end in ("mean", "min", "max")}
     figures["imbalance_mean_square"] = np.mean(market.imbalance_mwh**2)
     figures["dispatch_cost"] = market.dispatch_cost.mean()
     for unit in range(1, len(run.settings.day_ahead.costs) + 1):

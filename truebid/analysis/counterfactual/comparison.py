@@ -19,23 +19,38 @@ _PROFILES = {"observed": "Observed", "E": "M^E", "S": "M^S"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
-    """The market with and without the penalty."""
+    """What `compare` returns. Money is per hour.
 
-    #: The penalty's settings, with every μ written out.
+    Attributes:
+        penalty: The penalty's settings, with every μ written out.
+        table: A row for each slot, player and mechanism, with the columns of `comparison.csv`.
+        summary: The paper's table: a row for each figure, and the columns `observed`, `E` and `S`.
+        players: Each player's means: under-reporting (MWh), penalties, day-ahead bill and honest
+            cost.
+        headline: The mean imbalances `imbalance_e_mwh` and `imbalance_s_mwh`;
+            `imbalance_removed`, which is 1 less their ratio; `honest_cost`, the positive charges
+            that truthful players expect as a share of the day-ahead bill; and
+            `neutrality_account`, the mean sum of the charged penalties.
+        assumptions: What the figures rest on.
+        description: The penalty in words.
+        adaptive: For an adaptive comparison, whether the replay settles under `E` and under `S`.
+
+    Example:
+        >>> truebid.compare(run).summary.loc["da_price_mean"].tolist()
+        [80.0, 80.0, 80.0]
+    """
+
     penalty: Mapping[str, Any]
-    #: A row for each slot, player and mechanism, with the columns of `comparison.csv`.
     table: pd.DataFrame
-    #: The paper's table: a row for each figure, and the columns `observed`, `E` and `S`.
     summary: pd.DataFrame
-    #: A row for each player: under-reporting, the penalty, and the cost of honesty.
     players: pd.DataFrame
     headline: Mapping[str, float]
     assumptions: tuple[str, ...]
     description: str
-    #: For an adaptive comparison, whether the replay settles under `E` and under `S`.
     adaptive: Mapping[str, Mapping[str, Any]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as `truebid compare --json` prints them."""
         tables = {"summary": self.summary.to_dict(), "players": self.players.to_dict("index")}
         penalty = {"penalty": self.penalty, "description": self.description}
         rest = {"adaptive": self.adaptive, "assumptions": self.assumptions}
@@ -96,23 +111,20 @@ def _player_table(result: Comparison) -> Table:
         "best_gain_e": "Best gain,\nM^E",
         "best_gain_s": "Best gain,\nM^S",
     }
-    shown = [name for name in columns if name in result.players]
-    rows = [
-        [
-            str(name),
-            *(number(one[column], 1 if "mwh" in column else 0) for column in shown),
-            percent(one["honest_cost"], 2),
-        ]
+    rows = (
+        {"Player": str(name)}
+        | {
+            title: number(one[key], int("mwh" in key))
+            for key, title in columns.items()
+            if key in one
+        }
+        | {"Honest cost\n(of the bill)": percent(one["honest_cost"], 2)}
         for name, one in result.players.iterrows()
-    ]
-    title = "The players, as means. The honest cost leaves out rebates."
-    if "best_gain_e" in shown:
-        title += " Best gain: per hour, from misreporting when the others are truthful."
-    return Table(
-        title,
-        ["Player", *(columns[name] for name in shown), "Honest cost\n(of the bill)"],
-        rows,
     )
+    title = "The players, as means. The honest cost leaves out rebates."
+    if result.adaptive:
+        title += " Best gain: per hour, from misreporting when the others are truthful."
+    return Table.of(title, rows)
 
 
 def _settling(result: Comparison) -> list[Block]:

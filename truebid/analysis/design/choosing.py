@@ -36,8 +36,23 @@ def design(
 ) -> Design:
     """Find the penalty that removes the most imbalance within a budget for the honest cost.
 
-    The budget is a share of the day-ahead bill. `rules` limits the search, and may hold your own.
-    A setting that leaves the neutrality account at a loss is never chosen.
+    Alternate weeks choose, and the other weeks measure. A setting that leaves the neutrality
+    account at a loss is never chosen.
+
+    Args:
+        run: The run.
+        max_honest_cost: The budget, as a share of the day-ahead bill.
+        rules: Search just these: names, or your own `ScoringRule`.
+        jobs: The cores to use; all by default.
+        progress: Called with the families of penalties done, and those in all.
+
+    Returns:
+        The best setting, and each family's frontier.
+
+    Example:
+        >>> best = truebid.design(run, 0.01, rules="brier").best
+        >>> truebid.compare(run, **best).penalty["rule"]
+        'brier'
     """
     if not 0 <= max_honest_cost <= 1:
         raise SettingsError(

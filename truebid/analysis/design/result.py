@@ -10,18 +10,18 @@ import pandas as pd
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Block, Shown, Table, number, percent
 
-_FIGURES = [
-    "Imbalance\nremoved",
-    "Honest\ncost",
-    "Account\n(per hour)",
-    "Mean square\n(MWh²)",
-    "Dispatch cost\n(per hour)",
-]
+_LEADERS = {"best_paper": "The paper's mechanism", "best_variant": "The best variant"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Shown):
-    """Settings are chosen on one part of the run; the figures that are shown are the other's."""
+    """What `design` returns. Its figures are those of the held-out half of the run.
+
+    Example:
+        >>> frontier = truebid.design(run, rules="brier").frontier
+        >>> sorted(set(frontier["family"]))
+        ['brier, equal', 'brier, size', 'brier, variant']
+    """
 
     _figures: Mapping[str, Any]
 
@@ -35,27 +35,31 @@ class Design(Shown):
 
     @property
     def frontier(self) -> pd.DataFrame:
-        """A row for each setting on a family's frontier, with its held-out figures."""
+        """A row for each setting on a family's frontier, with `Comparison.headline`'s figures."""
         return pd.DataFrame(
             {"family": family_name(one), **one["penalty"], **one["held_out"], "flags": one["flags"]}
             for one in self._figures["frontier"]
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure, as `design.json` holds them."""
         return deepcopy(dict(self._figures))
 
     def attach(self, run: Calibration) -> Calibration:
-        """A copy of the run that carries these findings into `save_run` and `report`."""
+        """Carry these findings into `save_run` and `report`.
+
+        Args:
+            run: The run that the penalty was chosen for.
+
+        Returns:
+            A copy of it with the findings.
+        """
         return replace(run, findings={**run.findings, "design": self.to_dict()})
 
     def _blocks(self) -> list[Block]:
         table, answer = design_findings(self._figures)
-        return [
-            table,
-            _frontier_table(self._figures),
-            answer,
-            "\n".join(self._figures["assumptions"]),
-        ]
+        assumptions = "\n".join(self._figures["assumptions"])
+        return [table, _frontier_table(self._figures), answer, assumptions]
 
 
 def design_findings(figures: Mapping[str, Any]) -> list[Block]:
@@ -77,25 +81,22 @@ def design_findings(figures: Mapping[str, Any]) -> list[Block]:
         f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
         " yardsticks."
     )
-    return [Table(title, ["Penalty", *_FIGURES], rows), _answer(figures)]
+    return [Table.of(title, rows), _answer(figures)]
 
 
 def _frontier_table(figures: Mapping[str, Any]) -> Table:
-    leaders = {family_name(one) for key in ("best_paper", "best_variant") if (one := figures[key])}
+    leaders = {family_name(one) for key in _LEADERS if (one := figures[key])}
     rows = [
         _row(family_name(one), one["held_out"])
         for one in figures["frontier"]
         if family_name(one) in leaders and one["held_out"]["imbalance_removed"]
     ]
-    return Table("The frontiers of the leading families, held out", ["Penalty", *_FIGURES], rows)
+    return Table.of("The frontiers of the leading families, held out", rows)
 
 
 def _answer(figures: Mapping[str, Any]) -> str:
     lines = []
-    for key, title in (
-        ("best_paper", "The paper's mechanism"),
-        ("best_variant", "The best variant"),
-    ):
+    for key, title in _LEADERS.items():
         if one := figures[key]:
             held = one["held_out"]
             lines.append(
@@ -110,13 +111,8 @@ def _answer(figures: Mapping[str, Any]) -> str:
         )
     if (best["held_out"]["honest_cost"] or 0) > figures["max_honest_cost"]:
         lines.append("On the held-out part the best setting exceeds the budget.")
-    return "\n".join(
-        [
-            *lines,
-            "These figures hold beliefs frozen: try --adaptive too. The best setting:",
-            f"  truebid compare RUN {best['flags']}",
-        ]
-    )
+    lines.append("These figures hold beliefs frozen: try --adaptive too. The best setting:")
+    return "\n".join([*lines, f"  truebid compare RUN {best['flags']}"])
 
 
 def family_name(point: Mapping[str, Any]) -> str:
@@ -124,14 +120,12 @@ def family_name(point: Mapping[str, Any]) -> str:
     return f"{penalty['rule']}, {'variant' if point['variant'] else penalty['reference']}"
 
 
-def _row(title: str, figures: Mapping[str, float]) -> list[str]:
-    money = (
-        number(figures[name], 0)
-        for name in ("neutrality_account", "imbalance_mean_square", "dispatch_cost")
-    )
-    return [
-        title,
-        percent(figures["imbalance_removed"]),
-        percent(figures["honest_cost"], 2),
-        *money,
-    ]
+def _row(title: str, figures: Mapping[str, float]) -> dict[str, str]:
+    return {
+        "Penalty": title,
+        "Imbalance\nremoved": percent(figures["imbalance_removed"]),
+        "Honest\ncost": percent(figures["honest_cost"], 2),
+        "Account\n(per hour)": number(figures["neutrality_account"], 0),
+        "Mean square\n(MWh²)": number(figures["imbalance_mean_square"], 0),
+        "Dispatch cost\n(per hour)": number(figures["dispatch_cost"], 0),
+    }

@@ -46,7 +46,23 @@ def bounds(
     *,
     reference: str | None = None,
 ) -> Bounds:
-    """Evaluate the paper's theorems on a run, with the run's own penalty unless one is given."""
+    """Evaluate the paper's theorems on a run, each beside the exact quantity.
+
+    The formulas are those of `truebid.models.bounds`.
+
+    Args:
+        run: The run.
+        rule: A scoring rule or its name; by default the run's.
+        mu: As for `compare`.
+        reference: As for `compare`.
+
+    Returns:
+        The bounds, and where their assumptions fail.
+
+    Example:
+        >>> truebid.bounds(run, "brier").constants["H"]
+        40.0
+    """
     mechanism = mechanism_for(run, rule, mu, reference=reference, offset="share", margin=0.0)
     scoring, strength = mechanism.rule, mechanism.mu
     if scoring is None:

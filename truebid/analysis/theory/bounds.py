@@ -39,16 +39,28 @@ class BoundFigures(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bounds(Shown):
-    """Means over the slots, in money per hour, when the other players are truthful."""
+    """What `bounds` returns: means over the slots, when the other players are truthful.
 
-    #: A row for each figure, and a column for each player.
+    Attributes:
+        table: A column for each player. Gains, charges, their bounds and μ are in money per hour.
+            The rows after `concentration` are shares of slots.
+        constants: The day-ahead stack's steepest slope `L` and largest jump `H`.
+        description: The penalty in words.
+        notes: Where a bound does not apply, and what the run assumes.
+
+    Example:
+        >>> table = truebid.bounds(run).table
+        >>> all(table.loc["prosumer_bound"] <= table.loc["prosumer_gain"])
+        True
+    """
+
     table: pd.DataFrame
-    #: The supply curve's `L` and `H`.
     constants: Mapping[str, float]
     description: str
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as `truebid bounds --json` prints them."""
         facts = {"description": self.description, "notes": self.notes}
         return dict(jsonable({**self.constants, "players": self.table.to_dict(), **facts}))
 

@@ -13,6 +13,7 @@ from truebid.settings.base import Number, Section, Whole, one_of
 from truebid.settings.market import Positive
 
 COSTS = ("honest_cost", "worst_honest_cost")
+_IN_THE_PAPER = ("50", "about 50", "0.89", "0 or less at 150", "5,128", "0.5% at 150")
 
 
 class ExperimentMarket(Section):
@@ -43,56 +44,54 @@ class ExperimentMarket(Section):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiments(Shown):
-    """Gains are in money per hour. Each `error` is a Monte Carlo standard error."""
+    """What `experiments` returns. Money is per hour, and an `error` is a standard error.
+
+    Attributes:
+        market: The settings that were simulated.
+        curves: The expected gain at each report, for each size and case. A case is a consumer, or
+            a prosumer at some μ.
+        best: The best gain over reports below the demand.
+        trade_off: In the largest market, the best gain and the honest cost as μ grows.
+        payoff: The truthful prosumer's payoff under M^E in the largest market.
+
+    Example:
+        >>> _ = Path("small.toml").write_text("sizes = [5]")
+        >>> truebid.experiments("small.toml").best["case"].tolist()[:2]
+        ['consumer', 'prosumer']
+    """
 
     market: ExperimentMarket
-    #: The expected gain at each report, for each size and case.
     curves: pd.DataFrame
-    #: The best gain over reports below the demand. A case is a consumer, or a prosumer at some μ.
     best: pd.DataFrame
-    #: In the largest market: the best gain and the honest cost as μ grows.
     trade_off: pd.DataFrame
-    #: The truthful prosumer's payoff under M^E in the largest market.
     payoff: float
 
     @property
     def beside_paper(self) -> Table:
+        """The main figures beside the paper's, as a table with `text()`, `html()` and `latex()`."""
         largest = self.best[self.best["players"] == max(self.market.sizes)].set_index("case")
         consumer = self.best[self.best["case"] == "consumer"]
         losing = consumer["players"][consumer["gain"][::-1].cummax()[::-1] < 0]
         top, last = max(self.market.mus), self.trade_off.iloc[-1]
         prosumer, penalised = largest.loc["prosumer"], largest.loc[case_of(top)]
+        share = percent(last["worst_honest_cost"] / self.payoff, 2)
         rows = [
             [
                 "Players from which the consumer's gain is negative",
                 str(min(losing, default="none")),
-                "50",
             ],
-            ["The prosumer's gain under M^E (per hour)", _with_error(prosumer), "about 50"],
-            [
-                "Its best report, as a share of its demand",
-                f"{prosumer['report_share']:.2f}",
-                "0.89",
-            ],
-            [
-                f"Its gain under M^S at μ = {top:g} (per hour)",
-                _with_error(penalised),
-                "0 or less at 150",
-            ],
-            ["Its truthful payoff (per hour)", number(self.payoff, 0), "5,128"],
-            [
-                f"Worst honest cost at μ = {top:g}, of that payoff",
-                percent(last["worst_honest_cost"] / self.payoff, 2),
-                "0.5% at 150",
-            ],
+            ["The prosumer's gain under M^E (per hour)", _with_error(prosumer)],
+            ["Its best report, as a share of its demand", f"{prosumer['report_share']:.2f}"],
+            [f"Its gain under M^S at μ = {top:g} (per hour)", _with_error(penalised)],
+            ["Its truthful payoff (per hour)", number(self.payoff, 0)],
+            [f"Worst honest cost at μ = {top:g}, of that payoff", share],
         ]
-        return Table(
-            f"Beside the paper, with {max(self.market.sizes)} players",
-            ["", "truebid", "Paper"],
-            rows,
-        )
+        title = f"Beside the paper, with {max(self.market.sizes)} players"
+        both = [[*row, theirs] for row, theirs in zip(rows, _IN_THE_PAPER, strict=True)]
+        return Table(title, ["", "truebid", "Paper"], both)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as `truebid experiments --json` prints them."""
         tables = {"best": self.best, "trade_off": self.trade_off}
         return dict(jsonable({"market": self.market.to_dict(), "payoff": self.payoff, **tables}))
 
@@ -105,15 +104,16 @@ class Experiments(Shown):
             case.capitalize() if "μ" not in case else case
             for case in dict.fromkeys(self.best["case"])
         ]
-        costs = [
-            [
-                f"{one['mu']:g}",
-                _with_error(one),
-                *(f"{one[name]:.1f} ± {one[f'{name}_error']:.1f}" for name in COSTS),
-                percent(one["worst_honest_cost"] / self.payoff, 2),
-            ]
+        costs = (
+            {
+                "μ": f"{one['mu']:g}",
+                "Best gain": _with_error(one),
+                "Honest cost,\nmean": _with_error(one, "honest_cost"),
+                "Honest cost,\nworst": _with_error(one, "worst_honest_cost"),
+                "Worst, of\nthe payoff": percent(one["worst_honest_cost"] / self.payoff, 2),
+            }
             for _, one in self.trade_off.iloc[::3].iterrows()
-        ]
+        )
         return [
             Table(
                 "Best gain from under-reporting, per hour ± standard error: under M^E, then the"
@@ -121,17 +121,7 @@ class Experiments(Shown):
                 ["Players", *cases],
                 gains,
             ),
-            Table(
-                "Deterrence against honest cost, per hour",
-                [
-                    "μ",
-                    "Best gain",
-                    "Honest cost,\nmean",
-                    "Honest cost,\nworst",
-                    "Worst, of\nthe payoff",
-                ],
-                costs,
-            ),
+            Table.of("Deterrence against honest cost, per hour", costs),
             self.beside_paper,
             (
                 "The paper gives no parameters. The default market was chosen to show these"
@@ -145,5 +135,9 @@ def case_of(mu: float) -> str:
     return f"μ = {mu:g}"
 
 
-def _with_error(row: Any) -> str:
-    return f"{row['gain']:z.1f} ± {row['error']:.1f}"
+def _with_error(row: Any, name: str = "gain") -> str:
+    return f"{row[name]:z.1f} ± {row[error_of(name)]:.1f}"
+
+
+def error_of(name: str) -> str:
+    return "error" if name == "gain" else f"{name}_error"

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.honest_cost import paid
-from truebid.analysis.theory.experiments import COSTS, ExperimentMarket, Experiments, case_of
+from truebid.analysis.theory.experiments import (
+    COSTS,
+    ExperimentMarket,
+    Experiments,
+    case_of,
+    error_of,
+)
 from truebid.atomic import StrPath
 from truebid.errors import SettingsError
 from truebid.models import Beliefs, Market, Player, Stack, scoring_rule
@@ -20,7 +26,20 @@ _REPORTS, _TRADE_OFF_POINTS = 101, 16
 
 
 def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Experiments:
-    """Run the four studies on the published market, with any changes from a TOML file."""
+    """Run the paper's four simulations: one player in markets of growing size.
+
+    Args:
+        config: A TOML file of changes to the market that comes with truebid.
+        seed: Takes the place of the market's own.
+
+    Returns:
+        The gains from under-reporting, and the cost of deterring them.
+
+    Example:
+        >>> _ = Path("small.toml").write_text("sizes = [5, 10]")
+        >>> truebid.experiments("small.toml").best["players"].unique().tolist()
+        [5, 10]
+    """
     with as_file(files(__package__) / "experiment_market.toml") as published:
         values = read_toml(published)
     values |= (read_toml(config) if config else {}) | ({} if seed is None else {"seed": seed})
@@ -40,15 +59,8 @@ def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Ex
         cases |= {case_of(mu): prosumer - mu * contrast for mu in sorted(market.mus)}
         for case, gains in cases.items():
             mean, error = _mean_and_error(gains)
-            curve = pd.DataFrame(
-                {
-                    "players": size,
-                    "case": case,
-                    "report_share": shares,
-                    "gain": mean,
-                    "error": error,
-                }
-            )
+            curve = pd.DataFrame({"players": size, "case": case, "report_share": shares})
+            curve = curve.assign(gain=mean, error=error)
             curves.append(curve)
             best.append(curve.iloc[int(mean[:-1].argmax())].to_dict())
 
@@ -57,16 +69,9 @@ def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Ex
         mean, error = _mean_and_error(prosumer - mu * contrast)
         cost, cost_error = _mean_and_error(mu * honest)
         trade_off.append([mu, mean.max(), error[mean.argmax()], *cost, *cost_error])
-    return Experiments(
-        market,
-        pd.concat(curves, ignore_index=True),
-        pd.DataFrame(best),
-        pd.DataFrame(
-            trade_off,
-            columns=["mu", "gain", "error", *COSTS, *(f"{name}_error" for name in COSTS)],
-        ),
-        float(payoff.mean()),
-    )
+    costs = pd.DataFrame(trade_off, columns=["mu", "gain", "error", *COSTS, *map(error_of, COSTS)])
+    tables = pd.concat(curves, ignore_index=True), pd.DataFrame(best), costs
+    return Experiments(market, *tables, float(payoff.mean()))
 
 
 def _batch(

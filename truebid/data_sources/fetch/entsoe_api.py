@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import requests
 
+from truebid.data_sources.columns import ACTUAL, FORECAST
 from truebid.data_sources.fetch.cache import Download, Period
 from truebid.data_sources.fetch.web import Web
 from truebid.data_sources.formats.entsoe_xml import read_xml
-from truebid.data_sources.loads import ACTUAL, FORECAST
 from truebid.errors import DataError, FetchError
 
 with warnings.catch_warnings():

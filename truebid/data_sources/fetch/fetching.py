@@ -22,12 +22,23 @@ _FIRST_YEAR = 2014
 
 @dataclass(frozen=True, repr=False)
 class Fetched(Shown):
-    """`folder` holds the country-year's files, ready for `load`."""
+    """What `fetch` returns.
+
+    Attributes:
+        folder: Holds the country-year's files, ready for `load`.
+        downloaded: The number of files that were downloaded now.
+        cached: The number that came from the cache.
+        missing: The periods for which there is no data.
+        warnings: What is incomplete, and why.
+
+    Example:
+        >>> truebid.fetch("NL", 2024).missing[0]
+        'actual load of 2024-01'
+    """
 
     folder: Path
     downloaded: int
     cached: int
-    #: The periods for which there is no data.
     missing: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -49,10 +60,25 @@ def fetch(
     timezone: str = "CET",
     progress: Callable[[int, int], None] | None = None,
 ) -> Fetched:
-    """Download the year's load from ENTSO-E and, for Greece, its reports from HEnEx.
+    """Download a year's load from ENTSO-E and, for Greece, its reports from HEnEx.
 
-    The token comes from the variable ENTSOE_API_KEY. Finished periods are never downloaded twice.
-    `offline` uses the cache alone, and `out` copies the files to a folder of your own.
+    The token comes from the variable ENTSOE_API_KEY. A finished period is never downloaded twice.
+
+    Args:
+        country: A country or bidding zone, such as `"GR"` or `"DK_1"`.
+        year: The delivery year.
+        out: Copy the files to this folder too.
+        cache: The cache's folder; by default TRUEBID_CACHE_DIR, or your user cache.
+        offline: Use the cache alone.
+        timezone: The market's time zone, in which the year is counted.
+        progress: Called with the periods done and the periods in all.
+
+    Returns:
+        Where the files are, and what is missing.
+
+    Example:
+        >>> truebid.load(truebid.fetch("NL", 2024).folder).country
+        'NL'
     """
     area, now, timezone = known_area(country), pd.Timestamp.now("CET"), known_timezone(timezone)
     if not _FIRST_YEAR <= year <= now.year:

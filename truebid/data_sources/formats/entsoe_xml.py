@@ -9,10 +9,10 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from truebid.data_sources.formats.entsoe_tables import period_seconds
-from truebid.data_sources.loads import ACTUAL, FORECAST
+from truebid.data_sources.columns import ACTUAL, FORECAST
 from truebid.data_sources.reading import options as limits
 from truebid.data_sources.reading.areas import area_in
+from truebid.data_sources.reading.clocks import period_seconds
 from truebid.data_sources.reading.files import corrupt
 from truebid.data_sources.reading.options import UnrelatedFile, require_within
 from truebid.data_sources.reading.readings import Reading, hourly

@@ -8,7 +8,7 @@ import numpy as np
 from truebid.data_sources.reading.clocks import HOUR, day_length, midnight, require_day, stamp
 from truebid.data_sources.reading.files import File
 from truebid.data_sources.reading.grids import Grid, Row, Workbook, label, letters
-from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
 from truebid.data_sources.reading.readings import Reading, hourly
 from truebid.data_sources.reading.sheets import Sheet, is_number
 from truebid.errors import DataError
@@ -17,14 +17,6 @@ from truebid.models.arrays import Floats
 PLAYERS = ("LV", "MV", "HV")
 # The SELL sheet has the same labels over empty rows, so only the sheet's name tells them apart.
 _SUMMARY_SHEET, _PRE_MARKET_SHEET = "spot_summary (buy)", "pre-market data"
-_SUMMARY_ROWS = {
-    "lv load": "LV",
-    "mv load": "MV",
-    "hv load": "HV",
-    "system losses": "losses",
-    "crete load": "crete",
-    "pump": "pump",
-}
 _CLASSES = {
     "lv": "LV",
     "mv": "MV",
@@ -33,6 +25,13 @@ _CLASSES = {
     "crete load": "crete",
     "pump": "pump",
 }
+_SUMMARY_ROWS = dict(
+    zip(
+        ("lv load", "mv load", "hv load", "system losses", "crete load", "pump"),
+        _CLASSES.values(),
+        strict=True,
+    )
+)
 _RESULTS_COLUMNS = (
     "side_descr",
     "asset_descr",
@@ -118,7 +117,7 @@ def _summary_row(
 ) -> Floats:
     cells = [[period, row[period]] for period in range(1, periods + 1)]
     grid = Grid(f"{name} (the rows below are periods)", [["period", row[0]], *cells])
-    sheet = Sheet(grid, 0, options)
+    sheet = Sheet(grid, 0, Request(options))
     sheet.lines = list(range(1, periods + 1))
     (values,) = sheet.megawatts([1])
     # A workbook saved without its formulas' results has 0 or nothing there.
@@ -133,11 +132,11 @@ def _summary_row(
     return values
 
 
-def is_results_header(labels: list[str]) -> bool:
+def is_header(labels: list[str]) -> bool:
     return set(map(letters, _RESULTS_COLUMNS)) <= set(map(letters, labels))
 
 
-def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
+def read(sheet: Sheet) -> list[Reading]:
     """One reading for each delivery day in the table."""
     names = [letters(name) for name in sheet.labels]
     side, asset, kind, dday, sort, duration, trades = (
@@ -180,7 +179,7 @@ def read_results(sheet: Sheet, base_name: str) -> list[Reading]:
         columns["pump"] = np.nan_to_num(columns["pump"])
         length = day_length(day) // len(columns["pump"])
         starts = midnight(day) + length * np.arange(len(columns["pump"]))
-        edition = _edition(base_name, day)
+        edition = _edition(sheet.file_name, day)
         readings.append(
             hourly(
                 sheet.name, "HEnEx results table", starts, length, columns, "GR", edition=edition

@@ -2,11 +2,11 @@
 
 import re
 
-from truebid.data_sources.formats.entsoe_tables import keep_one_area
+from truebid.data_sources.columns import ACTUAL, CLEARED, FORECAST, TOTALS
 from truebid.data_sources.formats.henex import PLAYERS
-from truebid.data_sources.loads import ACTUAL, FORECAST, RESERVED
+from truebid.data_sources.reading.areas import keep_one_area
 from truebid.data_sources.reading.clocks import read_stamps, stamp, to_utc, wall_seconds, zone_in
-from truebid.data_sources.reading.readings import Reading, hourly
+from truebid.data_sources.reading.readings import Reading, sheet_hours
 from truebid.data_sources.reading.sheets import Sheet, is_missing, is_number, without_unit
 from truebid.encoding import unguard
 from truebid.errors import DataError, suggest
@@ -18,7 +18,7 @@ _UNNAMED = re.compile(r"|unnamed: \d+|index")
 _KNOWN = {
     **dict.fromkeys(("actual", "load actual", "actual load"), ACTUAL),
     **dict.fromkeys(("forecast", "load forecast", "forecasted load", "forecast load"), FORECAST),
-    **{name: name for name in RESERVED},
+    **{name: name for name in CLEARED},
 }
 _AREA_COLUMNS = ("country code", "country", "area")
 
@@ -29,17 +29,17 @@ def _key(name: str) -> str:
 
 def is_header(labels: list[str]) -> bool:
     timed = any(_TIME.fullmatch(name) for name in labels)
-    totals = any(_KNOWN.get(_key(name)) in (ACTUAL, FORECAST) for name in labels)
+    totals = any(_KNOWN.get(_key(name)) in TOTALS for name in labels)
     if totals:
         return timed or any(map(_UNNAMED.fullmatch, labels))
     # Reports alone, with the load in another file; "Date: 2024-01-31" above a table is no header.
     return "time" in labels and sum(map(bool, labels)) > 2 and not any(map(stamp, labels))
 
 
-def read(sheet: Sheet, country: str | None) -> Reading:
+def read(sheet: Sheet) -> list[Reading]:
     keys = [_key(name) for name in sheet.header]
     area_place = next((n for n, key in enumerate(keys) if key in _AREA_COLUMNS), None)
-    area = None if area_place is None else keep_one_area(sheet, area_place, country)
+    area = None if area_place is None else keep_one_area(sheet, area_place)
     time, cells = _times(sheet)
     known = [(_KNOWN[key], n) for n, key in enumerate(keys) if key in _KNOWN]
     other = [
@@ -66,7 +66,7 @@ def read(sheet: Sheet, country: str | None) -> Reading:
     wall = wall_seconds(sheet, time, stamps, None)
     starts = to_utc(sheet, time, stamps, wall, zone_in(sheet.header[time]), numbers)
     values = {name: column for (name, _), column in zip(columns, numbers, strict=True)}
-    return hourly(sheet.name, "table", starts, None, values, area or None, tuple(sheet.notes))
+    return [sheet_hours(sheet, "table", starts, None, values, area)]
 
 
 def _times(sheet: Sheet) -> tuple[int, list[object]]:

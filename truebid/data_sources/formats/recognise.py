@@ -1,8 +1,8 @@
 """Tell a file's format from its content, and read it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
-from truebid.data_sources.formats import entsoe_tables, henex, plain, seps
+from truebid.data_sources.formats import entsoe_bulk, entsoe_web, henex, plain, seps
 from truebid.data_sources.formats.entsoe_xml import read_xml
 from truebid.data_sources.reading.files import File, corrupt
 from truebid.data_sources.reading.grids import (
@@ -14,24 +14,12 @@ from truebid.data_sources.reading.grids import (
     text_grids,
     text_of,
 )
-from truebid.data_sources.reading.options import ReadOptions, UnrelatedFile
+from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
 from truebid.data_sources.reading.readings import Reading
 from truebid.data_sources.reading.sheets import Sheet, find_header
 
-#: (the sheet, the wanted area, the file's own name) -> what it says
-Reader = Callable[[Sheet, str | None, str], list[Reading]]
-
-#: How each table format's header is known, and its reader. The most general comes last.
-TABLE_FORMATS: tuple[tuple[Callable[[list[str]], bool], Reader], ...] = (
-    (henex.is_results_header, lambda sheet, _, name: henex.read_results(sheet, name)),
-    (
-        entsoe_tables.is_web_header,
-        lambda sheet, area, _: [entsoe_tables.read_web_export(sheet, area)],
-    ),
-    (entsoe_tables.is_bulk_header, lambda *given: [entsoe_tables.read_bulk(*given)]),
-    (seps.is_header, lambda sheet, *_: [seps.read(sheet)]),
-    (plain.is_header, lambda sheet, area, _: [plain.read(sheet, area)]),
-)
+#: Each has `is_header(labels)` and `read(sheet)`. The most general comes last.
+TABLE_FORMATS = (henex, entsoe_web, entsoe_bulk, seps, plain)
 
 
 def read_file(file: File, country: str | None, options: ReadOptions) -> list[Reading]:
@@ -51,17 +39,15 @@ def read_file(file: File, country: str | None, options: ReadOptions) -> list[Rea
         if text.lstrip().startswith("<") and not _has_header(text.split("\n", 1)[0].split(",")):
             return read_xml(file.name, text)
         grids = text_grids(file.name, text, guessed, lambda rows: any(map(_has_header, rows)))
-    return read_grids(file.name, grids, country, options, file.base_name)
+    return read_grids(file.name, grids, Request(options, country, file.base_name))
 
 
-def read_grids(
-    name: str, grids: Iterable[Grid], country: str | None, options: ReadOptions, base_name: str = ""
-) -> list[Reading]:
+def read_grids(name: str, grids: Iterable[Grid], request: Request) -> list[Reading]:
     readings = []
     for grid in grids:
-        for fits, read in TABLE_FORMATS:
-            if (header := find_header(grid.rows, fits)) is not None:
-                readings += read(Sheet(grid, header, options), country, base_name)
+        for layout in TABLE_FORMATS:
+            if (header := find_header(grid.rows, layout.is_header)) is not None:
+                readings += layout.read(Sheet(grid, header, request))
                 break
     if not readings:
         raise UnrelatedFile(
@@ -72,4 +58,4 @@ def read_grids(
 
 
 def _has_header(row: Row) -> bool:
-    return any(find_header([row], fits) is not None for fits, _ in TABLE_FORMATS)
+    return any(find_header([row], layout.is_header) is not None for layout in TABLE_FORMATS)

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from truebid.data_sources.loads import ACTUAL, FORECAST
+from truebid.data_sources.columns import ACTUAL, FORECAST
 from truebid.data_sources.reading.clocks import HOUR, day_length, midnight, require_day, stamp
 from truebid.data_sources.reading.grids import label, letters
-from truebid.data_sources.reading.readings import Reading, hourly
+from truebid.data_sources.reading.readings import Reading, sheet_hours
 from truebid.data_sources.reading.sheets import Sheet, is_number
 from truebid.errors import DataError
 
@@ -27,7 +27,7 @@ def is_header(labels: list[str]) -> bool:
     return bool(_load_columns(labels))
 
 
-def read(sheet: Sheet) -> Reading:
+def read(sheet: Sheet) -> list[Reading]:
     loads = _load_columns(sheet.labels)
     # The other two columns have no names, so the first row must tell them apart.
     rest = {
@@ -53,6 +53,4 @@ def read(sheet: Sheet) -> Reading:
         last = int(number[1])
         starts.append(midnight(day) + (last - 1) * HOUR)
     columns = dict(zip(loads, sheet.megawatts(list(loads.values())), strict=True))
-    return hourly(
-        sheet.name, "SEPS workbook", np.array(starts), HOUR, columns, "SK", tuple(sheet.notes)
-    )
+    return [sheet_hours(sheet, "SEPS workbook", np.array(starts), HOUR, columns, "SK")]

@@ -4,7 +4,9 @@ import re
 import warnings
 from functools import cache
 
-from truebid.errors import SettingsError, suggest
+from truebid.data_sources.reading.sheets import Sheet
+from truebid.display import some
+from truebid.errors import DataError, SettingsError, suggest
 
 
 @cache
@@ -45,3 +47,29 @@ def known_area(country: str) -> str:
 def belongs_to(area: str, wanted: str) -> bool:
     """A zone belongs to itself and to its country: DK_1 to DK, and DE_LU to DE."""
     return area == wanted or re.split(r"[_(-]", area)[0] == wanted
+
+
+def keep_one_area(sheet: Sheet, place: int) -> str:
+    """Keep the rows of the wanted area, or of the only one."""
+    cells = [str(cell) for cell in sheet.column(place)]
+    areas = {cell: area_in(cell) for cell in set(cells) if cell.strip()}
+    area = choose_area(sheet, list(areas.values()))
+    if len(set(areas.values())) > 1:
+        sheet.keep([n for n, cell in enumerate(cells) if areas.get(cell) == area])
+    return area
+
+
+def choose_area(sheet: Sheet, areas: list[str]) -> str:
+    present, country = sorted(set(areas)), sheet.country
+    if len(present) <= 1:
+        return present[0] if present else ""
+    if country in present:
+        return country
+    inside = [area for area in present if country and belongs_to(area, country)]
+    if len(inside) == 1:
+        return inside[0]
+    lacking = f", and not {country}" if country and not inside else ""
+    raise DataError(
+        f"{sheet.name} holds several areas ({some(inside or present, 8)}){lacking}. Choose one with"
+        " --country."
+    )

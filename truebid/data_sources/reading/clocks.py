@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from truebid.data_sources.reading.grids import label
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
 from truebid.models.arrays import Flags, Floats, Ints, floats
@@ -18,17 +19,9 @@ from truebid.models.arrays import Flags, Floats, Ints, floats
 NOWHERE = -(2**62)
 HOUR, DAY = 3600, 86400
 
-_OFFSETS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-    "EEST": 3,
-}
+_RESOLUTIONS = {"pt15m": HOUR // 4, "pt30m": HOUR // 2, "pt60m": HOUR, "pt1h": HOUR}
+_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "EET": 2}
+_OFFSETS |= {"WEST": 1, "CEST": 2, "EEST": 3}
 _TIME = re.compile(
     r"\s*(?:(?P<date>\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8})\.?)"
     r"(?:[T ,]\s*(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]0+)?)?"
@@ -49,6 +42,10 @@ class Stamp:
     date: tuple[int, int, int]
     seconds: int
     offset: int | None
+
+
+def period_seconds(code: str) -> int | None:
+    return _RESOLUTIONS.get(label(code))
 
 
 def zone_in(header: str) -> str | None:

@@ -5,7 +5,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.loads import ACTUAL, FORECAST, RESERVED, utc_index
+from truebid.data_sources.columns import FORECAST, NOT_PLAYERS
+from truebid.data_sources.loads import utc_index
 from truebid.data_sources.reading import options as limits
 from truebid.data_sources.reading.areas import belongs_to
 from truebid.data_sources.reading.clocks import DAY, HOUR
@@ -55,11 +56,9 @@ def join(readings: list[Reading]) -> pd.DataFrame:
     for one in readings:
         for name in one.columns:
             spelling.setdefault(name.lower(), name)
-    players = [name for name in spelling.values() if name not in (ACTUAL, FORECAST, *RESERVED)]
+    players = [name for name in spelling.values() if name not in (FORECAST, *NOT_PLAYERS)]
     # Real reports make the operator's forecast redundant.
-    names = [
-        name for name in (*(players or [FORECAST]), ACTUAL, *RESERVED) if name.lower() in spelling
-    ]
+    names = [name for name in (*(players or [FORECAST]), *NOT_PLAYERS) if name.lower() in spelling]
     values = np.full((len(names), len(hours)), np.nan)
     sources = np.zeros(values.shape, dtype=np.int32)
     clashes = []

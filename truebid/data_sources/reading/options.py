@@ -1,6 +1,6 @@
 """What the user can say about the inputs, and the limits on their size."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator
 
@@ -26,6 +26,14 @@ class ReadOptions(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     players: Annotated[tuple[str, ...] | None, Listed] = None
+
+
+class Request(NamedTuple):
+    """What a reader knows besides the cells."""
+
+    options: ReadOptions
+    country: str | None = None
+    file_name: str = ""
 
 
 class UnrelatedFile(DataError):

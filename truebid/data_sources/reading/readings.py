@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from truebid.data_sources.loads import ACTUAL, FORECAST, TIME_FORMAT
+from truebid.data_sources.columns import TOTALS
+from truebid.data_sources.loads import TIME_FORMAT
 from truebid.data_sources.reading.clocks import HOUR, NOWHERE
+from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
 from truebid.models.arrays import Floats, Ints
 
@@ -62,7 +64,7 @@ def hourly(
     if not len(starts):
         return Reading(name, kind, starts, dict(zip(megawatts, values.T, strict=True)), area)
 
-    totals = np.array([column in (ACTUAL, FORECAST) for column in megawatts])
+    totals = np.array([column in TOTALS for column in megawatts])
     zeros = (values == 0) & totals
     values[zeros] = np.nan
     starts, spans, values = _once_each(name, starts, spans, values)
@@ -84,6 +86,17 @@ def hourly(
         )
     columns = dict(zip(megawatts, energy.T, strict=True))
     return Reading(name, kind, hours, columns, area, int(zeros.sum()), notes, edition)
+
+
+def sheet_hours(
+    sheet: Sheet,
+    kind: str,
+    starts: Ints,
+    lengths: Ints | int | None,
+    columns: Mapping[str, Floats],
+    area: str | None,
+) -> Reading:
+    return hourly(sheet.name, kind, starts, lengths, columns, area or None, tuple(sheet.notes))
 
 
 def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:

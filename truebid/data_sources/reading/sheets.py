@@ -11,26 +11,12 @@ from typing import Any
 import numpy as np
 
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label
-from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.options import Request
 from truebid.errors import DataError
 from truebid.models.arrays import Floats
 
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    "n/a",
-    "na",
-    "n.a.",
-    "n/e",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "<na>",
-}
+_DASHES = {"", "-", "--", "–", "—"}
+_MISSING = _DASHES | {"n/a", "na", "n.a.", "n/e", "nan", "null", "none", "#n/a", "<na>"}
 _FOOTERS = re.compile(r"(grand )?totals?\b|sum\b|mean$|average$|source\b|```|#")
 _TO_MW = {"kw": 1e-3, "kwh": 1e-3, "mw": 1.0, "mwh": 1.0, "gw": 1e3, "gwh": 1e3}
 _UNIT = re.compile(r"\s*[\[(]\s*([kmg]wh?)\s*[\])]|[_ ]([kmg]wh?)$", re.IGNORECASE)
@@ -69,8 +55,9 @@ def is_number(cell: Any) -> bool:
 class Sheet:
     """The rows below a header, less blank rows, a row of units, repeated headers and a footer."""
 
-    def __init__(self, grid: Grid, header_row: int, options: ReadOptions) -> None:
-        self.name, self.options, self.grid = grid.name, options, grid
+    def __init__(self, grid: Grid, header_row: int, request: Request) -> None:
+        self.name, self.grid = grid.name, grid
+        self.options, self.country, self.file_name = request
         self.header = [" ".join(str(cell).split()) for cell in grid.rows[header_row]]
         self.labels = [name.lower() for name in self.header]
         self.notes: list[str] = []

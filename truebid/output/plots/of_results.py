@@ -8,7 +8,7 @@ import pandas as pd
 
 from truebid.analysis.design.result import family_name
 from truebid.analysis.gaps import Gap
-from truebid.analysis.theory.experiments import Experiments
+from truebid.analysis.theory.experiments import Experiments, error_of
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import (
     BLACK,
@@ -63,35 +63,17 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
         ("The paper's, equal reference", "equal"),
         ("Variants with the other offset", "variant"),
     ):
+
+        def within(points: list[Any], ending: str = kind) -> list[Any]:
+            return [one for one in points if family_name(one).endswith(ending)]
+
         lines = []
         for place, rule in enumerate(rules):
-            lines += series(
-                rule,
-                [one for one in design["frontier"] if family_name(one) == f"{rule}, {kind}"],
-                colour(place),
-            )
-        lines += series(
-            "μ*",
-            [one for one in design["mu_star"] if family_name(one).endswith(kind)],
-            GREY,
-            "stars",
-        )
-        lines += series(
-            "Best within the budget",
-            [design["best"]] * family_name(design["best"]).endswith(kind),
-            BLACK,
-            "stars",
-        )
-        if lines:
-            panels.append(
-                Panel(
-                    title,
-                    "Honest cost (% of the day-ahead bill)",
-                    "Imbalance removed (%)",
-                    lines,
-                    log_x=True,
-                )
-            )
+            lines += series(rule, within(design["frontier"], f"{rule}, {kind}"), colour(place))
+        lines += series("μ*", within(design["mu_star"]), GREY, "stars")
+        lines += series("Best within the budget", within([design["best"]]), BLACK, "stars")
+        axes = "Honest cost (% of the day-ahead bill)", "Imbalance removed (%)"
+        panels += [Panel(title, *axes, lines, log_x=True)] if lines else []
     return Chart(
         "design",
         "The design frontier",
@@ -105,24 +87,13 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
 def check_chart(checks: Mapping[str, Any]) -> Chart:
     def placebo(title: str, test: Mapping[str, Any], key: str, unit: str) -> Panel:
         ranks, values = list(range(1, test["count"] + 1)), np.sort(floats(test[f"all_{key}"]))
-        series = [
-            Series("Placebos", ranks, values, BLUE, "points"),
-            Series(
-                "Real reports",
-                [0.5, test["count"] + 0.5],
-                floats([test[f"real_{key}"]] * 2),
-                ORANGE,
-            ),
-        ]
+        real = Series("Real reports", [0.5, len(ranks) + 0.5], [test[f"real_{key}"]] * 2, ORANGE)
+        series = [Series("Placebos", ranks, values, BLUE, "points"), real]
         return Panel(title, "Placebo, by rank", unit, series)
 
     def bars(title: str, unit: str, values: Mapping[str, float]) -> Panel:
-        return Panel(
-            title,
-            "Method",
-            unit,
-            [Series(title, list(values), list(values.values()), GREEN, "bars")],
-        )
+        series = Series(title, list(values), list(values.values()), GREEN, "bars")
+        return Panel(title, "Method", unit, [series])
 
     pooled, held, back = checks["placebo"]["pooled"], checks["holdout"], checks["recovery"]
     predictions = {
@@ -155,31 +126,18 @@ def check_chart(checks: Mapping[str, Any]) -> Chart:
 
 
 def experiment_charts(result: Experiments) -> Iterator[Chart]:
-    def line(
-        name: str, x: Any, rows: pd.DataFrame, place: int, value: str = "gain", error: str = "error"
-    ) -> Series:
-        y, spread = rows[value].to_numpy(), 2 * rows[error].to_numpy()
+    def line(name: str, x: Any, rows: pd.DataFrame, place: int, value: str = "gain") -> Series:
+        y, spread = rows[value].to_numpy(), 2 * rows[error_of(value)].to_numpy()
         return Series(name, x.to_numpy(), y, colour(place), "marked", y - spread, y + spread)
 
     def curves(case: str) -> Panel:
-        near = result.curves[
-            (result.curves["case"] == case) & (result.curves["report_share"] >= 0.7)
-        ]
+        near = result.curves.query("case == @case and report_share >= 0.7")
         series = [
-            Series(
-                f"{size} players",
-                rows["report_share"].to_numpy(),
-                rows["gain"].to_numpy(),
-                colour(place),
-            )
+            Series(f"{size} players", rows["report_share"], rows["gain"], colour(place))
             for place, (size, rows) in enumerate(near.groupby("players"))
         ]
-        return Panel(
-            f"Gain by report: {case}",
-            "Report, as a share of demand",
-            "Gain (currency per hour)",
-            series,
-        )
+        axes = "Report, as a share of demand", "Gain (currency per hour)"
+        return Panel(f"Gain by report: {case}", *axes, series)
 
     def best(cases: list[str]) -> Panel:
         chosen = (result.best[result.best["case"] == case] for case in cases)
@@ -202,21 +160,11 @@ def experiment_charts(result: Experiments) -> Iterator[Chart]:
     yield Chart(
         "penalty", "M^S removes the prosumer's gain", errors, [curves(cases[-1]), best(cases)]
     )
-    series = [
-        line("Best gain", trade_off["mu"], trade_off, 0),
-        line(
-            "Worst honest cost",
-            trade_off["mu"],
-            trade_off,
-            1,
-            "worst_honest_cost",
-            "worst_honest_cost_error",
-        ),
-        line("Mean honest cost", trade_off["mu"], trade_off, 2, "honest_cost", "honest_cost_error"),
-    ]
-    yield Chart(
-        "trade_off",
-        "Deterrence against honest cost",
-        errors,
-        [Panel("The largest market", "μ (currency per hour)", "Currency per hour", series)],
-    )
+    shown = {
+        "gain": "Best gain",
+        "worst_honest_cost": "Worst honest cost",
+        "honest_cost": "Mean honest cost",
+    }
+    series = [line(shown[key], trade_off["mu"], trade_off, n, key) for n, key in enumerate(shown)]
+    largest = Panel("The largest market", "μ (currency per hour)", "Currency per hour", series)
+    yield Chart("trade_off", "Deterrence against honest cost", errors, [largest])

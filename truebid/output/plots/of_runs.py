@@ -1,6 +1,7 @@
 """The charts of a fitted market."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from truebid.analysis.gaps import gap
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.hours import complete_hours
 from truebid.data_sources.loads import epoch_seconds
-from truebid.models.arrays import Floats
+from truebid.models.arrays import Floats, floats
 from truebid.output.plots.charts import (
     BLACK,
     BLUE,
@@ -30,12 +31,8 @@ _MOST_MONTHS = 24
 
 def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     def column(name: str, mechanism: str) -> Floats:
-        table = comparison.table
-        return (
-            table.loc[table["mechanism"] == mechanism, name]
-            .to_numpy(float)
-            .reshape(-1, len(run.players))
-        )
+        rows = comparison.table["mechanism"] == mechanism
+        return comparison.table.loc[rows, name].to_numpy(float).reshape(-1, len(run.players))
 
     values = {
         (name, mechanism): column(name, mechanism)
@@ -102,15 +99,11 @@ def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart
             ("Withheld", "MWh below the fitted demand", demand, -1),
         ):
             for name, shade in _MECHANISMS.items():
+                response = sign * (values["response_mwh", name][:, i] - base)
                 series = [
                     *([Series("Fitted demand", None, demand, GREEN, "dashed")] if sign > 0 else []),
                     Series("Observed report", None, sign * (report - base), BLACK, "points"),
-                    Series(
-                        "Best response",
-                        None,
-                        sign * (values["response_mwh", name][:, i] - base),
-                        shade,
-                    ),
+                    Series("Best response", None, response, shade),
                 ]
                 panels.append(Panel(f"{title} under M^{name}", "Date", unit, series, player))
     return Chart(
@@ -155,14 +148,8 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
             Series("Expected if honest", None, values["honest_charge", "S"][:, i], BLACK, "points"),
         ]
         utilities = [
-            Series(
-                f"M^{name}",
-                None,
-                values["utility", name][:, i],
-                shade,
-                "line" if name == "E" else "dashed",
-            )
-            for name, shade in _MECHANISMS.items()
+            Series("M^E", None, values["utility", "E"][:, i], BLUE),
+            Series("M^S", None, values["utility", "S"][:, i], ORANGE, "dashed"),
         ]
         panels += [
             Panel("Penalty under M^S", "Date", "Currency per hour", penalties, player),
@@ -182,45 +169,24 @@ def _stack(run: Calibration) -> Chart:
     costs, solution, ranges = run.settings.real_time.costs, run.fitted.solution, run.ranges
     units = range(1, len(costs) + 1)
     edges = np.cumsum(run.capacities[[f"capacity_{unit}" for unit in units]].to_numpy(), axis=1)
-    steps = [
-        Series(
-            name,
-            np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1],
-            np.repeat(costs, 2),
-            shade,
-            "line" if level == 0.5 else "dashed",
-        )
-        for name, level, shade in (
-            ("10th percentile", 0.1, GREY),
-            ("Median slot", 0.5, BLUE),
-            ("90th percentile", 0.9, BLACK),
-        )
+
+    def step(name: str, level: float, shade: str, style: Any = "dashed") -> Series:
+        corners = np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1]
+        return Series(name, corners, np.repeat(costs, 2), shade, style)
+
+    def ends(player: int, end: str) -> Floats | None:
+        if ranges is None:
+            return None
+        own = ranges.iloc[player :: len(run.players)].filter(regex=f"share_.*_{end}")
+        return floats(100 * own.mean())
+
+    steps = [step("10th percentile", 0.1, GREY), step("Median slot", 0.5, BLUE, "line")]
+    steps.append(step("90th percentile", 0.9, BLACK))
+    labels, means = [*(f"Unit {unit}" for unit in units[:-1]), "None"], solution.shares.mean(axis=0)
+    shares = [
+        Series(player, labels, 100 * means[i], colour(i), "bars", ends(i, "low"), ends(i, "high"))
+        for i, player in enumerate(run.players)
     ]
-    labels = [*(f"Unit {unit}" for unit in units[:-1]), "None"]
-    shares = []
-    for i, player in enumerate(run.players):
-        low, high = (
-            (
-                None
-                if ranges is None
-                else 100
-                * ranges.iloc[i :: len(run.players)][[f"share_{unit}_{end}" for unit in units]]
-                .mean()
-                .to_numpy()
-            )
-            for end in ("low", "high")
-        )
-        shares.append(
-            Series(
-                player,
-                labels,
-                100 * solution.shares[:, i].mean(axis=0),
-                colour(i),
-                "bars",
-                low,
-                high,
-            )
-        )
     whiskers = (
         "A whisker spans the shares that explain the reports almost as well: a long one means that"
         " the data do not tell."

@@ -49,9 +49,18 @@ class _ShownFigure(Figure):
 
 
 def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
-    """The matplotlib figures of a run, a gap, a design, checks or experiments, by name.
+    """Draw a result with matplotlib, with no change to its global style.
 
-    A run's slots are shown for one clock `hour`: by default the one with the largest total gap.
+    Args:
+        result: A run, or what `gap`, `design`, `check` or `experiments` returned.
+        hour: The clock hour whose slots a run shows; by default that of the largest total gap.
+
+    Returns:
+        The figures by name.
+
+    Example:
+        >>> list(truebid.figures(truebid.gap(market.loads)))
+        ['gap']
     """
     if isinstance(result, Calibration):
         hour = telling_hour(result) if hour is None else hour
@@ -60,11 +69,8 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
             raise SettingsError(
                 f"The run has no fit slot at the clock hour {hour}. Choose another."
             )
-        shown = (
-            rows,
-            result.fitted.slots.times[rows].tz_convert(result.settings.timezone).tz_localize(None),
-            f"{hour:02}:00",
-        )
+        local = result.fitted.slots.times[rows].tz_convert(result.settings.timezone)
+        shown = rows, local.tz_localize(None), f"{hour:02}:00"
         return {
             chart.name: _draw(chart, result.assumptions, shown)
             for chart in run_charts(result, compare(result))
@@ -72,16 +78,11 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
     if isinstance(result, Gap):
         charts, notes = [gap_chart(result)], (result.title + ".", *result.notes)
     elif isinstance(result, Experiments):
-        charts, notes = (
-            list(experiment_charts(result)),
-            ("A synthetic market, chosen to show this effect.",),
-        )
+        charts = list(experiment_charts(result))
+        notes = ("A synthetic market, chosen to show this effect.",)
     elif isinstance(result, Design | Checks):
-        found = result.to_dict()
-        charts, notes = (
-            [(design_chart if isinstance(result, Design) else check_chart)(found)],
-            found["assumptions"],
-        )
+        found, chart = result.to_dict(), design_chart if isinstance(result, Design) else check_chart
+        charts, notes = [chart(found)], found["assumptions"]
     else:
         raise SettingsError(
             f"There are no figures of a {type(result).__name__}. Give the run itself."
@@ -92,7 +93,21 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
 def save_figures(
     result: Plottable, folder: StrPath, format: str = "pdf", *, hour: int | None = None
 ) -> list[Path]:
-    """Write each of `figures` into the folder as `pdf`, `svg` or `png`."""
+    """Write each of `figures` as a file.
+
+    Args:
+        result: As for `figures`.
+        folder: Where the files go.
+        format: `pdf`, `svg` or `png`.
+        hour: As for `figures`.
+
+    Returns:
+        The files.
+
+    Example:
+        >>> truebid.save_figures(truebid.gap(market.loads), "figures", "svg")[0].name
+        'gap.svg'
+    """
     if format.lower() not in FORMATS:
         raise SettingsError(f"Unknown figure format {format!r}. {suggest(format, FORMATS)}")
     return [
@@ -137,12 +152,8 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         x: Any = slots[1] if slots else np.asarray(one.x)
         y = floats(one.y)[slots[0] if slots else slice(None)]
         if x.dtype.kind == "U":
-            axes.set_xticks(
-                range(len(x)),
-                x,
-                rotation=45 if len(x) > 6 else 0,
-                ha="right" if len(x) > 6 else "center",
-            )
+            tilted: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(x) > 6 else {}
+            axes.set_xticks(range(len(x)), x, **tilted)
             x = np.arange(len(x))
         elif x.dtype.kind == "i":
             axes.xaxis.set_major_locator(
@@ -156,13 +167,8 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         else:
             axes.plot(x, y, color=one.colour, label=_literal(one.name), **_STYLES[one.style])
         if one.low is not None and one.high is not None:
-            axes.vlines(
-                x,
-                one.low,
-                one.high,
-                color="#222222" if one.style == "bars" else one.colour,
-                linewidth=1,
-            )
+            shade = "#222222" if one.style == "bars" else one.colour
+            axes.vlines(x, one.low, one.high, color=shade, linewidth=1)
     if slots:
         locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -5,23 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from truebid.calibrate.by_slot import problem
 from truebid.calibrate.by_slot.compiled import evolution
 from truebid.calibrate.by_slot.compiled.qp import infer
 from truebid.calibrate.by_slot.loss import miss
-from truebid.calibrate.by_slot.problem import (
-    GOOD_LOSS,
-    RESTART_STEP,
-    STALLED,
-    STEP,
-    WARM_UP_HORIZON,
-    Budget,
-    Primitives,
-    QPSettings,
-    Slot,
-    budget_of,
-    qp_settings,
-    slot_capacity,
-)
+from truebid.calibrate.by_slot.problem import Budget, Primitives, QPSettings, Slot
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
 from truebid.calibrate.slots import Slots
@@ -35,7 +23,7 @@ from truebid.settings import Settings
 def fit_slots(slots: Slots, settings: Settings) -> Solution:
     """The demands are NaN where the built-in solver never converged."""
     count, players = slots.reports.shape
-    start, low, high = capacity_box(slot_capacity(slots, settings), settings)
+    start, low, high = capacity_box(problem.slot_capacity(slots, settings), settings)
     found = Primitives(
         np.full((count, players), np.nan),
         np.full((count, players), np.nan),
@@ -43,13 +31,13 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     )
     streams = [seed_at(settings, second).generate_state(1, np.uint64) for second in slots.seconds]
     capacities = _fit_all(
-        slot_arrays(slots, settings, WARM_UP_HORIZON),
+        slot_arrays(slots, settings, problem.WARM_UP_HORIZON),
         slot_arrays(slots, settings),
         np.stack([start, low, high], axis=1),
         np.array(streams),
         prices_for(settings),
-        qp_settings(settings),
-        budget_of(settings),
+        problem.qp_settings(settings),
+        problem.budget_of(settings),
         found,
     )
     return Solution(*found, capacities, np.full(count, "BUILTIN"))
@@ -84,7 +72,9 @@ def _fit_all(
                 arrays.day_ahead[row],
             )
             for unit in range(units - 1 if stalled else 0):
-                moved = best[row, unit] * math.exp(RESTART_STEP * evolution.normal(streams[row]))
+                moved = best[row, unit] * math.exp(
+                    problem.RESTART_STEP * evolution.normal(streams[row])
+                )
                 capacities[unit] = min(max(moved, boxes[row, 1, unit]), boxes[row, 2, unit])
             if not infer(slot, capacities, prices, choices, work, tags, now):
                 stalled = round_ > 0
@@ -94,7 +84,7 @@ def _fit_all(
             if not round_:
                 continue
             loss = miss(slot, capacities, now, 0.0, prices, work, tags)
-            stalled = loss > STALLED * least
+            stalled = loss > problem.STALLED * least
             if loss < least:
                 least = loss
                 for unit in range(units - 1):
@@ -126,10 +116,10 @@ def _search(
     for unit in range(size):
         trial[unit] = math.log(capacities[unit])
         low[unit], high[unit] = math.log(box[1, unit]), math.log(box[2, unit])
-    state = evolution.begin(trial, STEP, budget.population)
+    state = evolution.begin(trial, problem.STEP, budget.population)
     least = miss(slot, capacities, primitives, temperature, prices, work, tags)
     for _ in range(budget.generations):
-        if least <= GOOD_LOSS:
+        if least <= problem.GOOD_LOSS:
             break
         evolution.ask(state, low, high, stream)
         for member in range(budget.population):

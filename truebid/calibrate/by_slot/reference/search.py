@@ -7,20 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from truebid.calibrate.by_slot import problem
 from truebid.calibrate.by_slot.loss import miss
-from truebid.calibrate.by_slot.problem import (
-    GOOD_LOSS,
-    RESTART_STEP,
-    STALLED,
-    STEP,
-    WARM_UP_HORIZON,
-    Budget,
-    Primitives,
-    Slot,
-    budget_of,
-    qp_settings,
-    slot_capacity,
-)
+from truebid.calibrate.by_slot.problem import Budget, Primitives, Slot
 from truebid.calibrate.by_slot.reference import qp
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import prices_for, seed_at, slot_arrays
@@ -43,14 +32,21 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
 
 
 def _fit_slot(one: Slots, settings: Settings) -> Solution:
-    budget, random = budget_of(settings), np.random.default_rng(seed_at(settings, one.seconds[0]))
-    capacities, low, high = (box[0] for box in capacity_box(slot_capacity(one, settings), settings))
+    budget, random = (
+        problem.budget_of(settings),
+        np.random.default_rng(seed_at(settings, one.seconds[0])),
+    )
+    capacities, low, high = (
+        box[0] for box in capacity_box(problem.slot_capacity(one, settings), settings)
+    )
     best: tuple[Primitives, str] | None = None
     best_capacities, least, stalled, failure = capacities, math.inf, False, ""
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
-        horizon = settings.horizon if round_ else WARM_UP_HORIZON
+        horizon = settings.horizon if round_ else problem.WARM_UP_HORIZON
         if stalled:
-            moved = best_capacities * np.exp(RESTART_STEP * random.standard_normal(len(low)))
+            moved = best_capacities * np.exp(
+                problem.RESTART_STEP * random.standard_normal(len(low))
+            )
             capacities = np.clip(moved, low, high)
         try:
             primitives, solver = solve_qp(one, settings, capacities, horizon)
@@ -64,7 +60,7 @@ def _fit_slot(one: Slots, settings: Settings) -> Solution:
         if not round_:
             continue
         loss = loss_at(0.0, capacities)
-        stalled = loss > STALLED * least
+        stalled = loss > problem.STALLED * least
         if loss < least:
             least, best, best_capacities = loss, (primitives, solver), capacities
         if least < budget.good_enough_loss:
@@ -85,7 +81,7 @@ def solve_qp(
         [Beliefs(*player) for player in zip(both.others[0], both.residuals[0], strict=True)],
         one.reports[0],
         float(one.totals[0]),
-        qp_settings(settings),
+        problem.qp_settings(settings),
         settings.solvers,
     )
 
@@ -126,9 +122,9 @@ def _search(
     best, least = start, loss(start)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        strategy = cma.CMAEvolutionStrategy(np.clip(origin, lower, upper), STEP, options)
+        strategy = cma.CMAEvolutionStrategy(np.clip(origin, lower, upper), problem.STEP, options)
         for _ in range(budget.generations):
-            if least <= GOOD_LOSS:
+            if least <= problem.GOOD_LOSS:
                 break
             points = strategy.ask()
             losses = [loss(np.exp(point[:size])) for point in points]

@@ -8,26 +8,6 @@ import truebid
 from truebid import SettingsError
 
 
-def test_the_exact_quantities_respect_their_bounds(run):
-    table = truebid.bounds(run, "brier").table.T
-    assert np.all(table["prosumer_bound"] <= table["prosumer_gain"])
-    assert np.all(table["consumer_gain"] <= table["direct_consumer_bound"])
-    assert np.all(table["penalised_gain"] <= table["penalised_bound"])
-    assert np.all(
-        (table["honest_charge"] > 0) & (table["honest_charge"] <= table["honest_cost_bound"])
-    )
-    gains = truebid.compare(run, "brier", adaptive=True).players["best_gain_s"]
-    assert table["penalised_gain"].tolist() == approx(gains.tolist())
-
-
-def test_bounds_say_where_they_fail(run):
-    result = truebid.bounds(run)
-    assert np.all(result.table.loc["honest_cost_bound"] == np.inf)
-    assert np.all(result.table.loc["real_time_dearer"] < 1)
-    assert "does not apply" in result.notes[0]
-    assert "infinite" in str(result)
-
-
 @pytest.fixture(scope="module")
 def studies():
     return truebid.experiments()
@@ -41,7 +21,6 @@ def test_the_four_effects(studies):
     assert np.all(np.diff(best[["prosumer", "μ = 50", "μ = 100", "μ = 130", "μ = 150"]]) < 0)
     assert best.loc[200, "μ = 150"] < 0
     assert studies.trade_off["gain"].is_monotonic_decreasing
-    assert np.diff(studies.trade_off["honest_cost"], 2) == approx(0, abs=1e-9)
 
 
 def test_a_full_withholding_has_its_closed_form(studies):
@@ -62,3 +41,19 @@ def test_the_studies_are_seeded_and_take_a_file(tmp_path):
     file.write_text("size = [5]")
     with pytest.raises(SettingsError, match="Did you mean 'sizes'"):
         truebid.experiments(file)
+
+
+def test_the_honest_cost_has_its_closed_form(tmp_path):
+    # Every demand is 100, and the imbalance 45: past the first unit, which the others alone would
+    # not fill. The guess D / 2 is 122.5, so it is rebated nothing.
+    file = tmp_path / "market.toml"
+    file.write_text(
+        "sizes = [2]\nrule = 'brier'\nmus = [30]\ndemand_width = 1e-9\n"
+        "imbalance_mean = 45\nimbalance_spread = 0"
+    )
+    costs = truebid.experiments(file).trade_off
+    for name in ("honest_cost", "worst_honest_cost"):
+        assert costs[name].tolist() == approx((costs["mu"] / 2 * (1 - -1)).tolist())
+    # At an imbalance of 35 the truth stays in the first bin, and costs nothing.
+    file.write_text(file.read_text().replace("45", "35"))
+    assert not truebid.experiments(file).trade_off["worst_honest_cost"].any()

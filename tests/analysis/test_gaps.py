@@ -33,6 +33,7 @@ def test_the_threshold_itself_counts_as_short():
     result = truebid.gap(loads)
     assert (result.overall["short_hours"], result.overall["long_hours"]) == (1, 1)
     assert truebid.gap(loads, threshold=0.05).overall["short_hours"] == 2
+    assert result.overall["shortfall_share"] == approx((10 + 9.9 - 11) / 300)
     assert result.by_hour.index.tolist() == [13]
     assert "too short" in result.verdict
 

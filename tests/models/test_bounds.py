@@ -42,3 +42,18 @@ def test_where_a_bound_is_infinite_or_absent():
     assert bounds.balanced_mu(scoring_rule("log"), 500, 0.3) == 0
     assert np.isnan(bounds.honest_cost_bound(scoring_rule("ranked"), 10, 0.3))
     assert bounds.least_mu([10, 10], [30, 5], 20).tolist() == [5, np.inf]
+
+
+def test_the_norm_is_the_rules_dual_and_weights_stretch_kappa():
+    norms = [
+        bounds.profit_norm([0, 3, 4], scoring_rule(name)) for name in ("log", "brier", "power")
+    ]
+    assert norms == approx([4, 5, (27 + 64) ** (1 / 3)])
+    assert bounds.honest_cost_bound(scoring_rule("brier", weights=[2, 6]), 10, 0.5) == 3 * 10 * 0.5
+
+
+def test_both_gain_bounds_by_hand():
+    # Withholding moves half the chance into a bin worth 3,000, and costs 10 MWh at 70.
+    assert bounds.prosumer_bound([0, 3000], [0.9, 0.1], [0.4, 0.6], 10, 70) == approx(1500 - 700)
+    stack = Stack.of([20, 50], [100])
+    assert bounds.direct_consumer_bound(stack, 10, 0.5) == approx((0.3 * 100 + 60 * 10) / 2)

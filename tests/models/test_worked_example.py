@@ -98,3 +98,8 @@ def test_paper_preset():
     expected = [5527.3915, 2591.8768, 864.9370, 0]
     assert contrast_at(beliefs, [50, 62, 72, 520 / 3], share=1 / 3) == approx(expected, abs=1e-4)
     assert best_response(market, beliefs, HV) == 72
+
+
+def test_independent_totals_stay_put_when_the_others_become_known():
+    totals = np.quantile(EXAMPLE[:4, 3], [1 / 8, 3 / 8, 5 / 8, 7 / 8])
+    assert beliefs_of(2, "independent").given(426).scenarios == approx(totals - 426)

@@ -6,7 +6,7 @@ import truebid
 from tests.support import flat
 from truebid import Settings
 from truebid.analysis.checks.holdout import naive_guess, predict
-from truebid.analysis.checks.placebo import placebo_slots
+from truebid.analysis.checks.placebo import judge, placebo_slots
 from truebid.analysis.checks.ranges import find_ranges
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import with_windows
@@ -99,3 +99,8 @@ def test_every_check_has_figures_and_a_verdict(examined):
     assert (slots["As run"], slots["Window of 7"], slots["Window of 28"]) == (61, 68, 47)
     for one in figures["uncertainty"]["figures"].values():
         assert one["interval"][0] < one["value"] < one["interval"][1]
+
+
+def test_a_placebo_is_beaten_only_on_both_counts():
+    test = judge([(10, 20), (12, 20), (12, 30), (9, 20)])
+    assert (test["beaten_outright"], test["beaten"], test["p_value"]) == (2, 1, 3 / 4)

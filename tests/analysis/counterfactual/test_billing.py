@@ -1,9 +1,12 @@
+import numpy as np
 import pytest
 from pytest import approx
 
 import truebid
-from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, example_run
 from truebid import Settings, SettingsError
+from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
+from truebid.settings import PenaltySettings
 
 
 @pytest.mark.parametrize(
@@ -21,3 +24,16 @@ def test_bills_in_the_worked_example_retained_or_not(report, penalty):
 def test_settling_needs_the_stack():
     with pytest.raises(SettingsError, match="--capacities"):
         truebid.settle(daily_loads(EXAMPLE), Settings(horizon=4))
+
+
+def test_the_paper_presets_equal_reference_in_the_worked_example():
+    # HV's offset is 0 at the guess D / 3. Given the others' 426, the believed totals leave it
+    # 67.75, 77.75, 92.75 or 122.75, and the others alone would leave no shortfall.
+    bills = truebid.settle(daily_loads(EXAMPLE), Settings.preset("paper", **EXAMPLE_SETTINGS))
+    contrast = 1000 * np.log(1.001 / 0.251)
+    assert bills.table.loc[2, ["contrast", "offset"]].tolist() == approx([contrast, 0])
+    assert bills.players["hours_charged"]["HV"] == 1
+    operator = Operator.facing(
+        Mechanism.of(PenaltySettings(reference="equal")), example_run().fitted
+    )
+    assert operator.guess(EXAMPLE[4:, :3]) == approx(np.full((1, 3), 520 / 3))

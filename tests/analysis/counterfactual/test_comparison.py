@@ -135,3 +135,15 @@ def test_a_fixed_split_hides_the_honest_cost_and_says_so():
     result = truebid.compare(truebid.fit(daily_loads(rows, ["forecast"])))
     assert result.headline["honest_cost"] == approx(0, abs=1e-9)
     assert "honest cost is understated" in flat(result)
+
+
+def test_each_players_means_follow_from_the_table(run):
+    result = truebid.compare(run)
+    rows = result.table.merge(run.primitives[["time", "player", "demand_mwh", "report_mwh"]])
+    rows["withheld"] = rows["demand_mwh"] - rows["response_mwh"]
+    means = rows.pivot_table("withheld", "player", "mechanism")
+    assert result.players.filter(like="under_reporting").to_numpy() == approx(means.to_numpy())
+    own = rows.query("mechanism == 'S' and player == 'C'")
+    paid = own["honest_charge"].clip(lower=0).sum()
+    assert result.players["honest_cost"]["C"] == approx(paid / (80 * own["report_mwh"].sum()))
+    assert set(rows["da_bin"]) == {3}

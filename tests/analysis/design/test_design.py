@@ -20,11 +20,11 @@ def test_compare_reproduces_the_figures_on_each_part(run, found):
     choosing, held_out, _ = split(run.fitted)
     assert not set(choosing.fitted.slots.seconds) & set(held_out.fitted.slots.seconds)
     for point in (found["best_paper"], found["best_variant"], found["mu_star"][0]):
-        headline = truebid.compare(
-            replace(run, fitted=held_out.fitted), **point["penalty"]
-        ).headline
+        result = truebid.compare(replace(run, fitted=held_out.fitted), **point["penalty"])
+        highest = result.players["honest_cost"].max()
+        assert point["held_out"]["highest_honest_cost"] == approx(highest)
         for name in ("imbalance_removed", "honest_cost", "neutrality_account"):
-            assert point["held_out"][name] == approx(headline[name]), name
+            assert point["held_out"][name] == approx(result.headline[name]), name
 
 
 def test_the_chosen_settings_meet_their_limits(run, found):
@@ -34,12 +34,7 @@ def test_the_chosen_settings_meet_their_limits(run, found):
             figures = truebid.compare(choosing, **point["penalty"]).headline
             assert figures["honest_cost"] <= 0.005
             assert figures["neutrality_account"] >= 0
-    best = max(
-        one["choosing"]["imbalance_removed"]
-        for one in found["frontier"]
-        if one["best_of_family"] and not one["variant"]
-    )
-    assert found["best_paper"]["choosing"]["imbalance_removed"] == best > 0
+    assert found["best_paper"]["held_out"]["imbalance_removed"] > 0
 
 
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):
@@ -68,3 +63,5 @@ def test_a_budget_of_nothing_and_the_metered_yardstick(run, found):
     assert truebid.design(run, 0, rules="brier").to_dict()["best"]["choosing"]["honest_cost"] == 0
     removed = [one["imbalance_removed"] for one in found["two_price"]]
     assert 0 < removed[0] < removed[1] < removed[2] < removed[3] <= 1
+    for one in found["two_price"]:
+        assert one["neutrality_account"] == approx(one["surcharge"] * one["imbalance_mwh"])

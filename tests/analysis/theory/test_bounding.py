@@ -62,8 +62,19 @@ def test_each_bound_and_exact_value_by_hand(name, player, demand):
         "honest_cost_bound": MU * distance,
         "balanced_mu": norm / np.sqrt(2 * distance) if distance else np.inf,
         "real_time_dearer": float(one.price(demand) >= 80),
+        "bregman_ordering": float(
+            all(
+                brier(truthful) - brier(other) >= ((truthful - other) ** 2).sum() / 2 - 1e-9
+                for other in (bins_of(one.left - x) for x in one.reports)
+            )
+        ),
     }
     assert found[list(expected)].to_dict() == approx(expected, abs=1e-6)
+    if unit_charge := expected["honest_charge"] / MU:
+        # The crossing is found on a grid with eight steps to a decade.
+        above, below = found["crossing_mu"], found["crossing_mu"] / 10 ** (1 / 8)
+        assert one.gain(mu=above) <= above * unit_charge
+        assert one.gain(mu=below) > below * unit_charge
     if np.isfinite(least := found["deterring_mu"]):
         assert one.gain(mu=1.001 * least) < 1e-6 < one.gain(mu=0.999 * least)
 

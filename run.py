@@ -29,7 +29,7 @@ def install(extra: str) -> None:
     if _stamp("python") != python:
         venv.create(ENVIRONMENT, with_pip=True, clear=True)
         (ENVIRONMENT / "python.stamp").write_text(python, "utf-8")
-    wanted = _digest([ROOT / "pyproject.toml"])
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if _stamp(f"extra-{extra}") != wanted:
         print("Installing truebid into .venv; this takes a few minutes, once.", file=sys.stderr)
         target = f"{ROOT}[{extra}]" if extra else str(ROOT)
@@ -38,23 +38,9 @@ def install(extra: str) -> None:
         (ENVIRONMENT / f"extra-{extra}.stamp").write_text(wanted, "utf-8")
 
 
-def drop_stale_kernels() -> None:
-    """Numba does not notice when a kernel's callee in another file changes, as after a pull."""
-    folders = [ROOT / "truebid" / "models", ROOT / "truebid" / "calibrate"]
-    current = _digest([file for folder in folders for file in sorted(folder.rglob("*.py"))])
-    if _stamp("kernels") != current:
-        for compiled in (ROOT / "truebid").rglob("*.nb[ic]"):
-            compiled.unlink()
-        (ENVIRONMENT / "kernels.stamp").write_text(current, "utf-8")
-
-
 def _stamp(name: str) -> str:
     file = ENVIRONMENT / f"{name}.stamp"
     return file.read_text("utf-8") if file.exists() else ""
-
-
-def _digest(files: list[Path]) -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def main(arguments: list[str]) -> int:
@@ -66,7 +52,6 @@ def main(arguments: list[str]) -> int:
         install(extra)
     except subprocess.CalledProcessError:
         sys.exit("The install failed: see the messages above. On Debian it needs python3-venv.")
-    drop_stale_kernels()
     for program, *own in commands:
         command = [str(PROGRAMS / program), *own, *(arguments[1:] if task else arguments)]
         process = subprocess.Popen(command, cwd=ROOT if task else None)

@@ -34,11 +34,8 @@ from .models.scoring import ScoringRule as ScoringRule
 from .output.exports import export as export
 from .output.plots.static import figures as figures, save_figures as save_figures
 from .output.report import report as report
-from .output.run_folder import (
-    open_run as open_run,
-    save_findings as save_findings,
-    save_run as save_run,
-)
+from .output.run_folder import save_findings as save_findings, save_run as save_run
+from .output.stored_run import open_run as open_run
 from .settings import Settings as Settings
 from .version import __version__ as __version__
 from .workflows.batch import Study as Study, batch as batch

@@ -1,10 +1,8 @@
-import numpy as np
 import pytest
 from pytest import approx
 
 import truebid
 from tests.support import daily_loads
-from truebid.analysis.resampling import ratio_error, ratio_interval
 
 
 @pytest.mark.parametrize(
@@ -36,12 +34,3 @@ def test_the_threshold_itself_counts_as_short():
     assert result.overall["shortfall_share"] == approx((10 + 9.9 - 11) / 300)
     assert result.by_hour.index.tolist() == [13]
     assert "too short" in result.verdict
-
-
-def test_resampling_treats_a_week_as_one_observation():
-    weekly = np.random.default_rng(0).normal(size=52)
-    weeks, values = np.arange(52).repeat(168), weekly.repeat(168)
-    error = weekly.std(ddof=1) / np.sqrt(52)
-    low, high = ratio_interval(weeks, values, np.ones(len(values)))
-    assert high - low == approx(2 * 1.96 * error, rel=0.1)
-    assert ratio_error(weeks, values, np.ones(len(values))) == approx(error)

@@ -1,8 +1,7 @@
-import os
-import signal
 import subprocess
 import sys
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from pytest import approx
@@ -111,32 +110,6 @@ def test_resuming_fits_only_what_is_left(market, run, tmp_path, monkeypatch):
     assert resumed.primitives.equals(run.primitives)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_numbers():
-    distributed = pytest.importorskip("distributed")
-    market = truebid.synthetic_market(days=90, seed=2)
-    local, killed = truebid.fit(market.loads, market.settings), []
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        victim = next(iter(client.run(os.getpid).values()))
-
-        def kill_once(done, total):
-            if 0 < done < total and not killed:
-                os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
-                killed.append(done)
-
-        remote = truebid.fit(
-            market.loads, market.settings, scheduler=cluster.scheduler_address, progress=kill_once
-        )
-    assert killed
-    assert remote.primitives.equals(local.primitives)
-    assert remote.capacities.equals(local.capacities)
-
-
 def test_kernels_run_where_no_cache_can_be_written():
     script = """
 import numba.core.caching as caching, numpy as np
@@ -149,3 +122,35 @@ print(0 < uniform(np.ones(1, np.uint64)) < 1, type(uniform._cache).__name__)
         "True",
         "NullCache",
     ]
+
+
+def test_a_truthful_model_is_free_to_choose_its_demands(run):
+    table = run.loads.table.loc[run.capacities["time"]]
+    reports = table[["A", "B", "C"]].to_numpy()
+    demands = cp.Variable(reports.shape)
+    problem = cp.Problem(
+        cp.Minimize(cp.sum_squares(demands - reports)),
+        [cp.sum(demands, axis=1) == table["actual"].to_numpy()],
+    )
+    assert run.fit["truthful_rmse_mwh"] == approx(np.sqrt(problem.solve("CLARABEL") / reports.size))
+
+
+def test_by_default_no_unit_is_owned_more_than_once(market, run):
+    def most_owned(run):
+        return (
+            run.primitives.groupby("time")[["share_1", "share_2", "share_3"]].sum().max(axis=None)
+        )
+
+    assert most_owned(run) <= 1 + 1e-6
+    for preset in ("paper", "0.1"):
+        assert most_owned(truebid.fit(market.loads, Settings.preset(preset, hours=[19]))) > 1.5
+
+
+def test_a_part_of_another_fit_is_never_used(market, run, tmp_path):
+    mine, other = tmp_path / "mine", tmp_path / "other"
+    truebid.fit(market.loads, market.settings, checkpoints=mine)
+    truebid.fit(market.loads, market.settings, seed=9, checkpoints=other)
+    (other / "part-0.npz").replace(mine / "part-0.npz")
+    assert truebid.fit(market.loads, market.settings, checkpoints=mine).primitives.equals(
+        run.primitives
+    )

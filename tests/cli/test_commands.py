@@ -12,7 +12,9 @@ import pytest
 import truebid
 from tests.publishers import serving
 from tests.support import command, flat, run_cli
+from truebid.calibrate.workers import Workers
 from truebid.cli import main
+from truebid.workflows.running import calibrate_into
 
 
 @pytest.fixture
@@ -137,7 +139,9 @@ def test_design_prints_a_command_that_compare_takes(cli):
         figures["penalty"]["mu"]
         == truebid.open_run("run").findings["design"]["best"]["penalty"]["mu"]
     )
-    assert figures["honest_cost"] <= 0.01
+    best = truebid.open_run("run").findings["design"]["best"]
+    halves = sorted(best[half]["honest_cost"] for half in ("choosing", "held_out"))
+    assert halves[0] < figures["honest_cost"] < halves[1]
 
 
 def test_load_writes_the_hourly_table(cli, market):
@@ -181,3 +185,19 @@ def test_help_imports_nothing_heavy():
 def test_the_shell_completes_a_command():
     asked = {"_TRUEBID_COMPLETE": "complete_bash", "COMP_WORDS": "truebid cal", "COMP_CWORD": "1"}
     assert run_cli(env=os.environ | asked).stdout.split() == ["calibrate"]
+
+
+def test_a_second_calibration_into_the_same_place_is_refused(cli, market):
+    def intrude(done, _):
+        if not done:
+            second = run_cli("calibrate", "hours.csv", "--seed", 1, "--out", "new", status=2)
+            assert "Another calibration is running" in second.stderr
+
+    first, _ = calibrate_into("new", market.loads, market.settings, Workers(), progress=intrude)
+    assert truebid.open_run("new").fingerprint == first.fingerprint
+    assert sorted(path.name for path in Path().iterdir()) == ["hours.csv", "new", "run"]
+
+
+def test_a_command_passes_on_the_folders_warnings(cli):
+    Path("run/settings.toml").write_text("horizon = 3")
+    assert "settings.toml was edited" in cli("compare run").err

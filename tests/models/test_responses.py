@@ -14,8 +14,8 @@ from truebid.models import (
     scoring_rule,
     soft_response,
 )
-from truebid.models.arrays import TEMPERATURE, TICK, packed
-from truebid.models.kernels import sweep
+from truebid.models.arrays import TICK, packed
+from truebid.models.kernels import contrasts, sweep
 from truebid.models.kernels.outlooks import best_responses, candidate_outlook, prices_of
 from truebid.models.scoring import RULE_NAMES
 
@@ -56,7 +56,7 @@ def test_the_sweep_gives_the_plain_responses():
             sweep.respond(
                 *given, float(player.demand), 121.0, player.shares, temperature, prices, *scratch
             )
-            for temperature in (0.0, TEMPERATURE * 5000)
+            for temperature in (0.0, prices.temperature * 5000)
         )
         assert exact == approx(best_response(market, beliefs, player))
         assert soft == approx(soft_response(market, beliefs, player, 5000))
@@ -87,3 +87,30 @@ def test_a_larger_mu_never_raises_the_contrast_at_the_best_response(name):
         ]
         assert responses[0] == best_response(market, beliefs, player)
         assert np.all(np.diff(unit(market.outlook(beliefs, responses))) <= 1e-7)
+
+
+@pytest.mark.parametrize("table_entries", [2**18, 0])
+@pytest.mark.parametrize("name", [*RULE_NAMES, None])
+def test_the_compiled_contrast_equals_the_plain_one(name, table_entries, monkeypatch):
+    monkeypatch.setattr(contrasts, "_MOST_TABLE_ENTRIES", table_entries)
+    rule = name and scoring_rule(name)
+    for market, beliefs, player in CASES[:40]:
+        reports, others = candidates(market, beliefs, player.demand), beliefs.others.mean() + 0.37
+        compiled = contrasts.Contrasts(market, beliefs, rule, np.array(0.41))
+        known = compiled.given(reports, np.full(len(reports), others))
+        for found, held in ((compiled.expected(reports), beliefs), (known, beliefs.given(others))):
+            outlook = market.outlook(held, reports)
+            plain = contrast(market, held, outlook, rule, 0.41) if rule else outlook.shortfall
+            np.testing.assert_allclose(found, plain, atol=1e-9)
+
+
+def test_the_soft_response_does_not_depend_on_the_unit_of_money():
+    for market, beliefs, player in CASES[:30]:
+        stacks = (
+            Stack(one.costs / 1000, one.capacities) for one in (market.day_ahead, market.real_time)
+        )
+        cheap = Market(*stacks, market.surplus_price / 1000, market.utility_kind)
+        same = Player(player.demand, player.valuation / 1000, player.shares)
+        assert soft_response(cheap, beliefs, same, 500) == approx(
+            soft_response(market, beliefs, player, 500)
+        )

@@ -2,14 +2,12 @@ import errno
 import json
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import truebid
 from tests.support import renamed
 from truebid import Settings, StorageError
 
-FORMAT_1 = Path(__file__).with_name("format_1")
 COLUMNS = {
     "primitives.csv": "time,player,report_mwh,demand_mwh,valuation,"
     "share_1,share_2,share_3,share_4,response_mwh,regret",
@@ -43,16 +41,6 @@ def test_a_run_repeats_from_its_own_files(run, tmp_path):
     assert truebid.fit(truebid.load(folder / "loads.csv"), settings).primitives.equals(
         run.primitives
     )
-
-
-def test_format_1_still_opens():
-    run = truebid.open_run(FORMAT_1)
-    for name, table in (("primitives", run.primitives), ("comparison", truebid.compare(run).table)):
-        stored = pd.read_csv(FORMAT_1 / f"{name}.csv", parse_dates=["time"])
-        pd.testing.assert_frame_equal(table, stored, check_dtype=False, atol=1e-6)
-    assert set(run.findings) == {"check", "design"}
-    assert "Placebo" in str(truebid.Checks(run.findings["check"], run.ranges))
-    assert "truebid compare" in str(truebid.Design(run.findings["design"]))
 
 
 @pytest.mark.parametrize("names", [("=1+1", "'@x", 'say "a,b"'), ("NA", "007", "Κρήτη")])
@@ -103,22 +91,17 @@ def test_a_stop_while_writing_harms_nothing(
     assert contents(tmp_path / "run") == before
 
 
-@pytest.mark.parametrize(
-    ("name", "damage", "message"),
-    [
-        ("run.json", lambda text: text[:50], "run.json is missing or damaged"),
-        (
-            "run.json",
-            lambda text: text.replace('"format_version": 1', '"format_version": 99'),
-            "newer truebid",
-        ),
-        ("primitives.csv", lambda text: text[:3000], "primitives.csv is missing or damaged"),
-        ("capacities.csv", lambda text: text.replace("capacity_2", "other"), "capacities.csv"),
-        ("loads.csv", lambda text: text[: text.index("\n", 3000)], "loads.csv"),
-    ],
-)
-def test_a_damaged_run_names_its_file(run, tmp_path, name, damage, message):
-    file = truebid.save_run(run, tmp_path / "run") / name
-    file.write_text(damage(file.read_text()))
-    with pytest.raises(StorageError, match=message):
-        truebid.open_run(file.parent)
+def test_findings_go_only_to_the_fit_that_they_are_about(run, examined, tmp_path):
+    checks = truebid.Checks(examined.findings["check"], examined.ranges)
+    for findings in (checks, truebid.Design(examined.findings["design"])):
+        folder = truebid.save_run(run, tmp_path / "run", force=True)
+        with pytest.raises(StorageError, match="about another fit"):
+            truebid.save_findings(findings, folder)
+        with pytest.raises(StorageError, match="about another fit"):
+            findings.attach(run)
+    assert not truebid.open_run(folder).findings
+
+    (folder / "check.json").write_text(json.dumps(checks.to_dict()))
+    opened = truebid.open_run(folder)
+    assert not opened.findings
+    assert "check.json is about another fit" in opened.warnings[0]

@@ -1,7 +1,10 @@
 import pickle
 
+import numpy as np
 import pytest
 
+import truebid
+from tests.support import daily_loads
 from truebid import Settings, SettingsError
 
 
@@ -28,6 +31,14 @@ from truebid import Settings, SettingsError
         ({"hours": "24"}, "23"),
         ({"timezone": "Athens"}, "time zone"),
         ({"split": "A=0.5,B=0.4"}, "add up to 0.9"),
+        ({"real_time": {"costs": list(range(1, 201))}}, "200 entries is above the limit of 50"),
+        ({"day_ahead": {"costs": list(range(1, 999))}}, "limit of 200"),
+        ({"horizon": 10**6}, "limit of 1,000"),
+        *(
+            ({"search": {name: 10**7}}, "limit")
+            for name in ("rounds", "evaluations", "population", "starts")
+        ),
+        ({"search": {"rounds": 1000, "evaluations": 10**5}}, "limit is 1,000,000"),
         ({"count": "loses"}, "'losses'"),
     ],
 )
@@ -81,3 +92,21 @@ def test_a_bad_file_is_named(tmp_path, content, message):
     (tmp_path / "settings.toml").write_bytes(content)
     with pytest.raises(SettingsError, match=message):
         Settings.from_toml(tmp_path / "settings.toml")
+
+
+def test_every_other_multiplier_of_the_work_has_a_limit(tmp_path):
+    crowd = daily_loads(np.ones((3, 102)), [f"P{n}" for n in range(101)])
+    (tmp_path / "market.toml").write_text("sizes = [10000]\ndraws = 10000")
+    variants = "".join(f"[variants.v{n}]\n" for n in range(1001))
+    (tmp_path / "study.toml").write_text(f"runs = [{{ name = 'a' }}]\n{variants}")
+    for job in (
+        lambda: truebid.fit(crowd),
+        lambda: truebid.synthetic_market(days=10**7),
+        lambda: truebid.synthetic_market(
+            sizes=dict.fromkeys("ABCDEFGHIJKLMN", 9), settings=Settings(horizon=1000)
+        ),
+        lambda: truebid.experiments(tmp_path / "market.toml"),
+        lambda: truebid.batch(tmp_path / "study.toml"),
+    ):
+        with pytest.raises(SettingsError, match=r"Too many .* the limit is"):
+            job()

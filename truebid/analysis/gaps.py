@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.resampling import ratio_interval, weeks_of
-from truebid.calibrate.hours import count_off, require_complete
+from truebid.analysis.intervals import LEAST_WEEKS, ratio_interval, share_interval
+from truebid.calibrate.hours import count_off, local_times, require_complete
 from truebid.data_sources.columns import ACTUAL
 from truebid.data_sources.loads import Loads, epoch_seconds
 from truebid.display import Block, Shown, Table, jsonable, number, percent
@@ -45,7 +45,7 @@ class Gap(Shown):
 
     @property
     def one_sided(self) -> bool:
-        """Short on average and in most hours, both beyond the doubt of resampling."""
+        """Short on average and in most hours, both beyond their 95% intervals."""
         return self.overall["mean_shortfall_mw_low"] > 0 and self.overall["under_share_low"] > 0.5
 
     @property
@@ -53,7 +53,8 @@ class Gap(Shown):
         """The answer in words."""
         figures = self.overall
         if np.isnan(figures["mean_shortfall_mw_low"]):
-            answer = "The input is too short to say whether the gap is one-sided"
+            answer = "The input is too short to say whether the gap is one-sided,"
+            answer += f" which takes {LEAST_WEEKS} weeks"
         elif self.one_sided:
             answer = "The gap is one-sided"
         elif figures["mean_shortfall_mw_high"] < 0:
@@ -102,7 +103,7 @@ def gap(
     loads: Loads,
     *,
     threshold: float = 0.1,
-    timezone: str = "CET",
+    timezone: str | None = None,
     count: Sequence[str] | str = (),
     seed: int = 0,
 ) -> Gap:
@@ -111,9 +112,9 @@ def gap(
     Args:
         loads: The hourly table.
         threshold: Count the hours that are short, or over, by at least this share of the load.
-        timezone: The zone of the clock hours.
+        timezone: The zone of the clock hours; by default the table's own, or CET.
         count: Cleared quantities to take off the load: any of `losses`, `crete` and `pump`.
-        seed: Seeds the resampling behind the intervals.
+        seed: Has no effect, since the intervals draw no random numbers.
 
     Returns:
         The figures for the whole period and for each clock hour.
@@ -126,16 +127,18 @@ def gap(
         raise SettingsError(
             f"The threshold must lie between 0% and 100%, got {100 * threshold:g}%."
         )
-    settings = Settings().replace(timezone=timezone, count=count, seed=seed)
+    settings = Settings().replace(
+        timezone=timezone or loads.timezone or "CET", count=count, seed=seed
+    )
     require_complete(loads)
     table = count_off(loads, settings.count)
     actual = table[ACTUAL].to_numpy()
     shortfall = actual - table[list(loads.players)].sum(axis=1).to_numpy()
-    weeks = weeks_of(epoch_seconds(table.index))
-    hours = pd.DatetimeIndex(table.index).tz_convert(settings.timezone).hour.to_numpy()
+    seconds = epoch_seconds(table.index)
+    hours = local_times(table, settings.timezone).hour.to_numpy()
 
     def measure(rows: Any) -> dict[str, float]:
-        return _measure(weeks[rows], shortfall[rows], actual[rows], threshold, seed)
+        return _measure(seconds[rows], shortfall[rows], actual[rows], threshold)
 
     by_hour = pd.DataFrame.from_dict(
         {int(hour): measure(hours == hour) for hour in np.unique(hours)}, "index"
@@ -157,7 +160,7 @@ def gap(
 
 
 def _measure(
-    weeks: Ints, shortfall: Floats, actual: Floats, threshold: float, seed: int
+    seconds: Ints, shortfall: Floats, actual: Floats, threshold: float
 ) -> dict[str, float]:
     far, ones = threshold * actual - SAME_MWH, np.ones(len(actual))
     figures: dict[str, float] = {
@@ -166,11 +169,14 @@ def _measure(
         "long_hours": int((-shortfall >= far).sum()),
     }
     for name, top, bottom in (
-        ("short_share", ones * (shortfall >= far), ones),
-        ("under_share", ones * (shortfall > SAME_MWH), ones),
+        ("short_share", ones * (shortfall >= far), None),
+        ("under_share", ones * (shortfall > SAME_MWH), None),
         ("mean_shortfall_mw", shortfall, ones),
         ("shortfall_share", shortfall, actual),
     ):
-        figures[name] = float(top.sum() / bottom.sum())
-        figures[f"{name}_low"], figures[f"{name}_high"] = ratio_interval(weeks, top, bottom, seed)
+        figures[name] = float(top.mean() if bottom is None else top.sum() / bottom.sum())
+        ends = (
+            share_interval(seconds, top) if bottom is None else ratio_interval(seconds, top, bottom)
+        )
+        figures[f"{name}_low"], figures[f"{name}_high"] = ends
     return figures

@@ -14,6 +14,7 @@ from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import Hours, complete_hours, numbered, player_names
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown
+from truebid.errors import StorageError
 from truebid.models.arrays import rmse
 from truebid.settings import Settings
 
@@ -25,6 +26,7 @@ class Calibration(Shown):
     Attributes:
         loads: The hourly table that was fitted.
         fitted: The arrays that truebid's own analyses work on. This one is not public.
+        fingerprint: Tells this fit from any other. Findings carry it.
         failed: The slots on which every solver failed, and why.
         assumed_costs: The stacks whose costs the user did not set.
         findings: The figures of `check` and `design` under those names, once attached.
@@ -39,11 +41,13 @@ class Calibration(Shown):
 
     loads: Loads
     fitted: FittedMarket
+    fingerprint: str
     failed: Mapping[str, str] = field(default_factory=dict)
     assumed_costs: tuple[str, ...] = ()
     findings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     ranges: pd.DataFrame | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
+    _folder_warnings: tuple[str, ...] = ()
 
     @property
     def settings(self) -> Settings:
@@ -89,7 +93,8 @@ class Calibration(Shown):
         """How closely the exact best responses match the reports.
 
         `rmse_mwh` is over all reports, and `median_slot_rmse_mwh` is the median slot's.
-        `truthful_rmse_mwh` is that of truthful players. `mean_regret` is in money, and `solvers`
+        `truthful_rmse_mwh` is the least that truthful players could miss by, with any demands that
+        sum to the load. `mean_regret` is in money, and `solvers`
         counts the slots that each solver answered.
         """
         fitted, reports = self.fitted, self.fitted.slots.reports
@@ -98,7 +103,7 @@ class Calibration(Shown):
         return {
             "rmse_mwh": rmse(misses),
             "median_slot_rmse_mwh": float(np.median((misses**2).mean(axis=1)) ** 0.5),
-            "truthful_rmse_mwh": rmse(fitted.solution.demands - reports),
+            "truthful_rmse_mwh": rmse(fitted.slots.gaps) / len(self.players),
             "mean_regret": float(fitted.regrets.mean()),
             "solvers": dict(zip(names.tolist(), counts.tolist(), strict=True)),
         }
@@ -115,8 +120,8 @@ class Calibration(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The clock hours and the slots that were left out."""
-        return wording.warnings(self._hours, self.settings, self.failed)
+        """The clock hours and the slots that were left out, and what is amiss in a run's folder."""
+        return (*wording.warnings(self._hours, self.settings, self.failed), *self._folder_warnings)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -131,3 +136,16 @@ class Calibration(Shown):
     @cached_property
     def _hours(self) -> Hours:
         return complete_hours(self.loads, self.settings)
+
+
+def is_about(findings: Mapping[str, Any], fingerprint: str) -> bool:
+    """The first release's findings name no fit, and are taken on trust."""
+    return bool(findings.get("fingerprint", fingerprint) == fingerprint)
+
+
+def require_own_findings(findings: Mapping[str, Any], fingerprint: str, run: str) -> None:
+    if not is_about(findings, fingerprint):
+        raise StorageError(
+            f"These findings are about another fit than {run}, which may have been replaced"
+            " meanwhile. They were not attached: run the command again."
+        )

@@ -1,61 +1,87 @@
 """Finished parts of a fit, kept on disk so that an interrupted fit can go on."""
 
-import hashlib
 import json
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from truebid.atomic import StrPath, new_file, write_text
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
-from truebid.errors import SettingsError
+from truebid.errors import SettingsError, StorageError
+from truebid.models.arrays import digest_of
 from truebid.settings import Settings
 from truebid.version import __version__
 
-_RECORD = "fit.json"
+_RECORD, _LOCK = "fit.json", "lock"
 
 
 class Checkpoints:
-    """A folder of parts, tied to the slots and the settings that they were fitted to."""
+    """A folder of parts that one process holds at a time. Each part names the fit that made it."""
 
-    def __init__(self, folder: StrPath, slots: Slots, settings: Settings) -> None:
-        self._folder = Path(folder)
-        digest = hashlib.sha256()
-        for array in slots.arrays().values():
-            digest.update(array.tobytes())
-        record = {"version": __version__, "inputs": digest.hexdigest(), **settings.to_dict()}
+    def __init__(self, folder: StrPath) -> None:
+        self._folder, self._fit = Path(folder), ""
+        # The system releases this lock when its process dies, however that happens.
+        self._lock = FileLock(self._folder / _LOCK, blocking=False)
+
+    def __enter__(self) -> Self:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise StorageError(
+                f"Another calibration is running into the same place, and holds {self._folder}."
+                " Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise StorageError(
+                f"Cannot write {self._folder}: {error.strerror}. Choose another place."
+            ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """A folder with no part in it is not left behind."""
+        with suppress(OSError):
+            if not any(self._folder.glob("part-*.npz")):
+                self.discard()
+            (self._folder / _LOCK).unlink()
+        self._lock.release()
+        with suppress(OSError):
+            self._folder.rmdir()
+
+    def begin(self, slots: Slots, settings: Settings) -> None:
+        """Refuse the parts of a fit to other slots or settings."""
+        record = {"version": __version__, "inputs": digest_of(slots), **settings.to_dict()}
+        self._fit = json.dumps(record)
         if (self._folder / _RECORD).exists():
             _require_same(self._folder, record)
         else:
-            discard(self._folder)
-            write_text(self._folder / _RECORD, json.dumps(record))
+            self.discard()
+            write_text(self._folder / _RECORD, self._fit)
 
     def read(self, part: int) -> Solution | None:
         try:
-            with np.load(self._path(part), allow_pickle=False) as arrays:
-                return Solution(**arrays)
+            with np.load(self._path(part), allow_pickle=False) as stored:
+                arrays = dict(stored)
+            return Solution(**arrays) if arrays.pop("fit", None) == self._fit else None
         except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
             return None
 
     def write(self, part: int, solution: Solution) -> None:
         with new_file(self._path(part)) as scratch:
-            np.savez(scratch, **solution.arrays())
+            np.savez(scratch, fit=self._fit, **solution.arrays())
+
+    def discard(self) -> None:
+        for pattern in ("part-*.npz", ".*.tmp.*", _RECORD):
+            for file in self._folder.glob(pattern):
+                file.unlink()
 
     def _path(self, part: int) -> Path:
         return self._folder / f"part-{part}.npz"
-
-
-def discard(folder: StrPath) -> None:
-    """Remove the checkpoints, and the folder if it holds nothing else."""
-    for pattern in ("part-*.npz", ".*.tmp.*", _RECORD):
-        for file in Path(folder).glob(pattern):
-            file.unlink()
-    with suppress(OSError):
-        Path(folder).rmdir()
 
 
 def _require_same(folder: Path, record: dict[str, Any]) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from truebid.calibrate.hours import EQUAL_SPLIT, Hours, player_names
+from truebid.calibrate.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import Floats, floats
 from truebid.models.scoring import LINEAR
 from truebid.models.settlement import day_ahead_bills
-from truebid.settings import Settings
+from truebid.settings import Settings, limits
 from truebid.settings.derived import day_ahead_stack
 
 _MU_SHARE_OF_BILL = 0.02
@@ -33,6 +33,7 @@ def data_capacities(hours: Hours) -> tuple[float, ...]:
 
 def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """The settings with every default that depends on the data written out."""
+    settings = in_own_zone(settings, loads)
     if loads.forecast_only and not settings.split:
         settings = settings.replace(split=EQUAL_SPLIT)
     if settings.day_ahead.capacities is None:
@@ -40,7 +41,11 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         settings = settings.replace(
             day_ahead={"capacities": data_capacities(hours) if many else ()}
         )
+    if settings.search.good_enough_mwh is None:
+        enough = float(settings.search.good_enough * hours.totals.mean())
+        settings = settings.replace(search={"good_enough_mwh": enough})
     names = player_names(loads, settings)
+    limits.require_market_size(len(names), len(settings.real_time.costs), settings.horizon)
     if settings.default_mu == "paper":
         defaults = {name: 1e6 if name == "HV" else 1e5 for name in names}
     else:

@@ -80,9 +80,12 @@ class ChoiceSet:
         self.outlook = candidate_outlook(fitted.market, fitted.beliefs, fitted.solution.demands)
         self.utilities = fitted.market.utility(self.outlook, fitted.solution.players)
 
+    def best(self, charges: Floats | float = 0.0) -> Ints:
+        return best_index(self.fitted.market, self.utilities - charges)
+
     def responses(self, charges: Floats | float = 0.0) -> Floats:
         """The best responses when each candidate costs this much more."""
-        return pick(self.outlook.reports, best_index(self.utilities - charges))
+        return pick(self.outlook.reports, self.best(charges))
 
     def best_gain(self, charges: Floats | float = 0.0) -> Floats:
         """The most that each player gains by not reporting its demand."""
@@ -93,4 +96,4 @@ class ChoiceSet:
         market, fitted = self.fitted.market, self.fitted
         observed = market.outlook(fitted.beliefs, fitted.slots.reports[..., None])
         reported = market.utility(observed, fitted.solution.players)[..., 0]
-        return floats(np.maximum(pick(self.utilities, best_index(self.utilities)) - reported, 0.0))
+        return floats(np.maximum(pick(self.utilities, self.best()) - reported, 0.0))

@@ -1,5 +1,7 @@
 """Fit a market: cut its slots into parts, solve them in parallel, and put the result together."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from truebid.atomic import StrPath
@@ -15,6 +17,7 @@ from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Progress, Workers
 from truebid.data_sources.loads import TIME_FORMAT, Loads
 from truebid.errors import SettingsError, SolverError
+from truebid.models.arrays import digest_of
 from truebid.settings import Settings
 
 
@@ -51,13 +54,25 @@ def fit(
     """
     if not isinstance(loads, Loads):
         raise SettingsError("fit takes what truebid.load returns. Call truebid.load(table) first.")
-    given = settings or Settings()
+    given, workers = settings or Settings(), Workers(jobs, scheduler)
+    with nullcontext() if checkpoints is None else Checkpoints(checkpoints) as saved:
+        given = given if seed is None else given.replace(seed=seed)
+        return fit_with(loads, given, workers, saved, progress)
+
+
+def fit_with(
+    loads: Loads,
+    given: Settings,
+    workers: Workers,
+    saved: Checkpoints | None,
+    progress: Progress | None,
+) -> Calibration:
     hours = complete_hours(loads, given)
-    settings = resolve(given if seed is None else given.replace(seed=seed), loads, hours)
+    settings = resolve(given, loads, hours)
     estimator, slots = estimator_for(settings), with_windows(hours, settings)
     require_slots(slots, hours, settings)
-    workers = Workers(jobs, scheduler)
-    saved = None if checkpoints is None else Checkpoints(checkpoints, slots, settings)
+    if saved:
+        saved.begin(slots, settings)
     solution = _solve(slots, estimator, workers, saved, progress)
 
     failed = solution.failed
@@ -67,6 +82,7 @@ def fit(
     return Calibration(
         loads,
         FittedMarket(slots, solution, settings)[~failed],
+        fingerprint=digest_of(slots, solution, text=settings.to_toml())[:16],
         failed={time: str(reason) for time, reason in reasons},
         assumed_costs=assumed_costs(given),
     )

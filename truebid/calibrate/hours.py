@@ -60,6 +60,23 @@ def player_names(loads: Loads, settings: Settings) -> tuple[str, ...]:
     return tuple(settings.split or EQUAL_SPLIT) if loads.forecast_only else loads.players
 
 
+def in_own_zone(settings: Settings, loads: Loads) -> Settings:
+    """The zone that the inputs fix serves, unless the settings give one."""
+    if loads.timezone and "timezone" not in settings.model_fields_set:
+        return settings.replace(timezone=loads.timezone)
+    return settings
+
+
+def local_times(table: pd.DataFrame, zone: str) -> pd.DatetimeIndex:
+    local = pd.DatetimeIndex(table.index).tz_convert(zone)
+    if local.minute.to_numpy().any():
+        raise SettingsError(
+            f"The table's hours are not clock hours in {zone}. Give the same time zone when you"
+            " load it."
+        )
+    return local
+
+
 def complete_hours(loads: Loads, settings: Settings) -> Hours:
     """The complete hours, with a forecast split into players and counted quantities taken off."""
     require_complete(loads)
@@ -75,7 +92,7 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
     if loads.forecast_only:
         split = floats(list((settings.split or EQUAL_SPLIT).values()))
         reports = reports * (split / split.sum())
-    local = pd.DatetimeIndex(table.index).tz_convert(settings.timezone)
+    local = local_times(table, in_own_zone(settings, loads).timezone)
     return Hours(
         epoch_seconds(table.index),
         local.hour.to_numpy(dtype=np.int64),

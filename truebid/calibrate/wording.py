@@ -1,5 +1,6 @@
 """A calibration in words."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,9 @@ from truebid.display import counted, number, some
 from truebid.settings import Settings
 
 SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."
+#: With fewer placebos, even beating them all is not significant at the 5% level.
+LEAST_PLACEBOS = 19
+TOO_FEW_PLACEBOS = "there are too few placebos to tell strategy from noise"
 
 
 def coverage(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:
@@ -23,17 +27,26 @@ def coverage(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str
 
 
 def quality(fit: Mapping[str, Any]) -> str:
+    worse = bool(fit["rmse_mwh"] >= fit["truthful_rmse_mwh"])
     return (
         f"The best responses miss the reports by an RMSE of {number(fit['rmse_mwh'])} MWh "
         f"(median slot {number(fit['median_slot_rmse_mwh'])}; "
         f"if everyone were truthful, {number(fit['truthful_rmse_mwh'])})."
-    )
+    ) + " So strategy explains them no better than truthful reports would." * worse
 
 
 def trust(findings: Mapping[str, Mapping[str, Any]]) -> str:
-    if "check" in findings:
-        return str(findings["check"]["verdict"])
-    return "This run is not yet checked, and a close fit alone proves little: run truebid check."
+    if "check" not in findings:
+        return (
+            "This run is not yet checked, and a close fit alone proves little: run truebid check."
+        )
+    check = findings["check"]
+    if "fingerprint" in check:
+        return str(check["verdict"])
+    verdict = str(check["verdict"])
+    if check["placebo"]["count"] < LEAST_PLACEBOS:
+        verdict = re.sub("the placebos give (no )?evidence of strategy", TOO_FEW_PLACEBOS, verdict)
+    return f"{verdict} That check is from truebid 0.1, which claimed too much: check again."
 
 
 def warnings(hours: Hours, settings: Settings, failed: Mapping[str, str]) -> tuple[str, ...]:

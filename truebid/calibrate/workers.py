@@ -4,14 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from truebid.errors import SettingsError, TruebidError
-from truebid.version import __version__
+from truebid.calibrate.cluster import on_cluster
+from truebid.errors import SettingsError
 
 Result = TypeVar("Result")
 #: Called with the work that is done and the work in all.
 Progress = Callable[[int, int], None]
-
-_CONNECT_SECONDS, _WAIT_SECONDS = 10, 600
 
 
 @dataclass(frozen=True)
@@ -30,10 +28,11 @@ class Workers:
     ) -> Iterator[tuple[int, Result]]:
         """Each task's position and result. Compiled work frees the GIL, so threads serve it."""
         if self.scheduler:
-            return _on_cluster(self.scheduler, function, tasks)
+            return on_cluster(self.scheduler, function, tasks)
         import joblib
 
-        jobs = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
+        cores = joblib.cpu_count()
+        jobs = cores if self.jobs in (None, -1) else min(self.jobs, cores)
         parallel = joblib.Parallel(
             n_jobs=max(1, min(jobs, len(tasks))),
             backend="threading" if compiled else "loky",
@@ -52,41 +51,6 @@ class Workers:
 
 
 def _numbered(
-    position: int,
-    function: Callable[..., Result],
-    task: tuple[Any, ...],
-    version: str = __version__,
+    position: int, function: Callable[..., Result], task: tuple[Any, ...]
 ) -> tuple[int, Result]:
-    if version != __version__:
-        raise TruebidError(f"A worker has truebid {__version__}. Install {version} on all of them.")
     return position, function(*task)
-
-
-def _on_cluster(
-    address: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
-) -> Iterator[tuple[int, Result]]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise SettingsError(
-            "--scheduler needs Dask. In truebid's folder, run: pip install '.[cluster]'"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SettingsError(
-            f"Cannot reach the Dask scheduler {address}: {error}. Start it, or leave --scheduler"
-            " out."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-        except TimeoutError:
-            raise SettingsError(f"The Dask scheduler {address} has no worker. Start one.") from None
-        # The data travels inside each task, so the scheduler can rerun what a lost worker held.
-        futures = [
-            client.submit(_numbered, position, function, task, __version__, pure=False)
-            for position, task in enumerate(tasks)
-        ]
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()

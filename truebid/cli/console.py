@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import truebid
 from truebid.errors import SettingsError, StorageError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from truebid import Loads
+    from truebid import Calibration, Loads
 
 
 def show(result: Any, *, as_json: bool = False) -> None:
@@ -38,6 +39,12 @@ def account_for(loads: "Loads") -> "Loads":
     note(str(loads))
     warn(*loads.warnings)
     return loads
+
+
+def opened(folder: Path) -> "Calibration":
+    run = truebid.open_run(folder)
+    warn(*run.warnings)
+    return run
 
 
 def require_not_input(out: Path | None, inputs: list[Path]) -> None:

@@ -89,11 +89,11 @@ def calibrate(
     from truebid.calibrate.workers import Workers
     from truebid.display import as_text, blocks_of
     from truebid.output.run_folder import require_free
-    from truebid.workflows.running import calibrate_into, load_or_fetch, parts_folder
+    from truebid.workflows.running import calibrate_into, given_zone, load_or_fetch, parts_folder
 
     workers = Workers(jobs, scheduler)
     require_free(out, force=force)
-    reading = {"country": None, "year": None} | reading | {"timezone": settings.timezone}
+    reading = {"country": None, "year": None} | reading | {"timezone": given_zone(settings)}
     with progress_bar("Downloading") as progress:
         loads = load_or_fetch(inputs or (), offline=offline, progress=progress, **reading)
     account_for(loads)

@@ -73,7 +73,7 @@ def reading_flags(
 
 def settings_flags(
     preset: Annotated[
-        str | None, Option(metavar="default|paper", help="The settings to start from.")
+        str | None, Option(metavar="default|paper|0.1", help="The settings to start from.")
     ] = None,
     config: Annotated[
         Path | None,

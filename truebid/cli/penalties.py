@@ -8,6 +8,7 @@ from typer import Option
 import truebid
 from truebid.cli.console import (
     account_for,
+    opened,
     progress_bar,
     require_not_input,
     show,
@@ -49,7 +50,7 @@ def compare(
     """Try another penalty on a run, with no new fit."""
     from truebid.output.csv_files import with_caveat
 
-    result = truebid.compare(truebid.open_run(run), adaptive=adaptive, **penalty)
+    result = truebid.compare(opened(run), adaptive=adaptive, **penalty)
     if out:
         write_result(out, with_caveat(result.table, result.assumptions))
     show(result, as_json=as_json)
@@ -75,10 +76,7 @@ def design(
     """Choose a penalty within a budget for the honest cost."""
     from truebid.output.csv_files import with_caveat
 
-    budget, fitted = (
-        share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1),
-        truebid.open_run(run),
-    )
+    budget, fitted = (share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1), opened(run))
     with progress_bar("Families of penalties") as progress:
         result = truebid.design(fitted, budget, rules=rules, jobs=jobs, progress=progress)
     show(result, as_json=as_json)
@@ -93,7 +91,7 @@ def bounds(
     run: Run, rule: Rule = None, mu: Mu = None, reference: Reference = None, as_json: Json = False
 ) -> None:
     """Set the paper's bounds beside the exact quantities."""
-    show(truebid.bounds(truebid.open_run(run), rule, mu, reference=reference), as_json=as_json)
+    show(truebid.bounds(opened(run), rule, mu, reference=reference), as_json=as_json)
 
 
 @with_flags(reading=reading_flags, chosen=settings_flags, penalty=penalty_flags)
@@ -112,12 +110,13 @@ def settle(
 ) -> None:
     """Bill the penalty as an operator would, with no fit."""
     from truebid.output.csv_files import with_caveat
+    from truebid.workflows.running import given_zone
 
     require_not_input(out, inputs)
     settings = settings_from(
         chosen, reading, penalty=penalty, real_time=given(capacities=capacities)
     )
-    loads = account_for(truebid.load(*inputs, **reading | given(timezone=settings.timezone)))
+    loads = account_for(truebid.load(*inputs, **reading | given(timezone=given_zone(settings))))
     bills = truebid.settle(loads, settings)
     if out:
         write_result(out, with_caveat(bills.table, bills.assumptions))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import truebid
-from truebid.cli.console import note, progress_bar, show, wrote
+from truebid.cli.console import note, opened, progress_bar, show, wrote
 from truebid.cli.options import Jobs, Json, Run, share
 
 
@@ -25,7 +25,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Say how far a fit can be trusted. A year takes minutes."""
-    allowed, fitted = share(tolerance, "--tolerance", bare_up_to=0.1), truebid.open_run(run)
+    allowed, fitted = share(tolerance, "--tolerance", bare_up_to=0.1), opened(run)
     with progress_bar("Checking") as progress:
         result = truebid.check(
             fitted,
@@ -52,7 +52,7 @@ def export(
     """Write the fitted primitives and capacities, with units."""
     from truebid.calibrate.wording import trust
 
-    fitted = truebid.open_run(run)
+    fitted = opened(run)
     wrote(*truebid.export(fitted, out, format))
     note("\n".join((*fitted.assumptions, trust(fitted.findings))))
 
@@ -74,7 +74,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page that opens offline."""
-    fitted = truebid.open_run(run)
+    fitted = opened(run)
     if figures:
         wrote(*truebid.save_figures(fitted, figures, format, hour=hour))
     print(truebid.report(fitted, out or run / "report.html", folder=run))

@@ -33,7 +33,7 @@ def load(
     *inputs: Input,
     country: str | None = None,
     year: int | None = None,
-    timezone: str = "CET",
+    timezone: str | None = None,
     input_timezone: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -46,7 +46,8 @@ def load(
         *inputs: Files, folders, zip archives and DataFrames, in any mix.
         country: Refuse files of another area, and pick this one from files that hold several.
         year: Keep this delivery year alone.
-        timezone: The market's time zone, in which that year is counted.
+        timezone: The market's time zone, whose clock hours and years count. By default it is CET,
+            unless the inputs fix another.
         input_timezone: The zone of times that state none.
         date_order: `"dmy"` or `"mdy"`, for dates such as 01/02/2024.
         decimal: `"."` or `","`, for numbers such as 1.234.
@@ -70,8 +71,10 @@ def load(
     )
     if not inputs:
         raise DataError("No input was given. Name a file, a folder or a DataFrame.")
-    wanted, timezone = known_area(country) if country else None, known_timezone(timezone)
-    batch = _Batch(wanted, options)
+    wanted, zone = known_area(country) if country else None, known_timezone(timezone or "CET")
+    if timezone is None and _off_the_hour(options.input_timezone or zone):
+        zone = options.input_timezone or zone
+    batch = _Batch(Request(options, wanted, timezone=zone))
     for given in inputs:
         batch.add(given)
 
@@ -79,9 +82,11 @@ def load(
     area = merge.common_area(readings, wanted)
     if not any(len(one.hours) for one in readings):
         raise DataError(f"No data in {some(one.name for one in batch.files)}. Try another period.")
-    table = _within_year(merge.join(readings), year, timezone)
+    table = _within_year(merge.join(readings), year, zone)
     notes = (*batch.notes(readings), *(note for one in readings for note in one.notes))
     loads = Loads(table, area, year, tuple(batch.files), tuple(dict.fromkeys(notes)))
+    if table.index[0].minute:
+        loads = replace(loads, timezone=zone)
     if lacking := [
         name for name in options.players or () if name.lower() not in map(str.lower, loads.players)
     ]:
@@ -92,11 +97,15 @@ def load(
     return replace(loads, warnings=_scale_warnings(loads))
 
 
+def _off_the_hour(zone: str) -> bool:
+    return pd.Timestamp("2024-01-01", tz="UTC").tz_convert(zone).minute != 0
+
+
 class _Batch:
     """The readings of all inputs, and what was passed over."""
 
-    def __init__(self, country: str | None, options: ReadOptions) -> None:
-        self.country, self.options = country, options
+    def __init__(self, request: Request) -> None:
+        self.request = request
         self.readings: list[Reading] = []
         self.files: list[InputFile] = []
         self.skipped: list[str] = []
@@ -104,7 +113,7 @@ class _Batch:
     def add(self, given: Input) -> None:
         if isinstance(given, pd.DataFrame):
             grid = frame_grid("The DataFrame", given)
-            self.readings += read_grids(grid.name, [grid], Request(self.options, self.country))
+            self.readings += read_grids(grid.name, [grid], self.request)
             self.files.append(
                 InputFile("DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest())
             )
@@ -129,7 +138,7 @@ class _Batch:
             raise DataError(f"{given} holds no load data. {reason}")
 
     def _add_file(self, file: File, given: Path) -> None:
-        self.readings += read_file(file, self.country, self.options)
+        self.readings += read_file(file, self.request)
         # Stored with a run that will be passed around, so without the folders above the input.
         name = Path(file.name).relative_to(given.parent).as_posix()
         self.files.append(InputFile(name, hashlib.sha256(file.data).hexdigest()))

@@ -31,6 +31,7 @@ class Loads(Shown):
         notes: What was read, skipped and set aside.
         warnings: What looks wrong in the data.
         synthetic: Whether the hours are simulated.
+        timezone: The market's time zone, where the inputs fix one. It is then every default.
 
     Example:
         >>> market.loads.counts()["complete"]
@@ -44,6 +45,7 @@ class Loads(Shown):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     synthetic: bool = False
+    timezone: str | None = None
 
     @property
     def players(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.kernels.outlooks import best_responses
 from truebid.models.market import consumer_shares
 from truebid.models.replay import play_forward
-from truebid.settings import Settings
+from truebid.settings import Settings, limits
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
 _DEMAND_SPREAD = 0.015
@@ -80,6 +80,8 @@ def synthetic_market(
     names, units = list(sizes), len(settings.real_time.costs)
     if days < 1 or noise_mwh < 0 or len(names) < 2 or min(sizes.values()) <= 0:
         raise SettingsError("A market needs a day, noise ≥ 0, and two players with positive sizes.")
+    limits.require_at_most("days", days, limits.SIMULATED_DAYS)
+    limits.require_market_size(len(names), units, settings.horizon)
     if ownership is None:
         ownership = {names[1]: 0.8 * np.eye(units)[0] + 0.2 * consumer_shares(units)}
     shares = _shares(names, ownership, units)

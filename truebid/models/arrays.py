@@ -1,5 +1,6 @@
 """Array types, and the tolerances that the plain and the compiled paths share."""
 
+import hashlib
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -14,14 +15,13 @@ Flags = NDArray[np.bool_]
 TICK = 1e-3
 #: Quantities closer than this are equal, so that rounding never decides a price.
 SAME_MWH = 1e-8
-#: Utilities closer than this tie. It is far below the worth of a tick and far above rounding.
-SAME_MONEY = 1e-6
+#: Utilities tie within the worth of this many MWh at the top real-time cost: far below the worth of
+#: a tick, and far above rounding.
+TIE_MWH = 5e-9
 #: An imbalance up to this leaves the real-time market inactive.
 INACTIVE_MWH = 1e-6
 #: No scale of energy is smaller than this share of the total load.
 LEAST_SCALE = 1e-3
-#: The soft response's temperature, as a share of the total load.
-TEMPERATURE = 0.008
 
 
 def floats(values: ArrayLike) -> Floats:
@@ -48,7 +48,8 @@ def rmse(misses: Floats) -> float:
 
 
 def ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom else np.nan
+    """A share of something that is not positive is undefined."""
+    return float(top / bottom) if bottom > 0 else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +72,10 @@ class Rows:
     def join(cls, parts: list[Self]) -> Self:
         names = [field.name for field in fields(cls)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def digest_of(*tables: Rows, text: str = "") -> str:
+    digest = hashlib.sha256(text.encode())
+    for array in (array for table in tables for array in table.arrays().values()):
+        digest.update(array.tobytes())
+    return digest.hexdigest()

@@ -41,17 +41,15 @@ def contrast_with(reference: Floats, outlook: Outlook, rule: ScoringRule) -> Flo
     return floats(np.maximum(excess, 0.0, out=excess).mean(axis=-1))
 
 
-def demand_left_by_others(
-    total: ArrayLike, others: ArrayLike, past_reports: Floats, past_totals: Floats
-) -> Floats:
-    """A guess of each player's demand that the player's own report cannot move: the total load,
-    less the others' reports scaled up by the window's ratio of load to reports.
-    """
-    reported = past_reports.sum(axis=(-2, -1))
-    ratio = np.divide(
-        past_totals.sum(axis=-1), reported, out=np.ones_like(reported), where=reported > 0
-    )
-    return floats(np.maximum(floats(total)[..., None] - floats(others) * ratio[..., None], 0.0))
+def load_ratio(past_reports: Floats, past_totals: Floats) -> Floats:
+    """A window's load over its reports."""
+    reported, ones = past_reports.sum(axis=(-2, -1)), np.ones(past_totals.shape[:-1])
+    return floats(np.divide(past_totals.sum(axis=-1), reported, out=ones, where=reported > 0))
+
+
+def demand_left_by_others(total: Floats, others: Floats, ratio: Floats) -> Floats:
+    """A guess of each player's demand that its own report cannot move."""
+    return floats(np.maximum(total[..., None] - others * ratio[..., None], 0.0))
 
 
 def reference_distribution(market: Market, beliefs: Beliefs, share: ArrayLike) -> Floats:

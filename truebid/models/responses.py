@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from truebid.models.arrays import SAME_MONEY, SAME_MWH, TEMPERATURE, TICK, Floats, Ints, floats
+from truebid.models.arrays import SAME_MWH, TICK, TIE_MWH, Floats, Ints, floats
 from truebid.models.beliefs import Beliefs
 from truebid.models.market import Market, Outlook, Player
+
+_TEMPERATURE = 5e-5
 
 
 def candidates(market: Market, beliefs: Beliefs, cap: float) -> Floats:
@@ -38,9 +40,19 @@ def at_demand(values: Floats, axis: int = -1) -> Floats:
     return floats(values.take(-1, axis))
 
 
-def best_index(utilities: Floats) -> Ints:
+def tie_of(market: Market) -> float:
+    """Utilities closer than this are equal."""
+    return float(TIE_MWH * abs(market.real_time.costs[-1]))
+
+
+def temperature_of(costs: Floats) -> float:
+    """τ for each MWh of load. A lone real-time unit has no range of costs, so its own serves."""
+    return float(_TEMPERATURE * (costs[-1] - costs[0] or abs(costs[-1]) or 1.0))
+
+
+def best_index(market: Market, utilities: Floats) -> Ints:
     """The best of rising candidates, along the last axis. A tie goes to the larger."""
-    near = utilities >= utilities.max(axis=-1, keepdims=True) - SAME_MONEY
+    near = utilities >= utilities.max(axis=-1, keepdims=True) - tie_of(market)
     return np.asarray(near.shape[-1] - 1 - near[..., ::-1].argmax(axis=-1), dtype=np.int64)
 
 
@@ -67,11 +79,13 @@ def best_response(
     """
     outlook = _choices(market, beliefs, player)
     utilities = market.utility(outlook, player) - (penalty(outlook) if penalty else 0.0)
-    return float(outlook.reports[best_index(utilities)])
+    return float(outlook.reports[best_index(market, utilities)])
 
 
 def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float) -> float:
-    """The candidates' mean under the weights exp(U/τ), where τ is 0.008 times the total load.
+    """The candidates' mean under the weights exp(U/τ).
+
+    τ is money: the total load times 5e-5 of the range of the real-time costs.
 
     Args:
         market: The market.
@@ -88,7 +102,9 @@ def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float
     """
     outlook = _choices(market, beliefs, player)
     utilities = market.utility(outlook, player)
-    weights = np.exp((utilities - utilities.max()) / (TEMPERATURE * total))
+    weights = np.exp(
+        (utilities - utilities.max()) / (temperature_of(market.real_time.costs) * total)
+    )
     return float(weights @ outlook.reports / weights.sum())
 
 

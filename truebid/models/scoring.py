@@ -49,6 +49,8 @@ class ScoringRule:
     weights: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
+        if self.weights is not None:
+            object.__setattr__(self, "weights", tuple(self.weights))
         if not all(0 < value < math.inf for value in (self.modulus, *(self.weights or ()))):
             raise SettingsError(f"The rule {self.name!r} needs a positive modulus and weights.")
 

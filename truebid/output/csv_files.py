@@ -1,5 +1,7 @@
 """CSV that loses no digit, and that a spreadsheet never takes for a formula."""
 
+import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import pandas as pd
 
 from truebid.calibrate.wording import SPLIT_CAVEAT
 from truebid.data_sources.loads import TIME_FORMAT
-from truebid.encoding import guard, unguard
+from truebid.encoding import decode, guard, unguard
 
 _TEXT_COLUMNS = ("player", "solver", "mechanism", "note")
 
@@ -39,12 +41,24 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def read_csv(path: Path, *, texts: tuple[str, ...] = _TEXT_COLUMNS) -> pd.DataFrame:
-    """Read what `csv_text` wrote. Every column but the time and the `texts` must hold numbers."""
+    """Read what `csv_text` wrote, even after a spreadsheet has saved it again.
+
+    Every column but the time and the `texts` must hold numbers.
+    """
+    text = decode(path.read_bytes(), path.name)[0].lstrip().removeprefix("sep=")
+    found = re.search(r'time"?\s*?([,;\t|])', text, re.IGNORECASE)
+    separator = found[1] if found else ","
     # Read as text, since Python's own parser is exact on every version of pandas.
-    table = pd.read_csv(path, dtype=object, keep_default_na=False, na_values=[""])
-    table = table.rename(columns=unguard)
+    source = io.StringIO(text.removeprefix(f"{separator}\n"))
+    table = pd.read_csv(source, sep=separator, dtype=object, keep_default_na=False, na_values=[""])
+    table = table.dropna(how="all").rename(columns=unguard).reset_index(drop=True)
     for name in table.columns.drop("time"):
-        table[name] = table[name].map(unguard) if name in texts else table[name].astype(float)
-    return table.assign(
-        time=pd.to_datetime(table["time"], format=TIME_FORMAT, utc=True).dt.as_unit("us")
-    )
+        if name.startswith("Unnamed: ") and table[name].isna().all():
+            del table[name]
+        elif name in texts:
+            table[name] = table[name].map(unguard, na_action="ignore")
+        else:
+            cells = table[name] if separator == "," else table[name].str.replace(",", ".")
+            table[name] = cells.astype(float)
+    times = pd.to_datetime(table["time"], format="ISO8601", utc=True)
+    return table.assign(time=times.dt.as_unit("us"))

@@ -16,7 +16,7 @@ from truebid.display import Table, jsonable, latex_text, number
 from truebid.errors import SettingsError, suggest
 from truebid.output.csv_files import csv_text, with_caveat, with_text_times
 from truebid.output.run_folder import require_no_run_file
-from truebid.settings.derived import valuation_floor
+from truebid.settings.derived import on_floor
 
 _UNITS = {
     "time": "start of the hour, UTC",
@@ -83,7 +83,7 @@ def _tables(run: Calibration) -> dict[str, pd.DataFrame]:
     primitives.insert(
         list(primitives).index("valuation") + 1,
         "valuation_on_floor",
-        primitives["valuation"] == valuation_floor(run.settings),
+        on_floor(primitives["valuation"].to_numpy(), run.settings),
     )
     units = _units(*primitives, *capacities)
     return {

@@ -12,7 +12,11 @@ from markupsafe import Markup
 
 from truebid.analysis.checks.result import check_findings
 from truebid.analysis.counterfactual.comparing import compare
-from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
+from truebid.analysis.counterfactual.comparison import (
+    Comparison,
+    comparison_findings,
+    honest_cost_sentence,
+)
 from truebid.analysis.design.result import design_findings
 from truebid.analysis.gaps import gap
 from truebid.atomic import StrPath, write_text
@@ -103,8 +107,10 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
         gap(run.loads, timezone=run.settings.timezone, count=run.settings.count).overall,
         comparison.headline,
     )
-    costs = comparison.players["honest_cost"].fillna(0.0)
-    caveat = f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}."
+    costs = comparison.players["honest_cost"].dropna()
+    caveat = (
+        f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}." if len(costs) else ""
+    )
     if run.settings.split:
         caveat = "That is too low: these players are assumed, as fixed shares of a forecast."
     return {
@@ -120,10 +126,7 @@ def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
             f" {number(figures['imbalance_s_mwh'], 0)} MWh:"
             f" {percent(figures['imbalance_removed'], 0)} of it."
         ),
-        "What honest players would pay": (
-            f"Players who told the truth would be charged {percent(figures['honest_cost'], 2)} of "
-            f"their day-ahead bill. {caveat}"
-        ),
+        "What honest players would pay": (f"{honest_cost_sentence(figures)} {caveat}"),
         "How far to trust it": (
             f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh."
             f" {trust(run.findings)}"

@@ -15,24 +15,20 @@ from truebid.analysis.counterfactual.comparing import compare
 from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.analysis.design.result import Design
 from truebid.atomic import StrPath, new_folder, write_text
-from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.fitted import FittedMarket
-from truebid.calibrate.hours import complete_hours, player_names
-from truebid.calibrate.slots import with_windows
-from truebid.calibrate.solution import Solution
-from truebid.data_sources.loads import InputFile, Loads, epoch_seconds
+from truebid.calibrate.calibration import Calibration, require_own_findings
+from truebid.data_sources.loads import epoch_seconds
 from truebid.display import jsonable
-from truebid.errors import StorageError, TruebidError
-from truebid.output.csv_files import csv_text, read_csv
-from truebid.settings import Settings
+from truebid.errors import StorageError
+from truebid.models.arrays import digest_of
+from truebid.output.csv_files import csv_text
 from truebid.version import __version__
 
-FORMAT_VERSION = 1
-_FINDINGS = ("check", "design")
+FORMAT_VERSION = 2
+FINDINGS = ("check", "design")
 _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
     f"{name}.csv" for name in ("loads", "primitives", "capacities", "comparison", "ranges")
 }
-_SOURCE = ("country", "year", "synthetic", "notes", "warnings")
+_SOURCE = ("country", "year", "synthetic", "notes", "warnings", "timezone")
 _PACKAGES = ("numpy", "pandas", "numba", "cvxpy", "clarabel", "osqp", "scs", "ecos", "cma")
 
 
@@ -107,6 +103,9 @@ def save_findings(findings: Checks | Design, path: StrPath) -> None:
         >>> list(truebid.open_run(folder).findings)
         ['design']
     """
+    require_own_findings(
+        findings.to_dict(), read_record(Path(path))["fingerprint"], f"the one in {path}"
+    )
     if isinstance(findings, Checks):
         files = _finding_files({"check": findings.to_dict()}, findings.ranges)
     else:
@@ -136,6 +135,7 @@ def describe(run: Calibration) -> dict[str, Any]:
             continue
     return {
         "format_version": FORMAT_VERSION,
+        "fingerprint": run.fingerprint,
         "versions": (
             dict(run.versions)
             or {"truebid": __version__, "python": platform.python_version(), **installed}
@@ -153,115 +153,33 @@ def describe(run: Calibration) -> dict[str, Any]:
         ],
         "settings": run.settings.to_dict(),
         "inputs": [{"name": one.name, "sha256": one.sha256} for one in loads.inputs],
+        "checksums": checksums(loads.table),
     }
 
 
-def open_run(path: StrPath) -> Calibration:
-    """Read a run folder of this or any earlier release.
+def checksums(table: pd.DataFrame) -> dict[str, list[float]]:
+    """Sums that survive a spreadsheet's rounding. The second sees values that have moved."""
+    weights = np.cos(epoch_seconds(table.index) / 3600)
+    return {str(name): [column.sum(), (column * weights).sum()] for name, column in table.items()}
 
-    Args:
-        path: The folder.
 
-    Returns:
-        The run, with the findings of `check` and `design` if the folder has them.
-
-    Example:
-        >>> truebid.open_run(truebid.save_run(run, "kept")).primitives.equals(run.primitives)
-        True
-    """
-    folder = Path(path)
-    if not (folder / "run.json").is_file():
+def read_record(folder: Path) -> dict[str, Any]:
+    """The content of `run.json`, with a fingerprint whichever release wrote it."""
+    file = folder / "run.json"
+    if not file.is_file():
         what = "has no run.json, so it is not a run folder" if folder.exists() else "does not exist"
         raise StorageError(f"{folder} {what}. Give the --out folder of truebid calibrate.")
-    reader = _Reader(folder)
     try:
-        return reader.run()
-    except StorageError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, TruebidError) as error:
+        record = dict(json.loads(file.read_bytes()))
+        newer = record["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, LookupError, TypeError) as error:
         raise StorageError(
-            f"{folder / reader.current} is missing or damaged ({type(error).__name__}: {error}). "
-            "Restore it from a copy, or calibrate again."
+            f"{file} is missing or damaged ({type(error).__name__}: {error}). Restore it from a"
+            " copy, or calibrate again."
         ) from None
-
-
-class _Reader:
-    """Remembers which file it is reading, so that a fault can name it."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.current = folder, "run.json"
-
-    def run(self) -> Calibration:
-        record = self._json("run.json")
-        if record["format_version"] > FORMAT_VERSION:
-            raise StorageError(
-                f"{self.folder} has format {record['format_version']}, from a newer truebid."
-                " Upgrade to open it."
-            )
-        settings, source, counts = Settings(**record["settings"]), record["source"], record["slots"]
-        inputs = tuple(InputFile(**one) for one in record["inputs"])
-        source |= {name: tuple(source[name]) for name in ("notes", "warnings")}
-        rest = {
-            "failed": record["failed_slots"],
-            "assumed_costs": tuple(record["assumed_costs"]),
-            "versions": record["versions"],
-        }
-
-        loads = Loads(self._csv("loads.csv", texts=()).set_index("time"), inputs=inputs, **source)
-        slots = with_windows(complete_hours(loads, settings), settings)
-        _expect(len(slots) == counts["fit"], "its hours are not those that were fitted")
-        slots = slots[
-            ~np.isin(slots.seconds, epoch_seconds(pd.to_datetime(list(rest["failed"]), utc=True)))
-        ]
-        names, units = player_names(loads, settings), range(1, len(settings.real_time.costs) + 1)
-
-        def aligned(name: str, players: tuple[str, ...] = ()) -> pd.DataFrame:
-            table = self._csv(name)
-            times, seconds = epoch_seconds(pd.Index(table["time"])), slots.seconds
-            _expect(
-                np.array_equal(times, seconds.repeat(len(players) or 1)),
-                "its rows are not the fit slots",
-            )
-            same = not players or list(table["player"]) == list(players) * len(slots)
-            _expect(same, "its players have changed")
-            _expect(not table.isna().to_numpy().any(), "it has empty cells")
-            return table
-
-        capacities = aligned("capacities.csv")
-        sizes = capacities[[f"capacity_{unit}" for unit in units[:-1]]].to_numpy(float)
-        solvers = capacities["solver"].to_numpy(str)
-        primitives = aligned("primitives.csv", names)
-
-        def values(*columns: str) -> Any:
-            return primitives[list(columns)].to_numpy().reshape(len(slots), len(names), -1).copy()
-
-        _expect(
-            np.allclose(values("report_mwh")[..., 0], slots.reports),
-            "its reports differ from those in loads.csv",
+    if newer:
+        raise StorageError(
+            f"{folder} has format {record['format_version']}, from a newer truebid. Upgrade to"
+            " open it."
         )
-        shares = values(*(f"share_{unit}" for unit in units))
-        solution = Solution(
-            values("demand_mwh")[..., 0], values("valuation")[..., 0], shares, sizes, solvers
-        )
-        findings = {
-            name: self._json(f"{name}.json")
-            for name in _FINDINGS
-            if (self.folder / f"{name}.json").exists()
-        }
-        ranges = aligned("ranges.csv", names) if "check" in findings else None
-        return Calibration(
-            loads, FittedMarket(slots, solution, settings), findings=findings, ranges=ranges, **rest
-        )
-
-    def _json(self, name: str) -> dict[str, Any]:
-        self.current = name
-        return dict(json.loads((self.folder / name).read_bytes()))
-
-    def _csv(self, name: str, **options: Any) -> pd.DataFrame:
-        self.current = name
-        return read_csv(self.folder / name, **options)
-
-
-def _expect(condition: object, otherwise: str) -> None:
-    if not condition:
-        raise ValueError(otherwise)
+    return {"fingerprint": digest_of(text=json.dumps(record, sort_keys=True))[:16]} | record

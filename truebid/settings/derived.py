@@ -1,11 +1,10 @@
 """The model's own objects, as the settings describe them."""
 
-from truebid.models import Market, Stack
-from truebid.models.arrays import Floats, floats
-from truebid.settings.run import Settings
+import numpy as np
 
-#: The valuation floor lies this far above the top day-ahead cost.
-_VALUATION_MARGIN = 1.0
+from truebid.models import Market, Stack
+from truebid.models.arrays import Flags, Floats, floats
+from truebid.settings.run import Settings
 
 
 def market_of(settings: Settings, day_ahead: Floats, real_time: Floats) -> Market:
@@ -23,4 +22,9 @@ def day_ahead_stack(settings: Settings) -> Stack:
 
 
 def valuation_floor(settings: Settings) -> float:
-    return settings.day_ahead.costs[-1] + _VALUATION_MARGIN
+    top = settings.day_ahead.costs[-1]
+    return top + settings.valuation_margin * top
+
+
+def on_floor(valuations: Floats, settings: Settings) -> Flags:
+    return np.isclose(valuations, valuation_floor(settings), rtol=1e-8, atol=0)

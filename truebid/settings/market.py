@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from truebid.models.scoring import LINEAR, RULE_NAMES
+from truebid.settings import limits
 from truebid.settings.base import ByPlayer, Number, Section, one_of
 from truebid.settings.parsing import parse_by_player, parse_names
 
@@ -41,7 +42,12 @@ class _StackSettings(Section):
 class DayAheadSettings(_StackSettings):
     """The day-ahead stack. Without capacities, four units get edges from the data."""
 
-    costs: Annotated[tuple[Number, ...], Listed] = (20.0, 50.0, 80.0, 120.0)
+    costs: Annotated[tuple[Number, ...], Listed, limits.at_most(limits.DAY_AHEAD_UNITS)] = (
+        20.0,
+        50.0,
+        80.0,
+        120.0,
+    )
 
     @model_validator(mode="after")
     def _edges_known(self) -> Self:
@@ -53,7 +59,12 @@ class DayAheadSettings(_StackSettings):
 class RealTimeSettings(_StackSettings):
     """The real-time stack. Capacities are fitted, unless they are given here."""
 
-    costs: Annotated[tuple[Number, ...], Listed] = (40.0, 90.0, 140.0, 200.0)
+    costs: Annotated[tuple[Number, ...], Listed, limits.at_most(limits.REAL_TIME_UNITS)] = (
+        40.0,
+        90.0,
+        140.0,
+        200.0,
+    )
     surplus_price: Number = 0.0
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from truebid.atomic import StrPath
 from truebid.errors import SettingsError, suggest
+from truebid.settings import limits
 from truebid.settings.base import ByPlayer, Number, Section, Whole, known_timezone, read_toml
 from truebid.settings.market import DayAheadSettings, Listed, PenaltySettings, RealTimeSettings
 from truebid.settings.parsing import parse_by_player, parse_hours
@@ -19,32 +20,50 @@ Hour = Annotated[Whole, Field(ge=0, le=23)]
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
+    "0.1": {"ownership": "free", "search": {"good_enough_mwh": 3}},
     "paper": {
         "utility": "allocated",
         "beliefs": "independent",
         "prior": "equalising",
         "reach": "total",
+        "ownership": "free",
         "solvers": ("OSQP", "ECOS", "SCS"),
         "default_mu": "paper",
         "penalty": {"reference": "equal"},
     },
 }
-_BUDGET = ("rounds", "evaluations", "population", "good_enough_mwh", "starts")
+_BUDGET = ("rounds", "evaluations", "population", "good_enough", "good_enough_mwh", "starts")
 EFFORTS: dict[str, dict[str, Any]] = {
-    "plain": dict(zip(_BUDGET, (2, 200, 20, 0, 4), strict=True)),
-    "normal": dict(zip(_BUDGET, (6, 100, 10, 3, 8), strict=True)),
-    "high": dict(zip(_BUDGET, (30, 100, 10, 1, 24), strict=True)),
+    "plain": dict(zip(_BUDGET, (2, 200, 20, 0.0, None, 4), strict=True)),
+    "normal": dict(zip(_BUDGET, (6, 100, 10, 5e-4, None, 8), strict=True)),
+    "high": dict(zip(_BUDGET, (30, 100, 10, 1.7e-4, None, 24), strict=True)),
 }
 
 
 class SearchSettings(Section):
     """The search's budget. `starts` serves the pooled fit, and the rest the slot-by-slot one."""
 
-    rounds: Annotated[Whole, Field(ge=1)] = EFFORTS["normal"]["rounds"]
-    evaluations: Annotated[Whole, Field(ge=0)] = EFFORTS["normal"]["evaluations"]
-    population: Annotated[Whole, Field(ge=4)] = EFFORTS["normal"]["population"]
-    good_enough_mwh: Annotated[Number, Field(ge=0)] = float(EFFORTS["normal"]["good_enough_mwh"])
-    starts: Annotated[Whole, Field(ge=1)] = EFFORTS["normal"]["starts"]
+    rounds: Annotated[Whole, Field(ge=1), limits.at_most(limits.ROUNDS)] = EFFORTS["normal"][
+        "rounds"
+    ]
+    evaluations: Annotated[Whole, Field(ge=0), limits.at_most(limits.EVALUATIONS)] = EFFORTS[
+        "normal"
+    ]["evaluations"]
+    population: Annotated[Whole, Field(ge=4), limits.at_most(limits.POPULATION)] = EFFORTS[
+        "normal"
+    ]["population"]
+    #: A slot's search stops at this RMSE: a share of the mean load, unless it is given in MWh.
+    good_enough: Annotated[Number, Field(ge=0, lt=1)] = EFFORTS["normal"]["good_enough"]
+    good_enough_mwh: Annotated[Number, Field(ge=0)] | None = None
+    starts: Annotated[Whole, Field(ge=1), limits.at_most(limits.STARTS)] = EFFORTS["normal"][
+        "starts"
+    ]
+
+    @model_validator(mode="after")
+    def _within_the_limit(self) -> Self:
+        work = self.rounds * self.evaluations
+        limits.require_at_most("evaluations over all rounds", work, limits.SEARCH_SIZE)
+        return self
 
 
 class Settings(Section):
@@ -58,17 +77,21 @@ class Settings(Section):
         'brier'
     """
 
-    horizon: Annotated[Whole, Field(ge=1)] = 14
+    horizon: Annotated[Whole, Field(ge=1), limits.at_most(limits.HORIZON)] = 14
     timezone: Annotated[str, AfterValidator(known_timezone)] = "CET"
     hours: Annotated[tuple[Hour, ...], BeforeValidator(parse_hours)] = tuple(range(24))
     count: Annotated[tuple[Literal["losses", "crete", "pump"], ...], Listed] = ()
-    split: Annotated[ByPlayer | None, BeforeValidator(parse_by_player)] = None
+    split: Annotated[
+        ByPlayer | None, BeforeValidator(parse_by_player), limits.at_most(limits.PLAYERS)
+    ] = None
     beliefs: Literal["scaled", "joint", "independent"] = "scaled"
     utility: Literal["settled", "allocated"] = "settled"
     prior: Literal["proportional", "equalising"] = "proportional"
     reach: Literal["gap", "total"] = "gap"
     pool: Literal["none", "month", "year"] = "none"
-    ownership: Literal["free", "exclusive", "none"] = "free"
+    ownership: Literal["free", "exclusive", "none"] = "exclusive"
+    #: The valuations' floor lies this share of the top day-ahead cost above that cost.
+    valuation_margin: Annotated[Number, Field(gt=0)] = 1 / 120
     default_mu: Literal["bill", "paper"] = "bill"
     backend: Literal["fast", "reference"] = "fast"
     solvers: Annotated[tuple[Solver, ...], Listed] = ("CLARABEL", "OSQP", "ECOS", "SCS")
@@ -83,7 +106,8 @@ class Settings(Section):
         """A named set of settings.
 
         Args:
-            name: `"default"`, or `"paper"` for the paper's printed reading.
+            name: `"default"`, `"paper"` for the paper's printed reading, or `"0.1"` for the
+                first release's defaults.
             **changes: As for `replace`.
 
         Returns:

@@ -21,10 +21,11 @@ from truebid.data_sources.reading.options import ReadOptions
 from truebid.display import Block, Shown, Table, jsonable, number
 from truebid.errors import SettingsError, StorageError, TruebidError
 from truebid.output.csv_files import csv_text
-from truebid.output.run_folder import open_run
-from truebid.settings import Settings
+from truebid.output.stored_run import open_run
+from truebid.settings import Settings, limits
 from truebid.settings.base import Section, Whole, read_toml
-from truebid.workflows.running import calibrate_into, load_or_fetch
+from truebid.version import __version__
+from truebid.workflows.running import calibrate_into, given_zone, load_or_fetch
 
 _FIGURES = (
     "fit_slots",
@@ -33,6 +34,7 @@ _FIGURES = (
     "imbalance_s_mwh",
     "imbalance_removed",
     "honest_cost",
+    "honest_cost_billed",
     "neutrality_account",
 )
 
@@ -128,6 +130,8 @@ def batch(
     values, home, workers = read_toml(study), Path(study).parent, Workers(jobs, scheduler)
     try:
         plan = _StudyFile(**values)
+        runs = len(plan.runs) * len(plan.variants or [""])
+        limits.require_at_most("runs × variants", runs, limits.STUDY_RUNS)
         listed = list(_expand(plan))
     except SettingsError as error:
         raise SettingsError(f"{study}: {error}") from None
@@ -139,7 +143,7 @@ def batch(
             settings = _settings(layers)
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
             reading = entry.read.model_dump() | entry.model_dump(include={"country", "year"})
-            loads = load_or_fetch(inputs, offline=offline, timezone=settings.timezone, **reading)
+            loads = load_or_fetch(inputs, offline=offline, timezone=given_zone(settings), **reading)
             row |= _run(folder / name, loads, settings, workers)
         except TruebidError as error:
             row |= {"status": "failed", **dict.fromkeys(_FIGURES, float("nan")), "note": str(error)}
@@ -194,8 +198,15 @@ def _run(folder: Path, loads: Loads, settings: Settings, workers: Workers) -> di
 
 
 def _require_same(run: Calibration, loads: Loads, settings: Settings, folder: Path) -> None:
-    resolved = resolve(settings, loads, complete_hours(loads, settings))
-    if resolved.to_dict() != run.settings.to_dict() or not loads.table.equals(run.loads.table):
+    wanted, table = resolve(settings, loads, complete_hours(loads, settings)), loads.table
+    if run.versions["truebid"] != __version__:
+        # Defaults and the columns that are read may differ, so only what the study says must hold.
+        stated = settings.model_dump(exclude_unset=True, exclude_none=True)
+        stated.get("search", {}).pop("good_enough", None)
+        wanted = resolve(run.settings.replace(**stated), loads, complete_hours(loads, settings))
+        table = table.filter(list(run.loads.table))
+    same_hours = table.dropna(how="all").equals(run.loads.table.dropna(how="all"))
+    if wanted.to_dict() != run.settings.to_dict() or not same_hours:
         raise StorageError(
             f"{folder} was fitted to other inputs or settings. Move it away, or rename this run."
         )

@@ -9,8 +9,8 @@ from truebid.analysis.counterfactual.comparing import compare
 from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.checkpoints import discard
-from truebid.calibrate.fitting import fit
+from truebid.calibrate.checkpoints import Checkpoints
+from truebid.calibrate.fitting import fit_with
 from truebid.calibrate.workers import Progress, Workers
 from truebid.data_sources.loading import load
 from truebid.data_sources.loads import Loads
@@ -19,12 +19,16 @@ from truebid.output.run_folder import require_free, write_run
 from truebid.settings import Settings
 
 
+def given_zone(settings: Settings) -> str | None:
+    return settings.timezone if "timezone" in settings.model_fields_set else None
+
+
 def load_or_fetch(
     inputs: Sequence[StrPath],
     *,
     country: str | None,
     year: int | None,
-    timezone: str,
+    timezone: str | None,
     offline: bool = False,
     progress: Progress | None = None,
     **reading: Any,
@@ -36,7 +40,7 @@ def load_or_fetch(
         raise SettingsError("Give input files, or --country and --year to download them.")
     from truebid.data_sources.fetch.fetching import fetch
 
-    fetched = fetch(country, year, offline=offline, timezone=timezone, progress=progress)
+    fetched = fetch(country, year, offline=offline, timezone=timezone or "CET", progress=progress)
     loads = load(fetched.folder, country=country, year=year, timezone=timezone)
     return replace(loads, warnings=(*fetched.warnings, *loads.warnings))
 
@@ -57,19 +61,12 @@ def calibrate_into(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> tuple[Calibration, Comparison]:
-    require_free(out, force=force)
-    parts = parts_folder(out)
-    if not resume:
-        discard(parts)
-    run = fit(
-        loads,
-        settings,
-        jobs=workers.jobs,
-        scheduler=workers.scheduler,
-        checkpoints=parts,
-        progress=progress,
-    )
-    comparison = compare(run)
-    write_run(run, comparison, out, force=force)
-    discard(parts)
+    with Checkpoints(parts_folder(out)) as parts:
+        require_free(out, force=force)
+        if not resume:
+            parts.discard()
+        run = fit_with(loads, settings, workers, parts, progress)
+        comparison = compare(run)
+        write_run(run, comparison, out, force=force)
+        parts.discard()
     return run, comparison

@@ -8,6 +8,7 @@ from truebid import Settings
 from truebid.analysis.checks.holdout import naive_guess, predict
 from truebid.analysis.checks.placebo import judge, placebo_slots
 from truebid.analysis.checks.ranges import find_ranges
+from truebid.analysis.checks.recovery import recover, share_by_size
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import with_windows
 from truebid.calibrate.workers import Workers
@@ -104,3 +105,28 @@ def test_every_check_has_figures_and_a_verdict(examined):
 def test_a_placebo_is_beaten_only_on_both_counts():
     test = judge([(10, 20), (12, 20), (12, 30), (9, 20)])
     assert (test["beaten_outright"], test["beaten"], test["p_value"]) == (2, 1, 3 / 4)
+
+
+def test_too_few_placebos_give_no_evidence(examined):
+    placebo = examined.findings["check"]["placebo"]
+    assert placebo["pooled"]["beaten"] == placebo["count"] == 2
+    assert not placebo["evidence_of_strategy"]
+    assert placebo["verdict"].startswith("Too few placebos to tell")
+    assert "too few placebos to tell" in flat(examined)
+
+
+def test_recovery_is_tried_with_the_noise_that_the_fit_leaves():
+    market = truebid.synthetic_market(
+        days=90, noise_mwh=8, settings=Settings(**QUICK, pool="year"), seed=3
+    )
+    run = truebid.fit(market.loads, market.settings)
+    truth, slots = market.demands.loc[run.capacities["time"]].to_numpy(), run.fitted.slots
+    assert rmse(run.fitted.solution.demands - truth) > rmse(share_by_size(slots) - truth) / 2
+    found = recover(run.fitted)
+    assert found["noise_mwh"] == approx(run.fit["rmse_mwh"])
+    assert not found["recovers_demands"]
+
+
+def test_too_many_placebos_are_refused_at_once(run):
+    with pytest.raises(truebid.SettingsError, match="100,000, and the limit is 999"):
+        truebid.check(run, placebos=100_000)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, example_run
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads, example_run, flat
 from truebid import Settings, SettingsError
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 from truebid.settings import PenaltySettings
@@ -37,3 +37,14 @@ def test_the_paper_presets_equal_reference_in_the_worked_example():
         Mechanism.of(PenaltySettings(reference="equal")), example_run().fitted
     )
     assert operator.guess(EXAMPLE[4:, :3]) == approx(np.full((1, 3), 520 / 3))
+
+
+def test_no_bill_can_name_a_steady_withholder_and_the_output_says_so():
+    demands = truebid.synthetic_market(
+        days=40, strategic=False, settings=Settings(hours=[19])
+    ).loads.table
+    settings = Settings(real_time={"capacities": [60, 80, 100]})
+    bills = truebid.settle(truebid.load(demands.assign(B=demands["B"] - 150)), settings)
+    assert bills.players["charged_penalty"].idxmax() == "A"
+    assert "cannot name a steady withholder" in bills.to_dict()["assumptions"][0]
+    assert "cannot name a steady withholder" in flat(bills)

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import daily_loads, example_run, flat
-from truebid import ScoringRule, SettingsError
+from tests.support import EXAMPLE, daily_loads, example_run, flat
+from truebid import ScoringRule, Settings, SettingsError
 from truebid.analysis.counterfactual.adaptive import settling
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 
@@ -147,3 +147,39 @@ def test_each_players_means_follow_from_the_table(run):
     paid = own["honest_charge"].clip(lower=0).sum()
     assert result.players["honest_cost"]["C"] == approx(paid / (80 * own["report_mwh"].sum()))
     assert set(rows["da_bin"]) == {3}
+
+
+def test_weights_reach_a_users_rule(market, run):
+    own, weights = ScoringRule("mine", lambda p, gamma: p**2 @ gamma, modulus=2), [1, 2, 3, 9]
+    expected = truebid.compare(run, "brier", weights=weights).headline
+    assert expected != approx(truebid.compare(run, "brier").headline)
+    for result in (
+        truebid.compare(run, own, weights=weights),
+        truebid.compare(run, replace(own, weights=weights)),
+        truebid.compare(run, replace(own, weights=(5, 1, 1, 1)), weights=weights),
+    ):
+        assert (result.headline, result.penalty["weights"]) == (approx(expected), weights)
+    settings = Settings(
+        real_time={"capacities": [60, 80, 100]}, penalty={"rule": "brier", "weights": weights}
+    )
+    bills = (truebid.settle(market.loads, settings, rule=rule).account for rule in (own, None))
+    assert next(bills).to_numpy() == approx(next(bills).to_numpy())
+
+
+def test_a_setting_that_the_rule_ignores_is_named(run):
+    assert "no use for the exponent" in flat(truebid.compare(run, "log", exponent=3))
+    assert "no use for the weights" in flat(truebid.compare(run, "linear", 9, weights="1,2,3,4"))
+    assert "no use" not in flat(truebid.compare(run, "power", exponent=3, weights="1,2,3,4"))
+
+
+def test_the_honest_cost_as_billed_is_what_settle_charges_a_truthful_player(example):
+    result = truebid.compare(example)
+    responses = result.table.query("mechanism == 'S'")["response_mwh"].to_numpy()
+    for i, (name, demand) in enumerate(zip(example.players, (325, 123, 72), strict=True)):
+        rows = EXAMPLE.copy()
+        rows[4, :3], rows[4, i] = responses, demand
+        billed = truebid.settle(daily_loads(rows), example.settings).table["charged_penalty"][i]
+        assert result.players["honest_cost_billed"][name] == approx(
+            max(billed, 0) / (80 * EXAMPLE[4, i])
+        )
+    assert result.headline["honest_cost_billed"] != approx(result.headline["honest_cost"])

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import truebid
+from tests.support import flat
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.halves import split
 from truebid.analysis.design.search import FamilySearch
@@ -23,7 +24,12 @@ def test_compare_reproduces_the_figures_on_each_part(run, found):
         result = truebid.compare(replace(run, fitted=held_out.fitted), **point["penalty"])
         highest = result.players["honest_cost"].max()
         assert point["held_out"]["highest_honest_cost"] == approx(highest)
-        for name in ("imbalance_removed", "honest_cost", "neutrality_account"):
+        for name in (
+            "imbalance_removed",
+            "honest_cost",
+            "honest_cost_billed",
+            "neutrality_account",
+        ):
             assert point["held_out"][name] == approx(result.headline[name]), name
 
 
@@ -40,23 +46,43 @@ def test_the_chosen_settings_meet_their_limits(run, found):
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):
     _, held_out, _ = split(run.fitted)
     unseen = np.isin(run.fitted.slots.seconds, held_out.fitted.slots.seconds)[:, None, None]
-    shares = np.where(unseen, np.eye(4)[3], run.fitted.solution.shares)
-    changed = replace(run, fitted=run.fitted.with_primitives(shares=shares))
+    # There the first player now withholds everything, so that the variants' offset fails.
+    slots = run.fitted.slots
+    demands = np.where(
+        unseen[..., 0], slots.reports + np.outer(slots.gaps, [1, 0, 0]), run.fitted.solution.demands
+    )
+    changed = replace(run, fitted=run.fitted.with_primitives(demands=demands))
     again = truebid.design(changed, 0.005, rules="log,brier,linear").to_dict()
-    for key in ("best_paper", "best_variant"):
+    for key in ("best", "best_paper", "best_variant"):
         assert again[key]["penalty"] == found[key]["penalty"]
         assert again[key]["held_out"] != found[key]["held_out"]
 
 
-def test_no_coarse_choice_of_mu_beats_the_front(run):
-    family = FamilySearch(Mechanism.of(run.settings.penalty), split(run.fitted)[0])
-    costs, levels = family._separable_front()
-    for coarse in product(range(0, 52, 10), repeat=3):
-        rival = family.scores.figures(list(coarse), 0.0)
-        ours = family.scores.figures(
-            levels[np.searchsorted(costs, rival["honest_cost"] + 1e-12, "right") - 1], 0.0
-        )
-        assert ours["imbalance_removed"] >= rival["imbalance_removed"] - 0.02
+@pytest.mark.parametrize("seed", [2, 4, 7, 8, 9])
+def test_no_choice_on_a_coarse_grid_beats_the_search(seed):
+    market = truebid.synthetic_market(days=30, settings=truebid.Settings(hours=[19]), seed=seed)
+    run = truebid.fit(market.loads)
+    found = truebid.design(run, rules="brier").to_dict()["best_variant"]["choosing"]
+    variant = Mechanism.of(run.settings.penalty.replace(rule="brier", offset="others"))
+    family = FamilySearch(variant, split(run.fitted)[0])
+    grid = family.work_out(np.array([*product(range(0, 52, 5), repeat=3)]))
+    rival = np.where(grid.safe_costs <= 0.005, grid.gains, 0).argmax()
+    removed = family.scores.figures(grid.levels[rival], grid.margins[rival])["imbalance_removed"]
+    assert found["imbalance_removed"] >= removed - 0.01 > 0.2
+
+
+def test_the_papers_offset_gets_a_margin_too(found):
+    assert found["best_paper"]["penalty"]["margin"] != 0
+
+
+def test_a_bill_that_is_not_positive_has_no_budget(market):
+    settings = truebid.Settings(day_ahead={"costs": [-90, -50, -20, 120]}, hours=[19])
+    run = truebid.fit(market.loads, settings)
+    result = truebid.compare(run)
+    assert np.isnan([result.headline["honest_cost"], *result.players["honest_cost"]]).all()
+    assert "undefined" in flat(result)
+    with pytest.raises(truebid.DataError, match="bill of alternate weeks is not positive"):
+        truebid.design(run)
 
 
 def test_a_budget_of_nothing_and_the_metered_yardstick(run, found):

@@ -229,3 +229,13 @@ def test_limits(tmp_path, monkeypatch, limit, word):
     monkeypatch.setattr(options, limit, 2)
     with pytest.raises(DataError, match=f"too large.*{word}"):
         truebid.load(tmp_path / "all.zip")
+
+
+def test_the_limit_on_cells_counts_every_column(read, monkeypatch):
+    monkeypatch.setattr(options, "MOST_CELLS", 20)
+    assert_expected(read(CLEAN))
+    monkeypatch.setattr(options, "MOST_CELLS", 19)
+    with pytest.raises(DataError, match="20 cells"):
+        read(CLEAN)
+    with pytest.raises(DataError, match="cells"):
+        truebid.load(pd.concat([EXPECTED] * 2))

@@ -16,7 +16,7 @@ from truebid.analysis.checks.result import Checks
 from truebid.analysis.checks.verdicts import with_verdicts
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.counterfactual.next_day import headline_parts, play
-from truebid.analysis.resampling import ratio_interval, weeks_of
+from truebid.analysis.intervals import ratio_interval
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.fitted import FittedMarket
@@ -26,7 +26,7 @@ from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable
 from truebid.errors import SettingsError
 from truebid.models.arrays import ratio
-from truebid.settings import Settings
+from truebid.settings import Settings, limits
 
 _OTHER_SEEDS = 4
 
@@ -65,6 +65,7 @@ def check(
         raise SettingsError(
             "A check needs at least one placebo and one slot, and a tolerance of 0 or more."
         )
+    limits.require_at_most("placebos", placebos, limits.PLACEBOS)
     # So many refits would take hours on the reference backend, so they use the fast one.
     fast = replace(run.fitted, settings=run.settings.replace(backend="fast"))
     workers, hours = Workers(jobs), complete_hours(run.loads, run.settings)
@@ -99,7 +100,7 @@ def check(
 
     by_seed, deciding = found["seeds"], placebo.judge(found.get("pooled", found["placebo"]))
     varied = [{"name": name, **one} for name, one in zip(variations, found["varied"], strict=True)]
-    evidence = {"pooled": deciding, "evidence_of_strategy": deciding["beaten"] == placebos}
+    evidence = {"pooled": deciding, "evidence_of_strategy": placebo.gives_evidence(deciding)}
     figures = {
         "fit": run.fit,
         "sample": {"hours": settings.hours, "slots": len(slots), "of": len(fast)},
@@ -111,6 +112,7 @@ def check(
             "cases": [{"name": "As run", "fit_slots": len(fast), **by_seed[0]}, *varied]
         },
         "recovery": found["recovery"][0],
+        "fingerprint": run.fingerprint,
         "assumptions": run.assumptions,
     }
     return Checks(with_verdicts(jsonable(figures)), table)
@@ -123,13 +125,12 @@ def _sampled(slots: Slots, settings: Settings, wanted: int | None) -> Settings:
 
 def _uncertainty(fitted: FittedMarket, by_seed: list[dict[str, float]]) -> dict[str, Any]:
     parts = headline_parts(fitted, *play(fitted, Mechanism.of(fitted.settings.penalty)))
-    weeks, seed = weeks_of(fitted.slots.seconds), fitted.settings.seed
     return {
         "seeds": len(by_seed),
         "figures": {
             name: {
                 "value": ratio(top.sum(), bottom.sum()),
-                "interval": ratio_interval(weeks, top, bottom, seed),
+                "interval": ratio_interval(fitted.slots.seconds, top, bottom),
                 "over_seeds": [
                     min(one[name] for one in by_seed),
                     max(one[name] for one in by_seed),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from truebid.analysis.resampling import ratio_interval, weeks_of
+from truebid.analysis.intervals import ratio_interval
 from truebid.calibrate.capacities import capacity_box, starting_capacity
 from truebid.calibrate.defaults import data_capacities, default_capacities
 from truebid.calibrate.estimator import EarlierFit
@@ -38,10 +38,9 @@ def holdout(fitted: FittedMarket, hours: Hours, workers: Workers) -> dict[str, A
         f"{name}rmse_mwh": rmse(guess - slots.reports) for name, guess in guesses.items()
     }
     for rival in ("naive_", "no_ownership_"):
-        _, high = ratio_interval(
-            weeks_of(slots.seconds), squares[""], squares[rival], settings.seed
-        )
+        _, high = ratio_interval(slots.seconds, squares[""], squares[rival])
         figures[f"beats_{rival[:-1]}"] = bool(high < 1)
+        figures["long_enough"] = not np.isnan(high)
     return figures | {"slots": len(slots)}
 
 

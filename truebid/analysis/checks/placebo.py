@@ -1,6 +1,6 @@
 """Reports with no strategy in them, to be fitted like the real ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from truebid.analysis.checks.holdout import naive_guess
 from truebid.analysis.checks.refits import refitted_figures
 from truebid.calibrate.hours import Hours
 from truebid.calibrate.slots import Slots, with_windows
+from truebid.calibrate.wording import LEAST_PLACEBOS
 from truebid.models.arrays import ratio, rmse
 from truebid.settings import Settings
 
@@ -57,6 +58,10 @@ def judge(results: list[tuple[float, float]]) -> dict[str, Any]:
         "beaten": beaten,
         "p_value": (1 + len(placebos) - beaten) / (1 + len(placebos)),
     }
+
+
+def gives_evidence(test: Mapping[str, Any]) -> bool:
+    return bool(test["p_value"] <= 1 / (1 + LEAST_PLACEBOS))
 
 
 def trials(hours: Hours, settings: Settings, count: int) -> list[Callable[[], tuple[float, float]]]:

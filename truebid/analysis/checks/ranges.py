@@ -14,7 +14,7 @@ from truebid.calibrate.regret.ranges import Ranges
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import ratio
-from truebid.settings.derived import valuation_floor
+from truebid.settings.derived import on_floor
 
 
 def find_ranges(
@@ -45,7 +45,7 @@ def find_ranges(
         "tolerance": tolerance,
         "demand_width_mwh": widths.mean(),
         "demand_width_of_gap": ratio(widths.mean(), slots.gaps.mean()),
-        "valuations_on_floor": np.mean(solution.valuations == valuation_floor(run.settings)),
+        "valuations_on_floor": on_floor(solution.valuations, run.settings).mean(),
         "not_identified": ["valuations on their floor", "the last capacity"],
         "players": {
             name: {

@@ -2,26 +2,38 @@
 
 import numpy as np
 
-from truebid.analysis.counterfactual.adaptive import best_responding, replay
-from truebid.calibrate.fitted import FittedMarket
+from truebid.analysis.counterfactual.adaptive import replay
+from truebid.calibrate.fitted import ChoiceSet, FittedMarket
 from truebid.calibrate.fitting import refit
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats, floats, rmse
 
 
 def recover(truth: FittedMarket) -> dict[str, object]:
-    found = refit(replay(truth, best_responding(None)).slots, truth.settings)
-    known = truth.solution[np.isin(truth.slots.seconds, found.slots.seconds)]
-    guesses = found.solution.demands, share_by_size(found.slots)
-    missed, by_size = (rmse(guess - known.demands) for guess in guesses)
-    return {
-        "slots": len(found),
-        "rmse_mwh": rmse(found.responses - found.slots.reports),
-        "demand_rmse_mwh": missed,
-        "by_size_rmse_mwh": by_size,
-        "share_rmse": rmse(found.solution.shares - known.shares),
-        "recovers_demands": missed <= by_size / 2,
-    }
+    """Each simulated slot gets the errors that the fit leaves in another slot, chosen at random."""
+    random = np.random.default_rng(truth.settings.seed)
+    errors = random.permutation(truth.slots.reports - truth.responses)
+
+    def respond(now: FittedMarket) -> Floats:
+        own = errors[np.searchsorted(truth.slots.seconds, now.slots.seconds)]
+        return floats(np.maximum(ChoiceSet(now).responses() + own, 0.0))
+
+    simulated = replay(truth, respond).slots
+    figures = dict.fromkeys(
+        ("rmse_mwh", "demand_rmse_mwh", "by_size_rmse_mwh", "share_rmse"), np.nan
+    )
+    if simulated.retained.any():
+        found = refit(simulated[simulated.retained], truth.settings)
+        known = truth.solution[np.isin(truth.slots.seconds, found.slots.seconds)]
+        figures = {
+            "rmse_mwh": rmse(found.responses - found.slots.reports),
+            "demand_rmse_mwh": rmse(found.solution.demands - known.demands),
+            "by_size_rmse_mwh": rmse(share_by_size(found.slots) - known.demands),
+            "share_rmse": rmse(found.solution.shares - known.shares),
+        }
+    recovers = figures["demand_rmse_mwh"] <= figures["by_size_rmse_mwh"] / 2
+    facts = {"slots": int(simulated.retained.sum()), "noise_mwh": rmse(errors)}
+    return {**facts, **figures, "recovers_demands": recovers}
 
 
 def share_by_size(slots: Slots) -> Floats:

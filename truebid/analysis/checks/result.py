@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.calibrate.calibration import Calibration
+from truebid.analysis.checks.verdicts import placebo_verdict
+from truebid.calibrate.calibration import Calibration, require_own_findings
+from truebid.calibrate.wording import trust
 from truebid.display import Block, Shown, Table, number, percent, some
 
 _HEADLINES = {
@@ -38,7 +40,7 @@ class Checks(Shown):
     @property
     def verdict(self) -> str:
         """All checks in one sentence."""
-        return str(self._figures["verdict"])
+        return trust({"check": self._figures})
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, with a `verdict` for each check, as `check.json` holds them."""
@@ -53,6 +55,7 @@ class Checks(Shown):
         Returns:
             A copy of it with the findings.
         """
+        require_own_findings(self._figures, run.fingerprint, "this run")
         return replace(run, findings={**run.findings, "check": self.to_dict()}, ranges=self.ranges)
 
     def _blocks(self) -> list[Block]:
@@ -75,7 +78,7 @@ def check_findings(figures: Mapping[str, Any]) -> list[Block]:
             f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
             " The ranges and the hold-out use all."
         ),
-        verdict("placebo", "Placebo"),
+        f"Placebo. {placebo_verdict(figures['placebo'])}",
         verdict("holdout", "Hold-out"),
         verdict("recovery", "Recovery"),
         verdict("ranges", "Ranges"),

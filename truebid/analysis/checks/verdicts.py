@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from truebid.analysis.intervals import LEAST_WEEKS
+from truebid.calibrate.wording import LEAST_PLACEBOS, TOO_FEW_PLACEBOS
 from truebid.display import number, percent
 
 # A demand is pinned down if its range covers less than this share of the gap.
@@ -14,7 +16,7 @@ _FEW_SLOTS = 100
 def with_verdicts(figures: dict[str, Any]) -> dict[str, Any]:
     judges = {
         "ranges": _ranges,
-        "placebo": _placebo,
+        "placebo": placebo_verdict,
         "holdout": _holdout,
         "uncertainty": _uncertainty,
         "sensitivity": _sensitivity,
@@ -24,14 +26,20 @@ def with_verdicts(figures: dict[str, Any]) -> dict[str, Any]:
         name: figures[name] | {"verdict": judge(figures[name])} for name, judge in judges.items()
     }
     placebo, holdout, ranges = figures["placebo"], figures["holdout"], figures["ranges"]
-    return judged | {
-        "verdict": (
-            f"Checked: the placebos give {'' if placebo['evidence_of_strategy'] else 'no '}evidence"
-            " of strategy, the model predicts"
-            f" {'better' if holdout['beats_naive'] else 'no better'} than a naive guess, and a"
-            f" demand's range covers {percent(ranges['demand_width_of_gap'], 0)} of the gap."
-        )
-    }
+    strategy = (
+        f"the placebos give {'' if placebo['evidence_of_strategy'] else 'no '}evidence of strategy"
+    )
+    if placebo["count"] < LEAST_PLACEBOS:
+        strategy = TOO_FEW_PLACEBOS
+    predicts = f"the model predicts {_better(holdout['beats_naive'])} than a naive guess"
+    if not holdout["long_enough"]:
+        predicts = "the run is too short to judge the model's predictions"
+    width = f"a demand's range covers {percent(ranges['demand_width_of_gap'], 0)} of the gap"
+    return judged | {"verdict": f"Checked: {strategy}, {predicts}, and {width}."}
+
+
+def _better(beats: bool) -> str:
+    return "better" if beats else "no better"
 
 
 def _ranges(ranges: Mapping[str, Any]) -> str:
@@ -47,7 +55,7 @@ def _ranges(ranges: Mapping[str, Any]) -> str:
     )
 
 
-def _placebo(placebo: Mapping[str, Any]) -> str:
+def placebo_verdict(placebo: Mapping[str, Any]) -> str:
     def ranking(test: Mapping[str, Any]) -> str:
         return (
             f"matches the real reports to {number(test['real_rmse_mwh'])} MWh and the median "
@@ -58,15 +66,16 @@ def _placebo(placebo: Mapping[str, Any]) -> str:
 
     pooled = placebo["pooled"]
     result = (
-        f"The pooled fit {ranking(pooled)}. The test asks for all on both counts (level "
-        f"{percent(1 / (1 + pooled['count']), 0)}): an edge that the naive guess shares is no sign "
-        "of strategy."
+        f"The pooled fit {ranking(pooled)} (p = {pooled['p_value']:.2g}). The test asks for 0.05 on"
+        " both counts: an edge that the naive guess shares is no sign of strategy."
     )
     if pooled["all_rmse_mwh"] != placebo["all_rmse_mwh"]:
         result += (
             f" The slot-by-slot fit {ranking(placebo)}; that fit matches almost anything, so it"
             " does not decide."
         )
+    if pooled["count"] < LEAST_PLACEBOS:
+        return f"Too few placebos to tell: the 5% level takes {LEAST_PLACEBOS}. {result}"
     if placebo["evidence_of_strategy"]:
         return (
             f"Evidence of strategy. {result} This cannot rule out other ties between a report and"
@@ -80,23 +89,28 @@ def _placebo(placebo: Mapping[str, Any]) -> str:
 
 
 def _holdout(holdout: Mapping[str, Any]) -> str:
+    miss = number(holdout["rmse_mwh"])
+    model = f"From earlier slots and the total load, the model predicts the reports to {miss} MWh"
+    naive, consumers = number(holdout["naive_rmse_mwh"]), number(holdout["no_ownership_rmse_mwh"])
+    if not holdout["long_enough"]:
+        return (
+            f"{model}, the naive guess to {naive}, and a model with no ownership to {consumers}."
+            f" It takes {LEAST_WEEKS} weeks of fit slots to tell which is better."
+        )
     return (
-        "From earlier slots and the total load, the model predicts the reports to"
-        f" {number(holdout['rmse_mwh'])} MWh: {'better' if holdout['beats_naive'] else 'no better'}"
-        f" than the naive guess ({number(holdout['naive_rmse_mwh'])}), and"
-        f" {'better' if holdout['beats_no_ownership'] else 'no better'} than a model with no"
-        f" ownership ({number(holdout['no_ownership_rmse_mwh'])}). Better means beyond the doubt of"
-        " resampling weeks."
+        f"{model}: {_better(holdout['beats_naive'])} than the naive guess ({naive}), and"
+        f" {_better(holdout['beats_no_ownership'])} than a model with no ownership ({consumers})."
+        " Better means beyond the 95% interval."
     )
 
 
 def _uncertainty(uncertainty: Mapping[str, Any]) -> str:
     low, high = uncertainty["figures"]["imbalance_removed"]["interval"]
     if low is None:
-        return "The run is too short for intervals from resampling weeks."
+        return f"The run is too short for intervals, which take {LEAST_WEEKS} weeks of fit slots."
     return (
-        f"Resampling weeks puts the imbalance removed at {percent(low)} to {percent(high)}. That is"
-        " sampling error alone, and takes the model as true."
+        f"The spread between weeks puts the imbalance removed at {percent(low)} to {percent(high)}."
+        " That is sampling error alone, and takes the model as true."
     )
 
 
@@ -113,9 +127,12 @@ def _sensitivity(sensitivity: Mapping[str, Any]) -> str:
 
 
 def _recovery(recovery: Mapping[str, Any]) -> str:
+    if not recovery["slots"]:
+        return "Too few slots to tell: with the noise that the fit leaves, all are over-scheduled."
     return (
         f"The fit {'recovers' if recovery['recovers_demands'] else 'does not recover'} known"
-        " demands. On reports simulated from its own values it misses the demands by"
+        " demands. On reports simulated from its own values, with the"
+        f" {number(recovery['noise_mwh'])} MWh of noise that it leaves, it misses the demands by"
         f" {number(recovery['demand_rmse_mwh'])} MWh, where sharing the gap by size misses by"
         f" {number(recovery['by_size_rmse_mwh'])} (half of that is asked), and the shares by"
         f" {number(recovery['share_rmse'], 2)}."

@@ -13,8 +13,8 @@ from truebid.models.replay import play_forward
 
 Respond = Callable[[FittedMarket], Floats]
 
-# Two paths are the same within this share of their level, or within one MWh.
-_SAME_LEVEL, _SAME_MWH = 0.05, 1.0
+# Two paths are the same within this share of their level, or this share of the load.
+_SAME_LEVEL, _SAME_LOAD = 0.05, 2e-4
 
 
 def replay(fitted: FittedMarket, respond: Respond, *, balanced_start: bool = False) -> FittedMarket:
@@ -69,7 +69,7 @@ def settling(played: Slots, other_start: Slots) -> dict[str, float | bool]:
     last = slice(2 * len(played) // 3, None)
     level, other = float(played.gaps[last].mean()), float(other_start.gaps[last].mean())
     apart = float(np.abs(played.gaps - other_start.gaps)[last].mean())
-    allowed = max(_SAME_LEVEL * level, _SAME_MWH)
+    allowed = max(_SAME_LEVEL * level, _SAME_LOAD * float(played.totals.mean()))
     return {
         "settles": abs(level - other) <= allowed,
         "settles_slot_by_slot": apart <= allowed,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.counterfactual.bills import Bills
+from truebid.analysis.counterfactual.bills import CANNOT_NAME, Bills
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 from truebid.calibrate.capacities import given_capacities
 from truebid.calibrate.defaults import assumed_costs, resolve
@@ -13,6 +13,7 @@ from truebid.calibrate.wording import assumptions
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError
 from truebid.models import ScoringRule
+from truebid.models.arrays import ratio
 from truebid.models.settlement import day_ahead_bills
 from truebid.settings import Settings
 from truebid.settings.derived import day_ahead_stack
@@ -77,8 +78,8 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
     )
     return Bills(
         slots.by_player(names, **columns),
-        players.assign(share_of_bill=players["charged_penalty"] / players["day_ahead_bill"]),
+        players.assign(share_of_bill=list(map(ratio, penalties.sum(axis=0), bills.sum(axis=0)))),
         pd.Series(penalties.sum(axis=1), slots.times, name="neutrality_account"),
         mechanism.describe(),
-        assumptions(loads, settings, unset),
+        (CANNOT_NAME, *mechanism.idle_settings(), *assumptions(loads, settings, unset)),
     )

@@ -7,6 +7,12 @@ import pandas as pd
 
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 
+CANNOT_NAME = (
+    "These bills cannot name a steady withholder: the reports and the total look the same whoever's"
+    " demand fills the gap. A player who withholds every day may pay nothing while honest ones pay,"
+    " since bills follow size and noise. The penalty changes only the incentive at the margin."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bills(Shown):
@@ -54,9 +60,7 @@ class Bills(Shown):
             Table.of(f"Bills for {len(self.account):,} hours ({self.description})", rows),
             (
                 f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in"
-                f" {percent(float((self.account < 0).mean()), 0)} of hours. Without private"
-                " demands, an honest player's bill cannot be told from a strategic one's: compare"
-                " shows that cost."
+                f" {percent(float((self.account < 0).mean()), 0)} of hours."
             ),
             "\n".join(self.assumptions),
         ]

@@ -81,7 +81,7 @@ def compare(
         pd.DataFrame({name: _summarise(one, run) for name, one in markets.items()}),
         _by_player(run, mechanism, *profiles.values()).assign(**gains),
         figures_from(headline_parts(fitted, *profiles.values())),
-        (*run.assumptions, trust(run.findings)),
+        (*mechanism.idle_settings(), *run.assumptions, trust(run.findings)),
         mechanism.describe(),
         settling or None,
     )
@@ -96,7 +96,7 @@ def _long_table(
         table = run.fitted.slots.by_player(
             run.players, mechanism=name, **profile.arrays(), **market
         )
-        tables.append(table.drop(columns="dispatch_cost"))
+        tables.append(table.drop(columns=["honest_bill", "dispatch_cost"]))
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
@@ -127,5 +127,6 @@ def _by_player(
         "honest_charge": penalised.honest_charge.mean(axis=0),
         "day_ahead_bill": bills.mean(axis=0),
         "honest_cost": HonestCost(penalised.honest_charge, bills).by_player,
+        "honest_cost_billed": HonestCost(penalised.honest_bill, bills).by_player,
     }
     return pd.DataFrame(columns, pd.Index(run.players, name="player"))

@@ -1,5 +1,6 @@
 """What `compare` found, and its wording."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,8 @@ class Comparison(Shown):
             cost.
         headline: The mean imbalances `imbalance_e_mwh` and `imbalance_s_mwh`;
             `imbalance_removed`, which is 1 less their ratio; `honest_cost`, the positive charges
-            that truthful players expect as a share of the day-ahead bill; and
+            that truthful players expect as a share of the day-ahead bill (NaN if that is not
+            positive); `honest_cost_billed`, the same once the others' reports are known; and
             `neutrality_account`, the mean sum of the charged penalties.
         assumptions: What the figures rest on.
         description: The penalty in words.
@@ -70,9 +72,19 @@ def _answer(result: Comparison) -> str:
     return (
         f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to"
         f" {number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])}"
-        f" removed), and would charge honest players {percent(figures['honest_cost'], 2)} of"
-        f" their day-ahead bill. The neutrality account {'gains' if account >= 0 else 'loses'}"
-        f" {number(abs(account), 0)} an hour."
+        f" removed). {honest_cost_sentence(figures)} The neutrality account"
+        f" {'gains' if account >= 0 else 'loses'} {number(abs(account), 0)} an hour."
+    )
+
+
+def honest_cost_sentence(figures: Mapping[str, float]) -> str:
+    if math.isnan(figures["honest_cost"]):
+        return (
+            "The day-ahead bill is not positive, so the honest cost, a share of it, is undefined."
+        )
+    return (
+        f"It would charge honest players {percent(figures['honest_cost'], 2)} of their day-ahead"
+        f" bill as they expect it, and {percent(figures['honest_cost_billed'], 2)} as it is billed."
     )
 
 
@@ -118,7 +130,10 @@ def _player_table(result: Comparison) -> Table:
             for key, title in columns.items()
             if key in one
         }
-        | {"Honest cost\n(of the bill)": percent(one["honest_cost"], 2)}
+        | {
+            "Honest cost\n(of the bill)": percent(one["honest_cost"], 2),
+            "As billed": percent(one["honest_cost_billed"], 2),
+        }
         for name, one in result.players.iterrows()
     )
     title = "The players, as means. The honest cost leaves out rebates."

@@ -24,8 +24,8 @@ class HonestCost:
 
     @property
     def overall(self) -> float:
-        return ratio(*map(np.sum, self.sums(1)))
+        return ratio(*map(np.sum, self.sums(-1)))
 
     @property
     def by_player(self) -> Floats:
-        return floats(list(map(ratio, *self.sums(0))))
+        return floats(list(map(ratio, *self.sums(-2))))

@@ -1,7 +1,7 @@
 """A penalty as the operator applies it to a batch of slots."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,11 @@ from truebid.calibrate.defaults import mu_by_player, resolve
 from truebid.calibrate.fitted import ChoiceSet, FittedMarket
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import Slots
-from truebid.models import Beliefs, Market, Outlook, ScoringRule, scoring_rule
+from truebid.models import Beliefs, Market, ScoringRule, scoring_rule
 from truebid.models.arrays import Floats, floats
 from truebid.models.beliefs import others_of, window_shares
-from truebid.models.penalty import contrast_with, demand_left_by_others, reference_distribution
+from truebid.models.kernels.contrasts import Contrasts
+from truebid.models.penalty import demand_left_by_others, load_ratio
 from truebid.models.scoring import LINEAR
 from truebid.settings import PenaltySettings
 
@@ -29,8 +30,11 @@ class Mechanism:
 
     @classmethod
     def of(cls, settings: PenaltySettings, rule: ScoringRule | None = None) -> "Mechanism":
-        """The settings' own rule, unless a user's rule takes its place."""
-        if rule is None and settings.rule != LINEAR:
+        """The settings' own rule, unless a user's takes its place. Its own weights come first."""
+        if rule is not None:
+            rule = replace(rule, weights=rule.weights or settings.weights)
+            return cls(settings.replace(weights=rule.weights), rule)
+        if settings.rule != LINEAR:
             rule = scoring_rule(
                 settings.rule,
                 weights=settings.weights,
@@ -52,9 +56,18 @@ class Mechanism:
     def mu(self) -> Floats:
         return floats(list(self.mu_by_player.values()))
 
+    def idle_settings(self) -> tuple[str, ...]:
+        """A note on each setting that was changed, and that this rule has no use for."""
+        idle = {"exponent": self.settings.rule != "power", "weights": self.rule is None}
+        return tuple(
+            f"The {self.name} rule has no use for the {name} that it was given."
+            for name, unused in idle.items()
+            if unused and getattr(self.settings, name) != getattr(PenaltySettings(), name)
+        )
+
     def contrasts(self, choices: ChoiceSet) -> Floats:
         """The expected contrast at every candidate, for μ = 1."""
-        return Operator.facing(self, choices.fitted).expected(choices.outlook)
+        return Operator.facing(self, choices.fitted).contrasts.expected(choices.outlook.reports)
 
     def charges(self, choices: ChoiceSet) -> Floats:
         return self.mu[:, None] * self.contrasts(choices)
@@ -64,6 +77,10 @@ class Mechanism:
         parts = [f"{self.name} rule", f"reference {settings.reference}"]
         if settings.offset != "share" or settings.margin:
             parts.append(f"offset {settings.offset} with margin {settings.margin:g}")
+        if self.rule and self.rule.weights:
+            parts.append(f"weights {', '.join(f'{weight:g}' for weight in self.rule.weights)}")
+        if settings.rule == "power":
+            parts.append(f"exponent {settings.exponent:g}")
         mu = ", ".join(f"{name} {value:,.6g}" for name, value in self.mu_by_player.items())
         return f"{', '.join(parts)}; μ: {mu}"
 
@@ -76,6 +93,8 @@ def mechanism_for(
 ) -> Mechanism:
     """The run's penalty with these changes, checked against its players and bins."""
     own = rule if isinstance(rule, ScoringRule) else None
+    if own and changes.get("weights") is not None:
+        own = replace(own, weights=None)
     changes |= {"rule": "log" if own else rule, "mu": mu}
     given = {name: value for name, value in changes.items() if value is not None}
     settings = run.settings.replace(penalty=given)
@@ -90,52 +109,50 @@ def mechanism_for(
 
 
 class Operator:
-    """What the operator computes under one mechanism in a batch of slots, all for μ = 1."""
+    """What the operator computes under one mechanism in a batch of slots, all for μ = 1.
+
+    Reports have the shape (slots, players), or (profiles, slots, players) for several at once.
+    """
 
     def __init__(
         self, mechanism: Mechanism, slots: Slots, market: Market, beliefs: Beliefs
     ) -> None:
-        self._rule, self._settings = mechanism.rule, mechanism.settings
-        self._slots, self._market, self._beliefs = slots, market, beliefs
+        self._settings, self._slots = mechanism.settings, slots
         self.share = window_shares(slots.past_reports)
         if self._settings.reference == "equal":
             self.share = np.full_like(self.share, 1 / self.share.shape[-1])
+        self.contrasts = Contrasts(market, beliefs, mechanism.rule, self.share)
 
     @classmethod
     def facing(cls, mechanism: Mechanism, fitted: FittedMarket) -> "Operator":
         return cls(mechanism, fitted.slots, fitted.market, fitted.beliefs)
 
-    def expected(self, outlook: Outlook) -> Floats:
-        """The contrast that a player expects at each report of the outlook."""
-        if self._rule is None:
-            return outlook.shortfall
-        return contrast_with(self._reference, outlook, self._rule)
+    def charged(self, reports: Floats, profile: Floats | None = None) -> Floats:
+        """The contrast once the others' reports are known: those of `profile`, if it is given."""
+        others = others_of(reports if profile is None else profile)
+        return _each(self.contrasts.given, reports, others)
 
     def rebate(self, reports: Floats, margin: float | None = None) -> Floats:
         """Minus the offset ζ: the expected contrast at the guess of each player's demand."""
-        guess = self.guess(reports, margin)[..., None]
-        return self.expected(self._market.outlook(self._beliefs, guess))[..., 0]
+        return self.rebate_at(self.guess(reports, margin))
 
-    def charged(self, reports: Floats) -> Floats:
-        """The contrast once the others' reports are known."""
-        known = self._beliefs.given(others_of(reports))
-        outlook = self._market.outlook(known, reports[..., None])
-        if self._rule is None:
-            return outlook.shortfall[..., 0]
-        return contrast_with(self._scores(known, self._rule), outlook, self._rule)[..., 0]
+    def rebate_at(self, guess: Floats) -> Floats:
+        return _each(self.contrasts.expected, guess)
 
     def guess(self, reports: Floats, margin: float | None = None) -> Floats:
         """The operator's guess of each player's demand."""
         slots, kept = self._slots, 1 - (self._settings.margin if margin is None else margin)
         if self._settings.offset == "share":
             return floats(kept * self.share * slots.totals[:, None])
-        window = slots.past_reports, slots.past_totals
-        return kept * demand_left_by_others(slots.totals, others_of(reports), *window)
+        return kept * demand_left_by_others(slots.totals, others_of(reports), self._load_ratio)
 
     @cached_property
-    def _reference(self) -> Floats:
-        assert self._rule is not None
-        return self._scores(self._beliefs, self._rule)
+    def _load_ratio(self) -> Floats:
+        return load_ratio(self._slots.past_reports, self._slots.past_totals)
 
-    def _scores(self, beliefs: Beliefs, rule: ScoringRule) -> Floats:
-        return rule.score(reference_distribution(self._market, beliefs, self.share))
+
+def _each(contrast: Callable[..., Floats], *arrays: Floats) -> Floats:
+    """Apply to profiles on the first axis what takes them on the last."""
+    arrays = np.broadcast_arrays(*arrays)
+    moved = (one.reshape(-1, *one.shape[-2:]).transpose(1, 2, 0) for one in arrays)
+    return contrast(*moved).transpose(2, 0, 1).reshape(arrays[0].shape)

@@ -8,7 +8,7 @@ from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 from truebid.calibrate.fitted import FittedMarket
 from truebid.models.arrays import Floats, Rows, pick, ratio
-from truebid.models.responses import at_demand, best_index
+from truebid.models.responses import at_demand
 
 #: A figure as the ratio of two sums over the slots, so that it can be resampled.
 Ratio = tuple[Floats, Floats]
@@ -23,6 +23,8 @@ class Profile(Rows):
     expected_penalty: Floats
     charged_penalty: Floats
     honest_charge: Floats
+    #: What a truthful player is really billed, once the others' responses are known.
+    honest_bill: Floats
 
 
 def play(fitted: FittedMarket, mechanism: Mechanism) -> tuple[Profile, Profile]:
@@ -30,17 +32,18 @@ def play(fitted: FittedMarket, mechanism: Mechanism) -> tuple[Profile, Profile]:
     today, penalised, mu = [], [], mechanism.mu
     for choices in fitted.choice_sets():
         reports, utilities = choices.outlook.reports, choices.utilities
-        best, none = best_index(utilities), np.zeros(reports.shape[:-1])
-        today.append(Profile(pick(reports, best), pick(utilities, best), none, none, none))
+        best, none = choices.best(), np.zeros(reports.shape[:-1])
+        today.append(Profile(pick(reports, best), pick(utilities, best), *[none] * 4))
 
         operator, contrasts = Operator.facing(mechanism, choices.fitted), mechanism.charges(choices)
-        best = best_index(utilities - contrasts)
+        best = choices.best(contrasts)
         responses = pick(reports, best)
         rebate = mu * operator.rebate(responses)
         expected = pick(contrasts, best) - rebate
         charged, honest = mu * operator.charged(responses) - rebate, at_demand(contrasts) - rebate
+        billed = mu * operator.charged(choices.fitted.solution.demands, responses) - rebate
         utility = pick(utilities, best) - expected
-        penalised.append(Profile(responses, utility, expected, charged, honest))
+        penalised.append(Profile(responses, utility, expected, charged, honest, billed))
     return Profile.join(today), Profile.join(penalised)
 
 
@@ -56,6 +59,7 @@ def imbalance_parts(totals: Floats, today: Floats, penalised: Floats) -> dict[st
 def headline_parts(fitted: FittedMarket, today: Profile, penalised: Profile) -> dict[str, Ratio]:
     return imbalance_parts(fitted.slots.totals, today.response_mwh, penalised.response_mwh) | {
         "honest_cost": HonestCost(penalised.honest_charge, fitted.day_ahead_bills).sums(1),
+        "honest_cost_billed": HonestCost(penalised.honest_bill, fitted.day_ahead_bills).sums(1),
         "neutrality_account": (penalised.charged_penalty.sum(axis=1), np.ones(len(fitted))),
     }
 

@@ -10,7 +10,7 @@ from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.halves import Half, split
 from truebid.analysis.design.result import Design
 from truebid.analysis.design.scoring import ResponseGrid, market_figures
-from truebid.analysis.design.search import FamilySearch
+from truebid.analysis.design.search import FamilySearch, three_digits
 from truebid.analysis.theory.bounding import mu_star
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted import FittedMarket
@@ -70,18 +70,18 @@ def design(
             progress(len(families), len(tasks))
     frontier = [point for position in sorted(families) for point in families[position]]
 
-    def leader(variant: bool) -> dict[str, Any] | None:
-        entrants = [one for one in frontier if one["best_of_family"] and one["variant"] == variant]
+    def leader(*variants: bool) -> dict[str, Any] | None:
+        """The half that is held out has no say. A tie goes to the paper's mechanism."""
+        entrants = [one for one in frontier if one["best_of_family"] and one["variant"] in variants]
         return max(
             entrants,
-            key=lambda one: np.nan_to_num(one["choosing"]["imbalance_removed"]),
+            key=lambda one: (
+                np.nan_to_num(one["choosing"]["imbalance_removed"]),
+                not one["variant"],
+            ),
             default=None,
         )
 
-    paper, variant = leader(False), leader(True)
-    wins = variant is not None and (
-        paper is None or _wins(variant["held_out"], paper["held_out"], max_honest_cost)
-    )
     figures = {
         "max_honest_cost": max_honest_cost,
         "split": {
@@ -90,9 +90,9 @@ def design(
             "held_out_slots": len(held_out.fitted),
         },
         "today": market_figures(held_out.fitted, held_out.fitted.responses),
-        "best": variant if wins else paper,
-        "best_paper": paper,
-        "best_variant": variant,
+        "best": leader(False, True),
+        "best_paper": leader(False),
+        "best_variant": leader(True),
         "frontier": frontier,
         "mu_star": [
             _at_mu_star(mechanism, choosing, held_out, run.players)
@@ -102,6 +102,7 @@ def design(
             and np.isfinite(mechanism.rule.curvature_ratio or np.inf)
         ],
         "two_price": _two_price(held_out.fitted),
+        "fingerprint": run.fingerprint,
         "assumptions": run.assumptions,
     }
     return Design(jsonable(figures))
@@ -131,13 +132,15 @@ def _explore(
     front, best = family.search(budget)
     unseen = ResponseGrid(mechanism, held_out.fitted, family.grid)
     return [
-        _setting(mechanism, players, unseen.at(point.levels)[0], point.margin)
+        _setting(mechanism, players, unseen.at(levels)[0][0], margin)
         | {
-            "best_of_family": point is best,
-            "choosing": family.scores.figures(point.levels, point.margin),
-            "held_out": unseen.figures(point.levels, point.margin),
+            "best_of_family": place == best,
+            "choosing": family.scores.figures(levels, margin),
+            "held_out": unseen.figures(levels, margin),
         }
-        for point in front
+        for place, (levels, margin) in enumerate(
+            zip(front.levels, front.margins.tolist(), strict=True)
+        )
     ]
 
 
@@ -159,21 +162,15 @@ def _setting(
     return {"penalty": penalty, "flags": flags, "variant": settings.offset != "share"}
 
 
-def _wins(variant: dict[str, float], paper: dict[str, float], budget: float) -> bool:
-    return (
-        variant["imbalance_removed"] > paper["imbalance_removed"]
-        and variant["honest_cost"] <= budget
-        and variant["neutrality_account"] >= 0
-    )
-
-
 def _at_mu_star(
     mechanism: Mechanism, choosing: Half, held_out: Half, players: tuple[str, ...]
 ) -> dict[str, Any]:
     assert mechanism.rule is not None
     mu = mu_star(choosing.fitted, mechanism, mechanism.rule)
-    mu = np.where(np.isfinite(mu), mu, 0.0).round(0)
-    figures = ResponseGrid(mechanism, held_out.fitted, mu[None]).figures([0] * len(players), 0.0)
+    mu = three_digits(np.where(np.isfinite(mu), mu, 0.0))
+    figures = ResponseGrid(mechanism, held_out.fitted, mu[None]).figures(
+        np.zeros(len(players), int), 0.0
+    )
     return _setting(mechanism, players, mu, 0.0) | {"held_out": figures}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.calibration import Calibration, require_own_findings
 from truebid.display import Block, Shown, Table, number, percent
 
 _LEADERS = {"best_paper": "The paper's mechanism", "best_variant": "The best variant"}
@@ -54,6 +54,7 @@ class Design(Shown):
         Returns:
             A copy of it with the findings.
         """
+        require_own_findings(self._figures, run.fingerprint, "this run")
         return replace(run, findings={**run.findings, "design": self.to_dict()})
 
     def _blocks(self) -> list[Block]:
@@ -105,10 +106,9 @@ def _answer(figures: Mapping[str, Any]) -> str:
                 f" ({percent(held['highest_honest_cost'], 2)} for the player who bears most)."
             )
     best = figures["best"]
-    if figures["best_variant"] and not best["variant"]:
-        lines.append(
-            "The variant does not win within the limits on the held-out part, so it is dropped."
-        )
+    lines.append(f"The half that chooses prefers {family_name(best)}.")
+    if best["held_out"]["neutrality_account"] < 0:
+        lines.append("On the held-out part the best setting leaves the account at a loss.")
     if (best["held_out"]["honest_cost"] or 0) > figures["max_honest_cost"]:
         lines.append("On the held-out part the best setting exceeds the budget.")
     lines.append("These figures hold beliefs frozen: try --adaptive too. The best setting:")

@@ -1,14 +1,12 @@
 """What a penalty achieves at each μ of a grid."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
 from truebid.analysis.counterfactual.next_day import figures_from, imbalance_parts
 from truebid.calibrate.fitted import FittedMarket
-from truebid.models.arrays import Floats
+from truebid.models.arrays import Floats, Ints
 from truebid.models.responses import at_demand
 
 
@@ -35,20 +33,24 @@ class ResponseGrid:
             truthful.append(at_demand(contrasts))
         self.responses, self._truthful = np.concatenate(responses, axis=1), np.concatenate(truthful)
 
-    def at(self, levels: Sequence[int]) -> tuple[Floats, Floats]:
-        """Each player's μ, and the responses."""
-        players = np.arange(len(levels))
-        return self.grid[levels, players], self.responses[levels, :, players].T
+    def at(self, levels: Ints) -> tuple[Floats, Floats]:
+        """For levels (..., players): each μ as (..., 1, players), and the responses."""
+        players = np.arange(levels.shape[-1])
+        responses = np.swapaxes(self.responses[levels, :, players], -1, -2)
+        return self.grid[levels, players][..., None, :], responses
 
     def honest_cost(self, mu: Floats | float, rebates: Floats) -> HonestCost:
         return HonestCost(mu * (self._truthful - rebates), self.fitted.day_ahead_bills)
 
-    def figures(self, levels: Sequence[int], margin: float) -> dict[str, float]:
-        mu, responses = self.at(levels)
+    def figures(self, levels: Ints, margin: float) -> dict[str, float]:
+        (mu, responses), fitted = self.at(levels), self.fitted
         rebates = self.operator.rebate(responses, margin)
         honest = self.honest_cost(mu, rebates)
-        return market_figures(self.fitted, responses) | {
+        billed = mu * (self.operator.charged(fitted.solution.demands, responses) - rebates)
+        income = mu * (self.operator.charged(responses) - rebates)
+        return market_figures(fitted, responses) | {
             "honest_cost": honest.overall,
+            "honest_cost_billed": HonestCost(billed, fitted.day_ahead_bills).overall,
             "highest_honest_cost": float(np.nan_to_num(honest.by_player).max(initial=0.0)),
-            "neutrality_account": float(((self.operator.charged(responses) - rebates) @ mu).mean()),
+            "neutrality_account": float(income.sum(axis=1).mean()),
         }

@@ -1,4 +1,10 @@
-"""The search for the settings of one family of penalties that are worth considering."""
+"""The search for the settings of one family of penalties that are worth considering.
+
+A player's response depends on its own μ alone, so the imbalance that any choice of μ removes is
+known at once. Its cost is not: the margin that the account can pay for ties all players together.
+So the search breeds many choices, and works out the cost only of those that would remove more than
+the best so far.
+"""
 
 from dataclasses import dataclass
 
@@ -6,105 +12,145 @@ import numpy as np
 
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.halves import Half
-from truebid.analysis.design.scoring import ResponseGrid, market_figures
-from truebid.analysis.resampling import ratio_error
-from truebid.models.arrays import Floats, Ints, floats
+from truebid.analysis.design.scoring import ResponseGrid
+from truebid.analysis.intervals import ratio_error
+from truebid.models.arrays import Flags, Floats, Ints, Rows, floats
 
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for the linear one.
 _SCORING_GRID, _LINEAR_GRID = np.geomspace(1e-4, 10, 51), np.geomspace(5e-3, 2, 51)
-_POINTS, _MOST_MERGED, _MOST_CLIMBS = 16, 200, 60
 _MARGINS, _MARGIN_STEPS = (-0.2, 0.2), 9
+_FRONTIER_POINTS, _MOST_MERGED = 16, 200
+_GENERATIONS, _PARENTS, _CHILDREN = 10, 8, 3000
+#: A generation works out about this many players' slots, within these numbers of choices.
+_WORK, _LEAST_CHOICES, _MOST_CHOICES = 100_000, 12, 120
 #: A setting must meet its limits by this many standard errors on the weeks that choose it.
 SAFETY = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A μ for each player, as positions on the family's grid, and the offset's margin."""
+class Choices(Rows):
+    """For each: every player's μ as a position on the grid, and the offset's margin."""
 
-    levels: tuple[int, ...]
-    margin: float
-    imbalance_removed: float
-    #: With the allowance for sampling error added to the cost and taken off the account.
-    safe_cost: float
-    safe_account: float
+    levels: Ints
+    margins: Floats
+    #: The MWh that it moves to the day-ahead market.
+    gains: Floats
+    #: With the allowance for sampling error; infinite where no margin keeps the account whole.
+    safe_costs: Floats
+    #: Each player's part of that cost, for μ = 1.
+    unit_costs: Floats
 
-    def fits(self, budget: float) -> bool:
-        return self.safe_cost <= budget and self.safe_account >= 0
+
+def three_digits(values: Floats) -> Floats:
+    """So that the μ that is printed is the μ that was tried."""
+    return floats(np.vectorize(lambda value: float(f"{value:.3g}"))(values))
 
 
 class FamilySearch:
-    """The search over one mechanism's μ, on the half that chooses."""
+    """The search over one mechanism's μ and margin, on the half that chooses."""
 
     def __init__(self, mechanism: Mechanism, half: Half) -> None:
-        self.mechanism, (self._fitted, self._blocks) = mechanism, half
+        self._fitted, self._blocks = half
         bills = np.abs(self._fitted.day_ahead_bills.mean(axis=0))
         scaled = np.outer(_SCORING_GRID, bills)
         if mechanism.rule is None:
             top_cost = self._fitted.settings.real_time.costs[-1]
             scaled = np.outer(_LINEAR_GRID, np.full_like(bills, top_cost))
-        # Three digits, so that the μ that is printed is the μ that was tried.
-        rounded = np.vectorize(lambda value: float(f"{value:.3g}"))(scaled)
-        self.grid = np.vstack([np.zeros(scaled.shape[1]), rounded])
+        self.grid = np.vstack([np.zeros_like(bills), three_digits(scaled)])
         self.scores = ResponseGrid(mechanism, self._fitted, self.grid)
-        self._tried: dict[tuple[int, ...], Candidate] = {}
-
-    def search(self, budget: float) -> tuple[list[Candidate], Candidate]:
-        """The frontier, and the best point that fits the budget. μ = 0 always does."""
-        costs, candidates = self._separable_front()
-        targets = np.geomspace(max(budget, 1e-5) / 20, max(40 * budget, 0.2), _POINTS)
-        self._try((0,) * self.grid.shape[1])
-        for place in np.unique(np.searchsorted(costs, [*targets, budget], side="right") - 1):
-            self._try(tuple(candidates[place].tolist()))
-        if self.mechanism.settings.offset == "share":
-            # The safety allowance may put the point that just met the budget outside it.
-            for place in range(np.searchsorted(costs, budget, side="right") - 1, 0, -1)[
-                :_MOST_CLIMBS
-            ]:
-                if self._try(tuple(candidates[place].tolist())).fits(budget):
-                    break
-        best = self._climb(self._best(budget), budget)
-        points = sorted(
-            self._tried.values(), key=lambda one: (one.safe_cost, -one.imbalance_removed)
-        )
-        front = [points[0]]
-        for point in points:
-            if point is best or point.imbalance_removed > front[-1].imbalance_removed + 0.015:
-                front += [point] if point is not front[-1] else []
-        return front, best
-
-    def _best(self, budget: float) -> Candidate:
-        fitting = (point for point in self._tried.values() if point.fits(budget))
-        return max(
-            fitting, key=lambda point: (np.nan_to_num(point.imbalance_removed), -point.safe_cost)
+        self._own_gains = (self.scores.responses - self.scores.responses[0]).sum(axis=1)
+        self._players = np.arange(len(bills))
+        self._random = np.random.default_rng(self._fitted.settings.seed)
+        self._size = np.clip(
+            _WORK // self._fitted.slots.reports.size, _LEAST_CHOICES, _MOST_CHOICES
         )
 
-    def _climb(self, best: Candidate, budget: float) -> Candidate:
-        """Raise one player's μ a step at a time, while the setting still fits."""
-        start, improved = len(self._tried), True
-        while improved and len(self._tried) - start < _MOST_CLIMBS:
-            for player in range(len(best.levels)):
-                levels = list(best.levels)
-                levels[player] = min(levels[player] + 1, len(self.grid) - 1)
-                self._try(tuple(levels))
-            improved, best = self._best(budget) is not best, self._best(budget)
-        return best
+    def search(self, budget: float) -> tuple[Choices, int]:
+        """The frontier, and the place on it of the best choice in the budget. μ = 0 always fits."""
+        alike = np.arange(0, len(self.grid), 4)[:, None].repeat(len(self._players), axis=1)
+        tried = self.work_out(alike)
+        costs, front = self._separable_front(tried.unit_costs[len(alike) // 2])
+        targets = np.geomspace(max(budget, 1e-5) / 20, max(40 * budget, 0.2), _FRONTIER_POINTS)
+        fresh = np.unique(front[np.searchsorted(costs, targets, side="right") - 1], axis=0)
+        for _ in range(_GENERATIONS + 1):
+            if len(fresh):
+                tried = Choices.join([tried, self.work_out(fresh)])
+            fresh = self._promising(tried, budget)
 
-    def _separable_front(self) -> tuple[Floats, Ints]:
-        """With the offset held, each player's gain and cost depend on its own μ alone, so the
-        players' fronts can be merged one by one. For the paper's offset this is exact.
-        """
-        scores = self.scores
-        unit_costs, bills = scores.honest_cost(
-            1.0, scores.operator.rebate(self._fitted.responses, 0.0)
-        ).sums(0)
-        own_costs = self.grid * unit_costs / max(abs(bills.sum()), 1e-12)
-        own_gains = (scores.responses - scores.responses[0]).sum(axis=1)
+        tried = tried[np.lexsort((tried.levels.sum(axis=1), -tried.gains, tried.safe_costs))]
+        best = int(np.where(tried.safe_costs <= budget, tried.gains, -np.inf).argmax())
+        kept, step = [0], 0.015 * (self._fitted.slots.totals.sum() - self._fitted.responses.sum())
+        for row in range(1, np.isfinite(tried.safe_costs).sum()):
+            if row == best or tried.gains[row] > tried.gains[kept[-1]] + step:
+                kept.append(row)
+        return tried[np.array(kept)], kept.index(best)
+
+    def work_out(self, levels: Ints) -> Choices:
+        """Each choice gets the most generous margin that the neutrality account can pay for."""
+        if len(levels) > self._size:
+            parts = np.array_split(levels, -(-len(levels) // self._size))
+            return Choices.join([self.work_out(part) for part in parts])
+        operator, (mu, responses) = self.scores.operator, self.scores.at(levels)
+        charged, guess = operator.charged(responses), operator.guess(responses, 0.0)
+
+        def rebates_at(margins: Floats) -> tuple[Floats, Flags]:
+            rebates = operator.rebate_at((1 - margins[:, None, None]) * guess)
+            income = ((charged - rebates) @ np.swapaxes(mu, 1, 2))[..., 0]
+            error = ratio_error(self._blocks, income, np.ones(len(self._blocks)))
+            return rebates, income.mean(axis=1) - SAFETY * error >= 0
+
+        margins, high = (np.full(len(levels), end) for end in _MARGINS)
+        for _ in range(_MARGIN_STEPS):
+            middle = ((margins + high) / 2).round(4)
+            affordable = rebates_at(middle)[1]
+            margins, high = (
+                np.where(affordable, middle, margins),
+                np.where(affordable, high, middle),
+            )
+        margins = np.where(levels.any(axis=1), margins, 0.0)
+        rebates, affordable = rebates_at(margins)
+        paid, bills = self.scores.honest_cost(mu, rebates).sums(-1)
+        costs = paid.sum(axis=1) / bills.sum()
+        safe = costs + SAFETY * ratio_error(self._blocks, paid, bills)
+        units = self.scores.honest_cost(1.0, rebates).sums(-2)[0] / bills.sum()
+        units *= np.divide(safe, costs, out=np.ones_like(safe), where=costs > 0)[:, None]
+        return Choices(
+            levels, margins, self._gains(levels), np.where(affordable, safe, np.inf), units
+        )
+
+    def _gains(self, levels: Ints) -> Floats:
+        return floats(self._own_gains[levels, self._players].sum(axis=-1))
+
+    def _promising(self, tried: Choices, budget: float) -> Ints:
+        """Untried choices that would remove more: half the likeliest to fit, and half by chance."""
+        fits = tried.safe_costs <= budget
+        to_beat = tried.gains[fits].max()
+        within = np.argsort(np.where(fits, -tried.gains, np.inf))[:_PARENTS]
+        beyond = np.argsort(np.where(tried.gains > to_beat, tried.safe_costs, np.inf))[:_PARENTS]
+        parents = tried[self._random.choice(np.append(within, beyond), _CHILDREN)]
+        shape, reach = parents.levels.shape, self._random.choice([1, 2, 4, 12], (_CHILDREN, 1))
+        steps = (reach * self._random.standard_normal(shape)).round().astype(np.int64)
+        moved = self._random.random(shape) < max(0.3, 2 / shape[1])
+        levels = np.clip(parents.levels + steps * moved, 0, len(self.grid) - 1)
+        anew = self._random.integers(-len(self.grid) // 3, len(self.grid), shape).clip(0)
+        levels = np.where(self._random.random(shape) < 0.3 / shape[1], anew, levels)
+
+        _, first = np.unique(np.vstack([tried.levels, levels]), axis=0, return_index=True)
+        rows = first[first >= len(tried)] - len(tried)
+        rows = rows[self._gains(levels[rows]) > to_beat]
+        guessed = (self.grid[levels[rows], self._players] * parents.unit_costs[rows]).sum(axis=1)
+        rows = rows[np.lexsort((-self._gains(levels[rows]), np.maximum(guessed, budget)))]
+        likely, others = rows[: self._size // 2], rows[self._size // 2 : 8 * self._size]
+        by_chance = self._random.permutation(others)[: self._size // 2]
+        return np.take(levels, np.append(likely, by_chance), axis=0)
+
+    def _separable_front(self, unit_costs: Floats) -> tuple[Floats, Ints]:
+        """The best choices if these costs held for all: the players' fronts, merged one by one."""
         costs, gains, levels = np.zeros(1), np.zeros(1), np.zeros((1, 0), dtype=np.int64)
-        for player in range(self.grid.shape[1]):
-            costs = np.add.outer(costs, own_costs[:, player]).ravel()
-            gains = np.add.outer(gains, own_gains[:, player]).ravel()
+        for player in self._players:
+            costs = np.add.outer(costs, self.grid[:, player] * unit_costs[player]).ravel()
+            gains = np.add.outer(gains, self._own_gains[:, player]).ravel()
             order = np.lexsort((-gains, costs))
             record = np.maximum.accumulate(gains[order])
             kept = order[np.diff(record, prepend=-np.inf) > 0]
@@ -112,28 +158,3 @@ class FamilySearch:
             levels = np.column_stack([levels[kept // len(self.grid)], kept % len(self.grid)])
             costs, gains = costs[kept], gains[kept]
         return floats(costs), levels
-
-    def _try(self, levels: tuple[int, ...]) -> Candidate:
-        if levels in self._tried:
-            return self._tried[levels]
-        operator, (mu, responses) = self.scores.operator, self.scores.at(levels)
-        charged, ones = operator.charged(responses), np.ones(len(responses))
-
-        def safe_account(rebates: Floats) -> float:
-            income = (charged - rebates) @ mu
-            return float(income.mean() - SAFETY * ratio_error(self._blocks, income, ones))
-
-        margin = 0.0
-        if self.mechanism.settings.offset != "share" and mu.any():
-            # The most generous offset that the neutrality account can pay for.
-            margin, high = _MARGINS
-            for _ in range(_MARGIN_STEPS):
-                middle = round((margin + high) / 2, 4)
-                affordable = safe_account(operator.rebate(responses, middle)) >= 0
-                margin, high = (middle, high) if affordable else (margin, middle)
-        rebates = operator.rebate(responses, margin)
-        honest = self.scores.honest_cost(mu, rebates)
-        cost = np.nan_to_num(honest.overall) + SAFETY * ratio_error(self._blocks, *honest.sums(1))
-        removed = market_figures(self._fitted, responses)["imbalance_removed"]
-        self._tried[levels] = Candidate(levels, margin, removed, float(cost), safe_account(rebates))
-        return self._tried[levels]

@@ -14,13 +14,14 @@ from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted import ChoiceSet, FittedMarket
 from truebid.errors import SettingsError
 from truebid.models import ScoringRule, Stack, bounds as formulas
-from truebid.models.arrays import SAME_MONEY, Flags, Floats, Rows, floats
+from truebid.models.arrays import Flags, Floats, Rows, floats
 from truebid.models.beliefs import others_of
 from truebid.models.market import consumer_shares
-from truebid.models.responses import at_demand
+from truebid.models.responses import at_demand, tie_of
 from truebid.settings.derived import day_ahead_stack
 
-_MU_GRID = np.geomspace(1e-1, 1e8, 73)
+# μ is tried at these multiples of the top real-time cost.
+_MU_GRID = np.geomspace(5e-4, 5e5, 73)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,9 @@ def bounds(
     norm, distance = _norm_and_distance(truthful, mechanism, scoring)
     epsilon, direct, concentration = _consumer_bounds(run.fitted, stack)
     residual, honest = formulas.residual_gain(norm, strength), exact.unit_honest.mean(axis=0)
-    outgrown = exact.gain_by_mu.mean(axis=0) <= _MU_GRID * honest[:, None]
-    exceeded = exact.penalised_gain > exact.consumer_gain + residual + SAME_MONEY
+    grid = _MU_GRID * run.settings.real_time.costs[-1]
+    outgrown = exact.gain_by_mu.mean(axis=0) <= grid * honest[:, None]
+    exceeded = exact.penalised_gain > exact.consumer_gain + residual + tie_of(truthful.market)
     figures = BoundFigures(
         consumer_gain=exact.consumer_gain.mean(axis=0),
         consumer_bound=epsilon,
@@ -88,7 +90,7 @@ def bounds(
         corollary_mu=_median(formulas.least_mu(norm, exact.prosumer_bound, epsilon)),
         honest_charge=strength * honest,
         honest_cost_bound=formulas.honest_cost_bound(scoring, strength, distance.mean(axis=0)),
-        crossing_mu=np.where(outgrown.any(axis=1), _MU_GRID[outgrown.argmax(axis=1)], np.inf),
+        crossing_mu=np.where(outgrown.any(axis=1), grid[outgrown.argmax(axis=1)], np.inf),
         balanced_mu=mu_star(truthful, mechanism, scoring),
         concentration=concentration,
         real_time_dearer=exact.real_time_dearer.mean(axis=0),
@@ -134,7 +136,7 @@ def _exact(choices: ChoiceSet, mechanism: Mechanism, rule: ScoringRule) -> _Exac
     real_time, bins = market.expected_real_time_price(outlook), outlook.bins.mean(axis=-2)
     truthful = at_demand(outlook.bins, axis=-3)[..., None, :, :]
     lost = rule.score(truthful) - rule.score(outlook.bins)
-    profits = market.real_time.profits(players.shares)
+    profits, grid = market.real_time.profits(players.shares), _MU_GRID * market.real_time.costs[-1]
     return _Exact(
         consumer.max(axis=-1) - at_demand(consumer),
         choices.best_gain(),
@@ -142,8 +144,8 @@ def _exact(choices: ChoiceSet, mechanism: Mechanism, rule: ScoringRule) -> _Exac
             profits, at_demand(bins, axis=-2), bins[..., 0, :], demands, real_time[..., 0]
         ),
         choices.best_gain(mechanism.mu[:, None] * contrasts),
-        np.where(gains > SAME_MONEY, needed, 0.0).max(axis=-1),
-        np.stack([(gains - mu * costs).max(axis=-1) for mu in _MU_GRID], axis=-1),
+        np.where(gains > tie_of(market), needed, 0.0).max(axis=-1),
+        np.stack([(gains - mu * costs).max(axis=-1) for mu in grid], axis=-1),
         paid(at_demand(contrasts) - Operator.facing(mechanism, fitted).rebate(demands)),
         at_demand(real_time) >= at_demand(outlook.day_ahead_price),
         (lost - rule.divergence(truthful, outlook.bins)).min(axis=(-2, -1)) >= -1e-9,

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.models.scoring import RULE_NAMES
+from truebid.settings import limits
 from truebid.settings.base import Number, Section, Whole, one_of
 from truebid.settings.market import Positive
 
@@ -19,26 +20,33 @@ _IN_THE_PAPER = ("50", "about 50", "0.89", "0 or less at 150", "5,128", "0.5% at
 class ExperimentMarket(Section):
     """The fields of `experiment_market.toml`, which explains them."""
 
-    sizes: Annotated[tuple[Annotated[Whole, Field(ge=2, le=10_000)], ...], Field(min_length=1)]
-    mus: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    sizes: Annotated[
+        tuple[Annotated[Whole, Field(ge=2, le=10_000)], ...],
+        Field(min_length=1),
+        limits.at_most(100),
+    ]
+    mus: Annotated[tuple[Positive, ...], Field(min_length=1), limits.at_most(100)]
     rule: Annotated[str, one_of(*RULE_NAMES)]
     demand: Positive
     valuation: Number
     demand_width: Positive
     day_ahead_costs: tuple[Number, Number]
-    real_time_costs: tuple[Number, ...]
+    real_time_costs: Annotated[tuple[Number, ...], limits.at_most(limits.REAL_TIME_UNITS)]
     real_time_capacities: tuple[Positive, ...]
     shares: tuple[Annotated[Number, Field(ge=0)], ...]
     imbalance_mean: Number
     imbalance_spread: Annotated[Number, Field(ge=0)]
-    batches: Annotated[Whole, Field(ge=2)]
-    draws: Annotated[Whole, Field(ge=1)]
+    batches: Annotated[Whole, Field(ge=2), limits.at_most(1000)]
+    draws: Annotated[Whole, Field(ge=1), limits.at_most(10_000)]
     seed: Annotated[Whole, Field(ge=0)]
 
     @model_validator(mode="after")
     def _one_share_each(self) -> Self:
         if len(self.shares) != len(self.real_time_costs) or not np.isclose(sum(self.shares), 1):
             raise ValueError("shares needs one entry for each real-time unit, adding up to 1")
+        limits.require_at_most("draws × players", self.draws * max(self.sizes), limits.BATCH_DRAWS)
+        work = self.batches * self.draws * sum(self.sizes)
+        limits.require_at_most("batches × draws × players", work, limits.ALL_DRAWS)
         return self
 
 

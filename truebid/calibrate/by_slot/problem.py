@@ -14,8 +14,8 @@ PRIOR_WEIGHT = 0.05
 
 WARM_UP_HORIZON = 2
 STEP = 0.7
-#: A search ends when the mean squared miss is this small, in MWh².
-GOOD_LOSS = 0.01
+#: A search ends when the miss is this share of the load: a loss of 0.01 MWh² at 6,000 MWh.
+GOOD_MISS = 1 / 60_000
 #: After a round that leaves more than this share of the best loss, the next starts elsewhere:
 #: at the best capacities so far, each moved by a normal step of this size in its logarithm.
 STALLED, RESTART_STEP = 0.8, 1.0
@@ -72,7 +72,9 @@ def budget_of(settings: Settings) -> Budget:
     if given_capacities(settings) is not None:
         return Budget(1, 0, search.population, 0.0)
     generations = -(-search.evaluations // search.population)
-    return Budget(search.rounds, generations, search.population, search.good_enough_mwh**2)
+    return Budget(
+        search.rounds, generations, search.population, (search.good_enough_mwh or 0.0) ** 2
+    )
 
 
 def slot_capacity(slots: Slots, settings: Settings) -> Floats:

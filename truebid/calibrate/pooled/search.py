@@ -58,6 +58,7 @@ class Search:
         _, self.low, self.high = (box[0] for box in capacity_box(floats([self.unit]), settings))
         money = self.unit * settings.real_time.costs[-1]
         self.no_regret, self.parsimony = _NO_REGRET * money, _PARSIMONY * money
+        self.exclusive = False
         self.random = np.random.default_rng(seed_at(settings, slots.seconds[0]))
 
     def run(self) -> Parameters:
@@ -72,6 +73,11 @@ class Search:
         best = min(
             (self._anneal(whole, start, _FINE_PASSES) for start in finalists), key=self._loss
         )
+        # Held from the start, exclusive ownership would let a wrong owner shut the right one out.
+        self.exclusive = self.settings.ownership == "exclusive"
+        if self.exclusive:
+            owned = best.shares[:, :-1]
+            best = replace(best, shares=with_backstop(owned / np.maximum(owned.sum(axis=0), 1.0)))
         best = self._anneal(whole, best, _FINE_PASSES[-3:])
         return self._allow_noise(
             best, lambda found, level: self._anneal(whole, found, (level, level))
@@ -142,7 +148,7 @@ class Search:
         others, shares = without_each(tables)[player], found.shares.copy()
         for unit in range(shares.shape[1]):
             owned = self._share_trials(shares[player, :-1], unit)
-            if self.settings.ownership == "exclusive":
+            if self.exclusive:
                 free = 1 - np.delete(shares, player, axis=0)[:, :-1].sum(axis=0)
                 owned = np.minimum(owned, np.maximum(free, 0.0))
             trials = with_backstop(owned)

@@ -18,6 +18,7 @@ from truebid.calibrate.regret.tables import Regrets, combine, without_each
 from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Floats, Ints, Rows, floats
 from truebid.models.market import consumer_shares
+from truebid.models.responses import tie_of
 
 _STEPS_FOR_EACH_PLAYER, _MOST_STEPS, _STEPS_BETWEEN_STARTS = 600, 3000, 60
 
@@ -69,6 +70,7 @@ class _Walk:
         _, first = np.unique(self.walker, return_index=True)
         _, self.low, self.high = capacity_box(starts, settings)
         self.slack = tolerance * np.maximum(slots.gaps, 0.0) * settings.real_time.costs[-1]
+        self.tie = tie_of(series.market)
         self.mean_slack, self.weight = self._mean(self.slack), np.zeros(len(first))
         self.first, self.scenarios = first, slots.beliefs(settings).scenarios
 
@@ -187,9 +189,9 @@ class _Walk:
         best = totals[:, 0].min(axis=-1)
         self.losses[step] = self._mean(best)
         if step == 0:
-            size, allowed = np.bincount(self.walker), self.losses[0] + self.mean_slack + 1e-9
+            size, allowed = np.bincount(self.walker), self.losses[0] + self.mean_slack + self.tie
             self.weight = allowed / (
-                self.losses[0] / np.sqrt(size) + (self.mean_slack + 1e-9) / size
+                self.losses[0] / np.sqrt(size) + (self.mean_slack + self.tie) / size
             )
         # In a pool, a slot's own excess counts on top of the whole pool's mean regret.
         totals += ((self.weight * self.losses[step])[self.walker] - best)[:, None, None]
@@ -204,7 +206,7 @@ class _Walk:
         return floats(best + (best + self.mean_slack) / self.weight)
 
     def _ends(self) -> Ints:
-        limit = ((1 + self.weight) * self.losses.min(axis=0))[self.walker] + self.slack + 1e-6
+        limit = ((1 + self.weight) * self.losses.min(axis=0))[self.walker] + self.slack + self.tie
         near = self.least <= limit[:, None, None]
         return np.stack(
             [near.argmax(axis=-1), self.regrets.steps - near[..., ::-1].argmax(axis=-1)], axis=1

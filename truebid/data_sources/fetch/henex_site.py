@@ -13,7 +13,7 @@ from truebid.data_sources.fetch.web import Web
 from truebid.data_sources.formats.henex import PLAYERS
 from truebid.data_sources.formats.recognise import read_file
 from truebid.data_sources.reading.files import ZIP_MARK, File
-from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.options import ReadOptions, Request
 from truebid.errors import DataError, FetchError
 
 ARCHIVE = "https://www.enexgroup.gr/dam-idm-archive"
@@ -45,7 +45,7 @@ def _download(web: Web, day: dt.date) -> Download | None:
     if newest is None:
         return None
     try:
-        reading = read_file(newest, "GR", ReadOptions())[0]
+        reading = read_file(newest, Request(ReadOptions(), "GR"))[0]
     except DataError as error:
         raise FetchError(f"HEnEx sent a bad workbook, which was not saved: {error}") from None
     if reading.edition is None or reading.edition[0] != day:

@@ -36,7 +36,7 @@ def read(sheet: Sheet) -> list[Reading]:
     (values,) = sheet.megawatts([value])
     starts = to_utc(sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", [values])
     # The forecast's bulk files have the very same columns: only the file's name differs.
-    column = FORECAST if "forecast" in sheet.file_name.lower() else ACTUAL
+    column = FORECAST if "forecast" in sheet.request.file_name.lower() else ACTUAL
     note = f"{sheet.name}: took the rows of {area} {best.upper()}, as the {column} load."
     sheet.notes.append(note)
     return [

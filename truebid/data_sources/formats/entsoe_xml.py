@@ -23,7 +23,7 @@ KIND = "ENTSO-E API reply"
 _PROCESSES = {"A16": ACTUAL, "A01": FORECAST}
 
 
-def read_xml(name: str, text: str) -> list[Reading]:
+def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
     """One reading for each area; one with no hours for a reply of "no data"."""
     if not re.search(r"(GL|Acknowledgement)_MarketDocument", text[:100_000]):
         raise UnrelatedFile(
@@ -68,7 +68,7 @@ def read_xml(name: str, text: str) -> list[Reading]:
     readings = []
     for area, parts in periods.items():
         starts, lengths, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        readings.append(hourly(name, KIND, starts, lengths, {column: values}, area or None))
+        readings.append(hourly(name, KIND, starts, lengths, {column: values}, area or None, zone))
     return readings
 
 

@@ -2,14 +2,15 @@
 
 import datetime as dt
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from truebid.data_sources.reading.clocks import HOUR, day_length, midnight, require_day, stamp
 from truebid.data_sources.reading.files import File
 from truebid.data_sources.reading.grids import Grid, Row, Workbook, label, letters
-from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
-from truebid.data_sources.reading.readings import Reading, hourly
+from truebid.data_sources.reading.options import Request, UnrelatedFile
+from truebid.data_sources.reading.readings import Reading, hourly, sheet_hours
 from truebid.data_sources.reading.sheets import Sheet, is_number
 from truebid.errors import DataError
 from truebid.models.arrays import Floats
@@ -44,7 +45,7 @@ _RESULTS_COLUMNS = (
 _TOTAL_TOLERANCE_MWH = 0.05
 
 
-def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | None:
+def read_summary(file: File, book: Workbook, request: Request) -> Reading | None:
     """The summary in this workbook, or None if it is another kind of workbook."""
     titles = {label(title): title for title in book.sheet_names}
     if _PRE_MARKET_SHEET in titles:
@@ -79,20 +80,13 @@ def read_summary(file: File, book: Workbook, options: ReadOptions) -> Reading | 
             )
         if found:
             columns[column] = _summary_row(
-                file.name, rows[found[0]], periods, total, length, options
+                file.name, rows[found[0]], periods, total, length, request
             )
     if "pump" in columns:
         columns["pump"] = np.nan_to_num(columns["pump"])
     starts = midnight(day) + length * np.arange(periods)
-    return hourly(
-        file.name,
-        "HEnEx summary",
-        starts,
-        length,
-        columns,
-        "GR",
-        edition=_edition(file.base_name, day),
-    )
+    reading = hourly(file.name, "HEnEx summary", starts, length, columns, "GR", request.timezone)
+    return replace(reading, edition=_edition(file.base_name, day))
 
 
 def _periods(row: Row) -> int:
@@ -113,11 +107,11 @@ def _period_length(name: str, day: dt.date, periods: int) -> int:
 
 
 def _summary_row(
-    name: str, row: Row, periods: int, total: int | None, length: int, options: ReadOptions
+    name: str, row: Row, periods: int, total: int | None, length: int, request: Request
 ) -> Floats:
     cells = [[period, row[period]] for period in range(1, periods + 1)]
     grid = Grid(f"{name} (the rows below are periods)", [["period", row[0]], *cells])
-    sheet = Sheet(grid, 0, Request(options))
+    sheet = Sheet(grid, 0, request)
     sheet.lines = list(range(1, periods + 1))
     (values,) = sheet.megawatts([1])
     # A workbook saved without its formulas' results has 0 or nothing there.
@@ -179,12 +173,8 @@ def read(sheet: Sheet) -> list[Reading]:
         columns["pump"] = np.nan_to_num(columns["pump"])
         length = day_length(day) // len(columns["pump"])
         starts = midnight(day) + length * np.arange(len(columns["pump"]))
-        edition = _edition(sheet.file_name, day)
-        readings.append(
-            hourly(
-                sheet.name, "HEnEx results table", starts, length, columns, "GR", edition=edition
-            )
-        )
+        reading = sheet_hours(sheet, "HEnEx results table", starts, length, columns, "GR")
+        readings.append(replace(reading, notes=(), edition=_edition(sheet.request.file_name, day)))
     return readings
 
 

@@ -14,7 +14,7 @@ from truebid.data_sources.reading.grids import (
     text_grids,
     text_of,
 )
-from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
+from truebid.data_sources.reading.options import Request, UnrelatedFile
 from truebid.data_sources.reading.readings import Reading
 from truebid.data_sources.reading.sheets import Sheet, find_header
 
@@ -22,11 +22,11 @@ from truebid.data_sources.reading.sheets import Sheet, find_header
 TABLE_FORMATS = (henex, entsoe_web, entsoe_bulk, seps, plain)
 
 
-def read_file(file: File, country: str | None, options: ReadOptions) -> list[Reading]:
+def read_file(file: File, request: Request) -> list[Reading]:
     grids: Iterable[Grid]
     if is_workbook(file):
         book = Workbook(file)
-        if summary := henex.read_summary(file, book, options):
+        if summary := henex.read_summary(file, book, request):
             return [summary]
         grids = map(book.sheet, book.sheet_names)
     elif file.name.lower().endswith((".xlsx", ".zip")) and not file.named:
@@ -35,11 +35,11 @@ def read_file(file: File, country: str | None, options: ReadOptions) -> list[Rea
     elif file.data.startswith(b"PAR1"):
         grids = [parquet_grid(file)]
     else:
-        text, guessed = text_of(file, options)
+        text, guessed = text_of(file, request.options)
         if text.lstrip().startswith("<") and not _has_header(text.split("\n", 1)[0].split(",")):
-            return read_xml(file.name, text)
+            return read_xml(file.name, text, request.timezone)
         grids = text_grids(file.name, text, guessed, lambda rows: any(map(_has_header, rows)))
-    return read_grids(file.name, grids, Request(options, country, file.base_name))
+    return read_grids(file.name, grids, request._replace(file_name=file.base_name))
 
 
 def read_grids(name: str, grids: Iterable[Grid], request: Request) -> list[Reading]:

@@ -60,7 +60,7 @@ def keep_one_area(sheet: Sheet, place: int) -> str:
 
 
 def choose_area(sheet: Sheet, areas: list[str]) -> str:
-    present, country = sorted(set(areas)), sheet.country
+    present, country = sorted(set(areas)), sheet.request.country
     if len(present) <= 1:
         return present[0] if present else ""
     if country in present:

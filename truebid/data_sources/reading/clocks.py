@@ -111,6 +111,19 @@ def midnight(day: dt.date, zone: str = "CET") -> int:
     return int(dt.datetime.combine(day, dt.time(), ZoneInfo(zone)).timestamp())
 
 
+def hour_phase(zone: str, seconds: Ints) -> int:
+    """How long after the UTC hour the zone's clock hours start, around these times."""
+    days, clock = np.unique(seconds // (7 * DAY), return_index=True)[1], ZoneInfo(zone)
+    offsets = (dt.datetime.fromtimestamp(one, clock).utcoffset() for one in seconds[days].tolist())
+    phases = {-int(offset.total_seconds()) % HOUR if offset else 0 for offset in offsets}
+    if len(phases) > 1:
+        raise DataError(
+            f"The clocks of {zone} move by a part of an hour in this period, so its clock hours do"
+            " not line up. Give a --timezone with a fixed offset, or a shorter period."
+        )
+    return max(phases, default=0)
+
+
 def day_length(day: dt.date) -> int:
     return midnight(day + dt.timedelta(days=1)) - midnight(day)
 
@@ -145,6 +158,20 @@ def to_utc(
     values: list[Floats],
 ) -> Ints:
     """Place each reading in UTC. A row with no `values` may name an hour that does not exist."""
+    seconds = _place(sheet, place, stamps, wall, zone, values)
+    phases = np.unique((seconds - wall)[seconds != NOWHERE] % HOUR)
+    sheet.phase = int(phases[0]) if len(phases) == 1 else None
+    return seconds
+
+
+def _place(
+    sheet: Sheet,
+    place: int,
+    stamps: list[Stamp],
+    wall: Ints,
+    zone: str | None,
+    values: list[Floats],
+) -> Ints:
     local = np.flatnonzero([one.offset is None for one in stamps])
     seconds = wall - np.array([one.offset or 0 for one in stamps], dtype=np.int64)
     if not len(local):

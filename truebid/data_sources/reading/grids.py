@@ -69,6 +69,8 @@ class Workbook:
         try:
             sheet = self._book.get_sheet_by_name(title)
             require_within(self._file.name, sheet.height, limits.MOST_ROWS, "rows")
+            cells = (sheet.total_height + 1) * (sheet.total_width + 1)
+            require_within(self._file.name, cells, limits.MOST_CELLS, "cells")
             return Grid(
                 self._file.name, sheet.to_python(skip_empty_area=False) if sheet.height else []
             )
@@ -116,15 +118,16 @@ def text_grids(
     name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]
 ) -> Iterator[Grid]:
     """The text split by the separator that gives it a known header."""
-    lines = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    first = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     for separator in _SEPARATORS:
         try:
-            head: list[Row] = [next(_reader([line], separator), []) for line in lines]
+            head: list[Row] = [next(_reader([line], separator), []) for line in first]
         except csv.Error:
             continue
         if has_header(head):
-            require_within(name, text.count("\n"), limits.MOST_ROWS, "rows")
-            require_within(name, text.count(separator), limits.MOST_CELLS, "cells")
+            lines = text.count("\n") + (not text.endswith("\n"))
+            require_within(name, lines, limits.MOST_ROWS, "rows")
+            require_within(name, text.count(separator) + lines, limits.MOST_CELLS, "cells")
             reader = _reader(io.StringIO(text), separator)
             try:
                 yield Grid(name, list(reader), separator, guessed)
@@ -156,6 +159,7 @@ def parquet_grid(file: File) -> Grid:
 def frame_grid(name: str, frame: pd.DataFrame) -> Grid:
     """A DataFrame as it would be saved, with an index of times as its first column."""
     require_within(name, len(frame), limits.MOST_ROWS, "rows")
+    require_within(name, len(frame) * (frame.shape[1] + 1), limits.MOST_CELLS, "cells")
     header = [str(column) for column in frame.columns]
     columns = [frame.iloc[:, place] for place in range(len(header))]
     if not pd.api.types.is_numeric_dtype(frame.index):
@@ -168,6 +172,5 @@ def frame_grid(name: str, frame: pd.DataFrame) -> Grid:
 
 def _cells(column: "pd.Series[Any]") -> Row:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_convert(None).astype(str) + "Z"
-        column = column.str.replace(r"^(\d{4}-\d\d-\d\d)Z$", r"\1T00:00Z", regex=True)
+        column = column.astype(str).where(column.notna())
     return list(column.astype(object).where(column.notna(), ""))

@@ -34,6 +34,8 @@ class Request(NamedTuple):
     options: ReadOptions
     country: str | None = None
     file_name: str = ""
+    #: The market's, whose clock hours the periods are gathered into.
+    timezone: str = "CET"
 
 
 class UnrelatedFile(DataError):

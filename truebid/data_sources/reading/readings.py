@@ -2,13 +2,13 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from truebid.data_sources.columns import TOTALS
 from truebid.data_sources.loads import TIME_FORMAT
-from truebid.data_sources.reading.clocks import HOUR, NOWHERE
+from truebid.data_sources.reading.clocks import HOUR, NOWHERE, hour_phase
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
 from truebid.models.arrays import Floats, Ints
@@ -44,13 +44,13 @@ def hourly(
     starts: Ints,
     lengths: Ints | int | None,
     megawatts: Mapping[str, Floats],
-    area: str | None = None,
-    notes: tuple[str, ...] = (),
-    edition: tuple[dt.date, int] | None = None,
+    area: str | None,
+    zone: str,
 ) -> Reading:
     """An hour's MWh is the mean of its periods' MW, and is missing if any period is.
 
-    Without `lengths`, in seconds, they are told from the spacing of the starts.
+    The hours are the clock hours of `zone`. Without `lengths`, in seconds, the periods' lengths are
+    told from the spacing of the starts.
     """
     order = np.argsort(starts, kind="stable")
     order = order[starts[order] != NOWHERE]
@@ -68,11 +68,12 @@ def hourly(
     zeros = (values == 0) & totals
     values[zeros] = np.nan
     starts, spans, values = _once_each(name, starts, spans, values)
+    past_the_hour = (starts - hour_phase(zone, starts)) % HOUR
     if lengths is None:
-        spans = _spacing(starts)
-    _require_within_hours(name, starts, spans)
+        spans = _spacing(starts - past_the_hour, past_the_hour)
+    _require_within_hours(name, starts, spans, past_the_hour, zone)
 
-    hours, first = np.unique(starts - starts % HOUR, return_index=True)
+    hours, first = np.unique(starts - past_the_hour, return_index=True)
     energy = np.add.reduceat(values * (spans / HOUR)[:, None], first)
     energy[np.add.reduceat(spans, first) != HOUR] = np.nan
     # Sums of quarters and spreadsheet formulas leave noise in the last digits; a plain table's own
@@ -81,11 +82,11 @@ def hourly(
         energy = energy.round(9)
     if np.isnan(energy).all() and not np.isnan(values).all() and len(starts) > 4:
         raise DataError(
-            f"{name}: no clock hour in UTC is fully covered (the first period starts at "
+            f"{name}: no clock hour in {zone} is fully covered (the first period starts at "
             f"{time_text(starts[0])}). Check the times and their zone."
         )
     columns = dict(zip(megawatts, energy.T, strict=True))
-    return Reading(name, kind, hours, columns, area, int(zeros.sum()), notes, edition)
+    return Reading(name, kind, hours, columns, area, int(zeros.sum()))
 
 
 def sheet_hours(
@@ -96,7 +97,23 @@ def sheet_hours(
     columns: Mapping[str, Floats],
     area: str | None,
 ) -> Reading:
-    return hourly(sheet.name, kind, starts, lengths, columns, area or None, tuple(sheet.notes))
+    zone, placed = sheet.request.timezone, starts[starts != NOWHERE]
+    # Times in UTC, or in any zone of whole hours, say nothing of the market's own clock.
+    if (
+        sheet.phase
+        and sheet.phase != (phase := hour_phase(zone, placed))
+        and np.any((placed - phase) % HOUR)
+    ):
+        raise _other_clock(sheet.name, sheet.phase, zone)
+    reading = hourly(sheet.name, kind, starts, lengths, columns, area or None, zone)
+    return replace(reading, notes=tuple(sheet.notes))
+
+
+def _other_clock(name: str, phase: int, zone: str) -> DataError:
+    return DataError(
+        f"{name}: its hours start {phase // 60} minutes past the UTC hour, and those of {zone} do"
+        " not. Give the market's own zone, as in --timezone Asia/Kolkata."
+    )
 
 
 def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[Ints, Ints, Floats]:
@@ -115,10 +132,10 @@ def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[In
     return times, spans[first], low
 
 
-def _spacing(starts: Ints) -> Ints:
+def _spacing(hours: Ints, past_the_hour: Ints) -> Ints:
     """Each period's length. A file may change resolution, as many did in October 2025."""
-    _, first, counts = np.unique(starts // HOUR, return_index=True, return_counts=True)
-    steps = np.gcd(np.gcd.reduceat(starts % HOUR, first), HOUR)
+    _, first, counts = np.unique(hours, return_index=True, return_counts=True)
+    steps = np.gcd(np.gcd.reduceat(past_the_hour, first), HOUR)
     opens = np.flatnonzero(np.diff(steps, prepend=0))
     sizes = np.diff(opens, append=len(steps))
     own = steps[opens]
@@ -128,8 +145,12 @@ def _spacing(starts: Ints) -> Ints:
     return np.repeat(np.repeat(np.where(settled, own, nearby), sizes), counts)
 
 
-def _require_within_hours(name: str, starts: Ints, spans: Ints) -> None:
-    odd = (spans < 60) | (starts % HOUR + spans > HOUR)
+def _require_within_hours(
+    name: str, starts: Ints, spans: Ints, past_the_hour: Ints, zone: str
+) -> None:
+    if past_the_hour.all() and not np.ptp(past_the_hour) and len(starts) > 1:
+        raise _other_clock(name, int(starts[0] % HOUR), zone)
+    odd = (spans < 60) | (past_the_hour + spans > HOUR)
     odd[:-1] |= starts[:-1] + spans[:-1] > starts[1:]
     if odd.any():
         raise DataError(

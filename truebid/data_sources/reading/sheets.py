@@ -56,8 +56,9 @@ class Sheet:
     """The rows below a header, less blank rows, a row of units, repeated headers and a footer."""
 
     def __init__(self, grid: Grid, header_row: int, request: Request) -> None:
-        self.name, self.grid = grid.name, grid
-        self.options, self.country, self.file_name = request
+        self.name, self.grid, self.request, self.options = grid.name, grid, request, request.options
+        #: The seconds past the UTC hour at which the hours of the file's own clock start.
+        self.phase: int | None = None
         self.header = [" ".join(str(cell).split()) for cell in grid.rows[header_row]]
         self.labels = [name.lower() for name in self.header]
         self.notes: list[str] = []

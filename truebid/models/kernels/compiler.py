@@ -1,11 +1,18 @@
 """Compile numerical kernels with numba."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Every kernel lies in these, with every constant and callee that is compiled into it.
+_KERNEL_FOLDERS = ("models", "calibrate")
 
 
 def kernel(function: Function) -> Function:
@@ -23,8 +30,30 @@ def lean_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
+    # Numba notices a change only in the kernel's own file, and names its cache after the kernel.
+    function.__qualname__ += f"_{_sources_digest()}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(compiled, "stats"):
+        _drop_older_kernels(compiled.stats.cache_path)
+    return cast(Function, compiled)
+
+
+@cache
+def _sources_digest() -> str:
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for folder in _KERNEL_FOLDERS:
+        for file in sorted((package / folder).rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+@cache
+def _drop_older_kernels(folder: str) -> None:
+    for file in Path(folder).glob("*.nb[ic]"):
+        if _sources_digest() not in file.name:
+            with suppress(OSError):
+                file.unlink()

@@ -8,7 +8,7 @@ from truebid.models.beliefs import Beliefs
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
 from truebid.models.market import Market, Outlook, Player
-from truebid.models.responses import best_index
+from truebid.models.responses import best_index, temperature_of, tie_of
 
 
 def prices_of(market: Market) -> sweep.Prices:
@@ -17,6 +17,8 @@ def prices_of(market: Market) -> sweep.Prices:
         packed(market.real_time.costs),
         float(market.surplus_price),
         market.utility_kind == "settled",
+        tie_of(market),
+        temperature_of(market.real_time.costs),
     )
 
 
@@ -42,7 +44,7 @@ def best_responses(market: Market, beliefs: Beliefs, player: Player) -> tuple[Fl
     """Every player's best response under M^E, and its utility."""
     outlook = candidate_outlook(market, beliefs, player.demand)
     utilities = market.utility(outlook, player)
-    best = best_index(utilities)
+    best = best_index(market, utilities)
     return pick(outlook.reports, best), pick(utilities, best)
 
 

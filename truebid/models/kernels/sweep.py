@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.models.arrays import SAME_MONEY, SAME_MWH, TICK, Floats, Ints
+from truebid.models.arrays import SAME_MWH, TICK, Floats, Ints
 from truebid.models.kernels.compiler import kernel, lean_kernel
 
 # A candidate this many temperatures below the best has no weight at double precision.
@@ -23,6 +23,10 @@ class Prices(NamedTuple):
     real_time: Floats
     surplus: float
     settled: bool
+    #: Utilities closer than this are equal.
+    tie: float
+    #: The soft response's τ, for each MWh of load.
+    temperature: float
 
 
 # The rows of a workspace. One block, not a tuple of arrays, keeps calls between kernels cheap.
@@ -234,7 +238,7 @@ def respond(
         best = max(best, work[UTILITY, place])
     if temperature == 0:
         place = listed - 1
-        while work[UTILITY, place] < best - SAME_MONEY:
+        while work[UTILITY, place] < best - prices.tie:
             place -= 1
         return float(work[REPORT, place])
     weights = weighted = 0.0

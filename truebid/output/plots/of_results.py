@@ -35,7 +35,7 @@ def gap_chart(gap: Gap) -> Chart:
         "gap",
         "The gap by clock hour",
         "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours"
-        " count, over-scheduled ones too. Whiskers are 95% intervals from resampling whole weeks.",
+        " count, over-scheduled ones too. Whiskers are 95% intervals from whole weeks.",
         [
             panel(
                 f"{100 * gap.threshold:g}% or more short", "Share of hours (%)", "short_share", 100

@@ -14,7 +14,7 @@ from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
-from truebid.models.arrays import TEMPERATURE, Floats, Ints
+from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
 from truebid.settings import Settings
@@ -111,7 +111,7 @@ def _search(
     tags: Ints,
 ) -> None:
     """Replace the capacities by the best that CMA-ES finds, searching their logarithms."""
-    size, temperature = len(capacities), TEMPERATURE * slot.total
+    size, temperature = len(capacities), prices.temperature * slot.total
     trial, low, high = np.empty(size), np.empty(size), np.empty(size)
     for unit in range(size):
         trial[unit] = math.log(capacities[unit])
@@ -119,7 +119,7 @@ def _search(
     state = evolution.begin(trial, problem.STEP, budget.population)
     least = miss(slot, capacities, primitives, temperature, prices, work, tags)
     for _ in range(budget.generations):
-        if least <= problem.GOOD_LOSS:
+        if least <= (problem.GOOD_MISS * slot.total) ** 2:
             break
         evolution.ask(state, low, high, stream)
         for member in range(budget.population):

@@ -17,7 +17,7 @@ from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
 from truebid.errors import SolverError
 from truebid.models import Beliefs
-from truebid.models.arrays import TEMPERATURE, Floats, packed
+from truebid.models.arrays import Floats, packed
 from truebid.models.kernels import sweep
 from truebid.settings import Settings
 from truebid.settings.derived import market_of
@@ -39,6 +39,7 @@ def _fit_slot(one: Slots, settings: Settings) -> Solution:
     capacities, low, high = (
         box[0] for box in capacity_box(problem.slot_capacity(one, settings), settings)
     )
+    total = float(one.totals[0])
     best: tuple[Primitives, str] | None = None
     best_capacities, least, stalled, failure = capacities, math.inf, False, ""
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
@@ -55,8 +56,8 @@ def _fit_slot(one: Slots, settings: Settings) -> Solution:
             continue
         loss_at = _compiled_loss(one, settings, horizon, primitives)
         if budget.generations:
-            soft_loss = partial(loss_at, TEMPERATURE * float(one.totals[0]))
-            capacities = _search(soft_loss, capacities, low, high, budget, random)
+            soft_loss = partial(loss_at, prices_for(settings).temperature * total)
+            capacities = _search(soft_loss, capacities, low, high, budget, random, total)
         if not round_:
             continue
         loss = loss_at(0.0, capacities)
@@ -105,6 +106,7 @@ def _search(
     high: Floats,
     budget: Budget,
     random: np.random.Generator,
+    total: float,
 ) -> Floats:
     """The best capacities that cma finds, searching their logarithms."""
     # cma fails in one dimension, so a lone capacity gets a second axis that the loss ignores.
@@ -124,7 +126,7 @@ def _search(
         warnings.simplefilter("ignore")
         strategy = cma.CMAEvolutionStrategy(np.clip(origin, lower, upper), problem.STEP, options)
         for _ in range(budget.generations):
-            if least <= problem.GOOD_LOSS:
+            if least <= (problem.GOOD_MISS * total) ** 2:
                 break
             points = strategy.ask()
             losses = [loss(np.exp(point[:size])) for point in points]

@@ -1,0 +1,80 @@
+"""Uncertainty from whole weeks, since neighbouring hours and days move together."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from truebid.models.arrays import Floats, Ints, floats
+
+DAY = 86400
+_WEEK, _FIRST_MONDAY = 7 * DAY, 4 * DAY
+#: With less data there is no interval.
+LEAST_WEEKS = 4
+# Neighbouring weeks are alike too, so blocks are two weeks or more wherever the period allows.
+_MOST_BLOCKS = 13
+_FEW_DAYS, _NORMAL_QUANTILE = 10, 1.96
+
+
+def weeks_of(seconds: Ints) -> Ints:
+    """Calendar weeks."""
+    return (seconds - _FIRST_MONDAY) // _WEEK
+
+
+def block_sums(blocks: Ints, values: Floats) -> Floats:
+    """The sums along the last axis within each run of equal `blocks`."""
+    starts = np.flatnonzero(np.diff(blocks, prepend=blocks[0] - 1))
+    return floats(np.add.reduceat(values, starts, axis=-1))
+
+
+def blocks_of_weeks(seconds: Ints) -> Ints | None:
+    """Consecutive blocks of about as many whole weeks each; None if there are too few."""
+    # An hour's grace, so that a change of the clocks moves no daily series into another week.
+    step = int(np.diff(seconds).min(initial=DAY))
+    elapsed = seconds - seconds[0] + 3600 * (step > 3600)
+    # A last, partial week joins the one before.
+    whole = (elapsed[-1] + step) // _WEEK
+    _, weeks = np.unique(np.minimum(elapsed // _WEEK, whole - 1), return_inverse=True)
+    count = weeks[-1] + 1
+    blocks = np.clip(count // 2, LEAST_WEEKS, _MOST_BLOCKS)
+    return weeks * blocks // count if count >= LEAST_WEEKS else None
+
+
+def jackknife_interval(estimate: float, without_each: Floats) -> tuple[float, float]:
+    """Student's 95% interval, from the estimates that leave out one block each."""
+    count = len(without_each)
+    reach = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without_each.var())
+    return float(estimate - reach), float(estimate + reach)
+
+
+def ratio_interval(seconds: Ints, top: Floats, bottom: Floats) -> tuple[float, float]:
+    """The 95% interval of Σtop / Σbottom, or NaN where the data cannot give one."""
+    if (blocks := blocks_of_weeks(seconds)) is None:
+        return np.nan, np.nan
+    tops, bottoms = block_sums(blocks, top), block_sums(blocks, bottom)
+    if np.any(bottoms.sum() - bottoms <= 0):
+        return np.nan, np.nan
+    estimate, others = tops.sum() / bottoms.sum(), (tops.sum() - tops) / (bottoms.sum() - bottoms)
+    low, high = jackknife_interval(estimate, others)
+    if top.min() >= 0 and estimate > 0:
+        # What cannot be negative is skewed upward, and a sample without its spikes looks too sure.
+        low, high = max(low, 0.0), estimate * np.exp(min(high / estimate - 1, 3.0))
+    return low, high
+
+
+def share_interval(seconds: Ints, happened: Floats) -> tuple[float, float]:
+    """The 95% interval of the share of hours in which something happened."""
+    low, high = ratio_interval(seconds, happened, np.ones(len(happened)))
+    share, days = happened.mean(), len(np.unique(seconds // DAY))
+    if min(share, 1 - share) * days < _FEW_DAYS and not np.isnan(low):
+        # The blocks' spread says too little of a rare event: Wilson's interval, with a day a trial.
+        pull = _NORMAL_QUANTILE**2 / days
+        reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        low = min(low, (share + pull / 2 - reach) / (1 + pull))
+        high = max(high, (share + pull / 2 + reach) / (1 + pull))
+    return float(np.clip(low, 0, 1)), float(np.clip(high, 0, 1))
+
+
+def ratio_error(blocks: Ints, top: Floats, bottom: Floats) -> Floats:
+    """The standard error of Σtop / Σbottom along the last axis, with the blocks as clusters."""
+    tops, bottoms = block_sums(blocks, top), block_sums(blocks, bottom)
+    residuals = tops - bottoms * tops.sum(axis=-1, keepdims=True) / bottoms.sum()
+    return floats(np.sqrt(len(bottoms) * residuals.var(axis=-1, ddof=1)) / bottoms.sum())

@@ -1,0 +1,201 @@
+"""Read a run folder of any release, and refuse one that the model cannot have written."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truebid.atomic import StrPath
+from truebid.calibrate.calibration import Calibration, is_about
+from truebid.calibrate.fitted import FittedMarket
+from truebid.calibrate.hours import complete_hours, player_names
+from truebid.calibrate.slots import Slots, with_windows
+from truebid.calibrate.solution import Solution
+from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.loads import TIME_FORMAT, InputFile, Loads, epoch_seconds, utc_index
+from truebid.errors import StorageError, TruebidError
+from truebid.models.arrays import Flags, Floats
+from truebid.output.csv_files import read_csv
+from truebid.output.run_folder import FINDINGS, checksums, read_record
+from truebid.settings import Settings
+
+#: A spreadsheet saves about ten digits, and a solver is exact to about six.
+_ROUNDING, _SLACK = 1e-8, 1e-5
+
+
+def open_run(path: StrPath) -> Calibration:
+    """Read a run folder of this or any earlier release.
+
+    Args:
+        path: The folder.
+
+    Returns:
+        The run, with the findings of `check` and `design` if the folder has them.
+
+    Example:
+        >>> truebid.open_run(truebid.save_run(run, "kept")).primitives.equals(run.primitives)
+        True
+    """
+    folder = Path(path)
+    reader = _Reader(folder, read_record(folder))
+    try:
+        return reader.run()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, TruebidError) as error:
+        cause = error if type(error) is ValueError else f"{type(error).__name__}: {error}"
+        raise StorageError(
+            f"{folder / reader.current} is missing or damaged ({cause}). Restore it from a copy, or"
+            " calibrate again."
+        ) from None
+
+
+class _Reader:
+    """Remembers which file it is reading, so that a fault can name it."""
+
+    def __init__(self, folder: Path, record: dict[str, Any]) -> None:
+        self.folder, self.record, self.current = folder, record, "run.json"
+        self.warnings: list[str] = []
+
+    def run(self) -> Calibration:
+        record, settings = self.record, _stored_settings(self.record)
+        facts = {name: record[name] for name in ("fingerprint", "versions")}
+        facts |= {"failed": record["failed_slots"], "assumed_costs": tuple(record["assumed_costs"])}
+        loads, slots = self._loads(settings)
+        names = player_names(loads, settings)
+        fitted = FittedMarket(slots, self._solution(slots, names, settings), settings)
+        findings = self._findings()
+        ranges = self._table("ranges.csv", slots, names) if "check" in findings else None
+        self._compare_settings_file()
+        facts |= {"findings": findings, "ranges": ranges, "_folder_warnings": tuple(self.warnings)}
+        return Calibration(loads, fitted, **facts)
+
+    def _loads(self, settings: Settings) -> tuple[Loads, Slots]:
+        record, source = self.record, dict(self.record["source"])
+        source |= {name: tuple(source[name]) for name in ("notes", "warnings")}
+        source["inputs"] = tuple(InputFile(**one) for one in record["inputs"])
+        counts, sums = record["slots"], record.get("checksums", {})
+        failed = epoch_seconds(pd.to_datetime(list(record["failed_slots"]), utc=True))
+
+        self.current = "loads.csv"
+        table = read_csv(self.folder / self.current, texts=()).set_index("time").sort_index()
+        loads = Loads(table[list(sums)] if sums else table, **source)
+        for name, found in checksums(loads.table).items() if sums else ():
+            rounding = 100 * _ROUNDING * np.sqrt((table[name] ** 2).sum())
+            _expect(np.allclose(found, sums[name], 0, rounding), f"its column {name} has changed")
+        hours = complete_hours(loads, settings)
+        if hours.retained.sum() != counts["retained"]:
+            # Rounding can tip an hour with no gap into being over-scheduled.
+            tipped = hours[~hours.retained & (-hours.gaps < _ROUNDING * hours.totals)]
+            table = loads.table.copy()
+            table.loc[tipped.times, ACTUAL] -= tipped.gaps
+            loads = replace(loads, table=table)
+            hours = complete_hours(loads, settings)
+        slots = with_windows(hours, settings)
+        _expect(len(slots) == counts["fit"], "its hours are not those that were fitted")
+        return loads, slots[~np.isin(slots.seconds, failed)]
+
+    def _solution(self, slots: Slots, names: tuple[str, ...], settings: Settings) -> Solution:
+        def require(holds: Flags, otherwise: str) -> None:
+            broken = np.flatnonzero(~holds.reshape(len(slots), -1).all(axis=1))
+            for time in utc_index(slots.seconds[broken[:1]]):
+                raise ValueError(f"at {time:{TIME_FORMAT}}, {otherwise}")
+
+        def values(table: pd.DataFrame, *columns: str) -> Floats:
+            return table[list(columns)].to_numpy(float).reshape(len(slots), -1, len(columns)).copy()
+
+        units = range(1, len(settings.real_time.costs) + 1)
+        stack = self._table("capacities.csv", slots)
+        sizes = values(stack, *(f"capacity_{unit}" for unit in units))[:, 0]
+        require(sizes >= 0, "a capacity is negative")
+
+        table, slack = self._table("primitives.csv", slots, names), _ROUNDING * slots.totals
+        columns = values(table, "report_mwh", "demand_mwh", "valuation")
+        reports, demands, valuations = np.moveaxis(columns, -1, 0).copy()
+        shares = values(table, *(f"share_{unit}" for unit in units))
+        require(
+            abs(reports - slots.reports).max(axis=1) <= slack, "a report is not that of loads.csv"
+        )
+        require(
+            abs(demands.sum(axis=1) - slots.totals) <= 10 * slack,
+            "the demands do not add up to the load in loads.csv",
+        )
+        require((reports - demands).max(axis=1) <= slack, "a demand is below its report")
+        require(
+            valuations >= settings.day_ahead.costs[-1],
+            "a valuation is below the top day-ahead cost",
+        )
+        require((shares >= -_SLACK) & (shares <= 1 + _SLACK), "a share is outside 0 to 1")
+        require(abs(shares.sum(axis=2) - 1) <= _SLACK, "a player's shares do not add up to 1")
+        most = {"free": np.inf, "exclusive": 1, "none": 0}[settings.ownership]
+        require(
+            shares[..., :-1].sum(axis=1) <= most + 10 * _SLACK,
+            "more of a unit is owned than the settings allow",
+        )
+        return Solution(demands, valuations, shares, sizes[:, :-1], stack["solver"].to_numpy(str))
+
+    def _table(self, name: str, slots: Slots, players: tuple[str, ...] = ()) -> pd.DataFrame:
+        """A row for each slot and any players, in that order however the file was sorted."""
+        self.current = name
+        table = read_csv(self.folder / name)
+        times, places = epoch_seconds(pd.Index(table["time"])), np.zeros(len(table), int)
+        if players:
+            places = pd.Index(players).get_indexer(pd.Index(table["player"]))
+        order, count = np.lexsort((places, times)), len(players) or 1
+        _expect(
+            np.array_equal(times[order], slots.seconds.repeat(count)),
+            "its rows are not the fit slots",
+        )
+        _expect(
+            np.array_equal(places[order], np.arange(len(order)) % count), "its players have changed"
+        )
+        _expect(not table.isna().to_numpy().any(), "it has empty cells")
+        _expect(np.isfinite(table.select_dtypes("number").to_numpy()).all(), "a number is infinite")
+        return table.iloc[order].reset_index(drop=True)
+
+    def _findings(self) -> dict[str, Any]:
+        found = {}
+        for name in FINDINGS:
+            self.current = f"{name}.json"
+            if (file := self.folder / self.current).exists():
+                figures = dict(json.loads(file.read_bytes()))
+                if is_about(figures, self.record["fingerprint"]):
+                    found[name] = figures
+                else:
+                    self.warnings.append(
+                        f"{file.name} is about another fit, and is left out. Run {name} again."
+                    )
+        return found
+
+    def _compare_settings_file(self) -> None:
+        file = self.folder / "settings.toml"
+        try:
+            edited, used = (
+                Settings.from_toml(file).to_dict(),
+                Settings(**self.record["settings"]).to_dict(),
+            )
+            changed = ", ".join(
+                name for name in used | edited if used.get(name) != edited.get(name)
+            )
+        except TruebidError:
+            changed = "it cannot be read" * file.exists()
+        if changed:
+            self.warnings.append(
+                f"{file.name} was edited ({changed}), which has no effect on this run. To use it,"
+                " calibrate again with --config."
+            )
+
+
+def _stored_settings(record: Mapping[str, Any]) -> Settings:
+    settings = Settings(**record["settings"])
+    if record["format_version"] == 1:
+        # The valuations' floor was one unit of money above the top cost, whatever that was.
+        return settings.replace(valuation_margin=1 / settings.day_ahead.costs[-1])
+    return settings
+
+
+def _expect(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)

@@ -1,8 +1,10 @@
 """A loopback server that answers as ENTSO-E and HEnEx do, from their recorded files."""
 
+import io
 import re
 import threading
 import time
+import zipfile
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -23,6 +25,7 @@ class Publishers(ThreadingHTTPServer):
 
     def __init__(self, data):
         super().__init__(("127.0.0.1", 0), _Handler)
+        self.prices, self.currencies = data / "prices" / "api", {}
         self.api = data / "entsoe" / "api"
         self.table, self.workbooks, self.script, self.requests = None, {}, [], []
 
@@ -35,6 +38,10 @@ class Publishers(ThreadingHTTPServer):
         if query["securityToken"] != TOKEN:
             return 401, b"<html>Unauthorized</html>"
         start, end = (pd.Timestamp(query[name], tz="UTC") for name in ("periodStart", "periodEnd"))
+        if end > start + pd.DateOffset(months=1):
+            return 400, b"<text>The requested period is longer than one month</text>"
+        if query["documentType"] != "A65":
+            return self._prices(query, start, end)
         actual, code = query["processType"] == "A16", query["outBiddingZone_Domain"]
         recorded = (self.api / f"NL_{'actual' if actual else 'forecast'}_A03.xml").read_text()
         if self.table is None:
@@ -43,6 +50,37 @@ class Publishers(ThreadingHTTPServer):
         elif len(values := self.table["actual" if actual else "forecast"][start:end].dropna()):
             return 200, _document(recorded, code, start, end, values[values.index < end]).encode()
         return 200, (self.api / "no_data.xml").read_bytes()
+
+    def _prices(self, query, start, end):
+        """A day-ahead reply is XML, and an imbalance reply is a zip archive of it."""
+        column = {"A44": "da_price", "A85": "rt_price"}[query["documentType"]]
+        if self.table is None or column not in self.table:
+            return 400, (self.api / "no_data.xml").read_bytes()
+        recorded = next(
+            self.prices.glob("NL_A44*" if column == "da_price" else "001-*")
+        ).read_text()
+        point = "<price.amount>{}</price.amount>"
+        if column == "rt_price":
+            point = point.replace("price.", "imbalance_Price.")
+            point += "<imbalance_Price.category>A05</imbalance_Price.category>"
+        points = "".join(
+            f"<Point><position>{n}</position>{point.format(value)}</Point>"
+            for n, value in enumerate(self.table[column][start : end - pd.Timedelta("1s")], 1)
+        )
+        text = re.sub(r"<Point>.*</Point>", points, recorded, flags=re.DOTALL)
+        for tag, value in (
+            ("start", f"{start:%Y-%m-%dT%H:%MZ}"),
+            ("end", f"{end:%Y-%m-%dT%H:%MZ}"),
+            ("resolution", "PT60M"),
+            ("currency_Unit.name", self.currencies.get(column, "EUR")),
+            (r"\w+_Domain.mRID", query.get("in_Domain") or query["controlArea_Domain"]),
+        ):
+            text = re.sub(rf"(<{tag}\b[^>]*>)[^<]*", rf"\g<1>{value}", text)
+        if column == "da_price":
+            return 200, text.encode()
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+            archive.writestr("001-IMBALANCE_PRICES.xml", text)
+        return 200, packed.getvalue()
 
 
 def _document(recorded, code, start, end, values):

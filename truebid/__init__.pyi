@@ -8,7 +8,8 @@ from .analysis.counterfactual.comparing import compare as compare
 from .analysis.counterfactual.comparison import Comparison as Comparison
 from .analysis.design.choosing import design as design
 from .analysis.design.result import Design as Design
-from .analysis.gaps import Gap as Gap, gap as gap
+from .analysis.gap_result import Gap as Gap
+from .analysis.gaps import gap as gap
 from .analysis.theory.bounding import bounds as bounds
 from .analysis.theory.bounds import Bounds as Bounds
 from .analysis.theory.experiments import Experiments as Experiments

@@ -38,6 +38,15 @@ def percent(share: float | None, digits: int = 1) -> str:
     return "n/a" if share is None or not math.isfinite(share) else f"{share:z,.{digits}%}"
 
 
+def money(value: float | None, currency: str | None, digits: int = 0) -> str:
+    return f"{number(value, digits)} {currency or ''}".rstrip()
+
+
+def per(currency: str | None, unit: str) -> str:
+    """`EUR per MWh`, or just `per MWh` for money with no name."""
+    return f"{currency or ''} per {unit}".lstrip()
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -51,7 +60,7 @@ def some(names: Iterable[object], most: int = 5) -> str:
 
 def jsonable(value: Any) -> Any:
     """Plain JSON values. What is not a finite number becomes null, as JSON has no such numbers."""
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import daily_loads
+from tests.support import daily_loads, flat
 
 
 @pytest.mark.parametrize(
@@ -34,3 +34,29 @@ def test_the_threshold_itself_counts_as_short():
     assert result.overall["shortfall_share"] == approx((10 + 9.9 - 11) / 300)
     assert result.by_hour.index.tolist() == [13]
     assert "too short" in result.verdict
+
+
+def test_new_england_2018(data):
+    loads = truebid.load(data / "new-england" / "2018.csv", currency="USD")
+    result, table = truebid.gap(loads), loads.complete
+    figures = result.to_dict()
+    assert (figures["complete_hours"], round(figures["mean_shortfall_mw"], 1)) == (8750, 395.7)
+    prices = figures["prices"]
+    assert (round(prices["mean_spread"], 2), round(prices["slope"], 5)) == (-0.75, 0.01661)
+    assert 0 < prices["slope_low"] < prices["slope"] < prices["slope_high"]
+    assert "5,395 USD an hour" in flat(result)
+    assert prices["cost_of_mean_gap"] == approx(395.7258 * -0.75102, abs=0.01)
+    assert result.players.loc["ME", "mean_shortfall_mw"] == approx(
+        (table["metered_ME"] - table["ME"]).mean()
+    )
+    assert result.curve["hours"].tolist() == [2071, 1670, 1670, 1669, 1670]
+    assert "The real-time curve" in [
+        axes.get_title() for axes in truebid.figures(result)["gap"].axes
+    ]
+
+
+def test_the_greek_gap_is_nearest_zero_net_of_losses(greece):
+    result = truebid.gap(greece)
+    assert [round(gap) for gap in result.mean_gaps.values()] == [107, -12, -394]
+    assert "nearest zero net of losses" in flat(result)
+    assert result.prices is None

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -149,3 +150,12 @@ def test_a_damaged_run_names_its_file(run, tmp_path, name, damage, message):
     file.write_text(damage(file.read_text()))
     with pytest.raises(StorageError, match=message):
         truebid.open_run(file.parent)
+
+
+def test_a_first_release_player_may_have_a_prices_name(tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "run")
+    for file in folder.iterdir():
+        file.write_text(re.sub(r"\bB\b", "da_price", file.read_text("utf-8")), "utf-8")
+    run = truebid.open_run(folder)
+    assert (run.players, run.settings.prices) == (("A", "da_price", "C"), "assumed")
+    assert truebid.open_run(truebid.save_run(run, tmp_path / "again")).players == run.players

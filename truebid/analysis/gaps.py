@@ -1,102 +1,21 @@
 """How often, and by how much, the day-ahead figure falls short of the load."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.intervals import LEAST_WEEKS, ratio_interval, share_interval
-from truebid.calibrate.hours import count_off, local_times, require_complete
-from truebid.data_sources.columns import ACTUAL
-from truebid.data_sources.loads import Loads, epoch_seconds
-from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.analysis.gap_result import Gap
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.hours import Hours, hours_as_published
+from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError
-from truebid.models.arrays import SAME_MWH, Floats, Ints
+from truebid.models.arrays import SAME_MWH, Floats, Ints, ratio
+from truebid.models.intervals import ratio_interval, share_interval
+from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Gap(Shown):
-    """What `gap` returns. The shortfall is the load less the day-ahead figure.
-
-    Attributes:
-        title: The market and the year.
-        threshold: The share of the load from which an hour counts as far short, or far over.
-        timezone: The zone of the clock hours.
-        overall: The counts `complete_hours`, `short_hours` and `long_hours`; the shares of hours
-            `short_share` (far short) and `under_share` (short at all); `mean_shortfall_mw`; and
-            `shortfall_share`, of the load. `_low` and `_high` give the last four's 95% intervals.
-        by_hour: The same figures, with a row for each clock hour.
-        notes: What the figures rest on.
-
-    Example:
-        >>> truebid.gap(market.loads).by_hour.index.tolist()
-        [19]
-    """
-
-    title: str
-    threshold: float
-    timezone: str
-    overall: Mapping[str, float]
-    by_hour: pd.DataFrame
-    notes: tuple[str, ...]
-
-    @property
-    def one_sided(self) -> bool:
-        """Short on average and in most hours, both beyond their 95% intervals."""
-        return self.overall["mean_shortfall_mw_low"] > 0 and self.overall["under_share_low"] > 0.5
-
-    @property
-    def verdict(self) -> str:
-        """The answer in words."""
-        figures = self.overall
-        if np.isnan(figures["mean_shortfall_mw_low"]):
-            answer = "The input is too short to say whether the gap is one-sided,"
-            answer += f" which takes {LEAST_WEEKS} weeks"
-        elif self.one_sided:
-            answer = "The gap is one-sided"
-        elif figures["mean_shortfall_mw_high"] < 0:
-            answer = "The gap is not a one-sided shortfall, and leans the other way"
-        else:
-            answer = "The gap is not one-sided"
-        return (
-            f"{answer}: the day-ahead figure is below the load in"
-            f" {percent(figures['under_share'], 0)} of hours, and the mean shortfall is"
-            f" {number(figures['mean_shortfall_mw'], 2)} MW"
-            f" ({percent(figures['shortfall_share'], 2)} of the load). It is"
-            f" {100 * self.threshold:g}% or more short in {figures['short_hours']:,} of"
-            f" {figures['complete_hours']:,} complete hours, and as far over in"
-            f" {figures['long_hours']:,}."
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as `truebid gap --json` prints them."""
-        facts = {name: getattr(self, name) for name in ("threshold", "timezone", "one_sided")}
-        rest = {"verdict": self.verdict, "by_hour": self.by_hour.reset_index(), "notes": self.notes}
-        return dict(jsonable({**self.overall, **facts, **rest}))
-
-    def _blocks(self) -> list[Block]:
-        figures: dict[Any, Any] = {**self.by_hour.to_dict("index"), "All": self.overall}
-        rows = (
-            {
-                "Hour": str(hour),
-                "Complete\nhours": number(one["complete_hours"], 0),
-                f"{100 * self.threshold:g}% or\nmore short": number(one["short_hours"], 0),
-                "Share of\nhours": percent(one["short_share"]),
-                "Shortfall,\nmean (MW)": number(one["mean_shortfall_mw"]),
-                "95% interval\n(MW)": " to ".join(
-                    number(one[f"mean_shortfall_mw_{end}"]) for end in ("low", "high")
-                ),
-                "Share of\nload": percent(one["shortfall_share"], 2),
-            }
-            for hour, one in figures.items()
-        )
-        title = (
-            f"{self.title}: the day-ahead figure against the load, by clock hour ({self.timezone})"
-        )
-        return [Table.of(title, rows), "\n".join((self.verdict, *self.notes))]
 
 
 def gap(
@@ -130,24 +49,22 @@ def gap(
     settings = Settings().replace(
         timezone=timezone or loads.timezone or "CET", count=count, seed=seed
     )
-    require_complete(loads)
-    table = count_off(loads, settings.count)
-    actual = table[ACTUAL].to_numpy()
-    shortfall = actual - table[list(loads.players)].sum(axis=1).to_numpy()
-    seconds = epoch_seconds(table.index)
-    hours = local_times(table, settings.timezone).hour.to_numpy()
+    hours = hours_as_published(loads, settings)
+    clock, curve = hours.clock_hours, hours.price_curve()
 
     def measure(rows: Any) -> dict[str, float]:
-        return _measure(seconds[rows], shortfall[rows], actual[rows], threshold)
+        return _measure(hours.seconds[rows], hours.gaps[rows], hours.totals[rows], threshold)
 
     by_hour = pd.DataFrame.from_dict(
-        {int(hour): measure(hours == hour) for hour in np.unique(hours)}, "index"
+        {int(hour): measure(clock == hour) for hour in np.unique(clock)}, "index"
     )
     notes = [
         "The day-ahead figure is the operator's forecast, and a forecast is not a bid."
         * loads.forecast_only,
         f"Taken off the total load: {', '.join(settings.count)}." * bool(settings.count),
         loads.accounting(),
+        "The real-time curve and the gap's cost need a day-ahead and a real-time price."
+        * (not curve),
     ]
     return Gap(
         loads.title,
@@ -156,7 +73,63 @@ def gap(
         measure(slice(None)),
         by_hour.rename_axis("hour"),
         tuple(filter(None, notes)),
+        _price_figures(curve) if curve else None,
+        _curve_table(curve) if curve else None,
+        _metered_shortfalls(loads, hours),
+        loads.currency,
+        loads.mean_gaps(),
     )
+
+
+def gap_of(run: Calibration) -> Gap:
+    """The gap in a run's loads, on that run's terms."""
+    settings = run.settings
+    found = gap(run.loads, timezone=settings.timezone, count=settings.count)
+    return replace(found, currency=found.currency or settings.currency)
+
+
+def _price_figures(curve: PriceCurve) -> dict[str, float]:
+    steady, rest = curve.cost_parts()
+    return {
+        "hours": len(curve.gaps),
+        "mean_spread": float(curve.spreads.mean()),
+        **dict(zip(("slope", "slope_low", "slope_high"), curve.slope, strict=True)),
+        "cost_per_hour": steady + rest,
+        "cost_of_mean_gap": steady,
+        "cost_of_rest": rest,
+    }
+
+
+def _curve_table(curve: PriceCurve) -> pd.DataFrame:
+    rows, edges = [], np.concatenate([[-np.inf, 0.0], curve.edges[1:], [np.inf]])
+    for place in np.unique(curve.bins):
+        inside = 1.0 * (curve.bins == place)
+        rows.append(
+            {
+                "gap_from_mwh": edges[place],
+                "gap_to_mwh": edges[place + 1],
+                "hours": int(inside.sum()),
+                "mean_gap_mwh": curve.gaps @ inside / inside.sum(),
+            }
+            | _with_interval("mean_spread", curve.seconds, curve.spreads * inside, inside)
+        )
+    return pd.DataFrame(rows)
+
+
+def _metered_shortfalls(loads: Loads, hours: Hours) -> pd.DataFrame | None:
+    rows = {}
+    for name, column in loads.meters.reindex(hours.times).items():
+        meter, report = column.to_numpy(), hours.reports[:, loads.players.index(str(name))]
+        if (known := np.isfinite(meter)).any():
+            shortfall, ones = (meter - report)[known], np.ones(known.sum())
+            rows[name] = _with_interval("mean_shortfall_mw", hours.seconds[known], shortfall, ones)
+            rows[name]["shortfall_share"] = ratio(shortfall.sum(), meter[known].sum())
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("player") if rows else None
+
+
+def _with_interval(name: str, seconds: Ints, top: Floats, bottom: Floats) -> dict[str, float]:
+    low, high = ratio_interval(seconds, top, bottom)
+    return {name: float(top.sum() / bottom.sum()), f"{name}_low": low, f"{name}_high": high}
 
 
 def _measure(
@@ -168,15 +141,11 @@ def _measure(
         "short_hours": int((shortfall >= far).sum()),
         "long_hours": int((-shortfall >= far).sum()),
     }
-    for name, top, bottom in (
-        ("short_share", ones * (shortfall >= far), None),
-        ("under_share", ones * (shortfall > SAME_MWH), None),
-        ("mean_shortfall_mw", shortfall, ones),
-        ("shortfall_share", shortfall, actual),
+    for name, happened in (
+        ("short_share", shortfall >= far),
+        ("under_share", shortfall > SAME_MWH),
     ):
-        figures[name] = float(top.mean() if bottom is None else top.sum() / bottom.sum())
-        ends = (
-            share_interval(seconds, top) if bottom is None else ratio_interval(seconds, top, bottom)
-        )
-        figures[f"{name}_low"], figures[f"{name}_high"] = ends
-    return figures
+        low, high = share_interval(seconds, ones * happened)
+        figures |= {name: float(happened.mean()), f"{name}_low": low, f"{name}_high": high}
+    figures |= _with_interval("mean_shortfall_mw", seconds, shortfall, ones)
+    return figures | _with_interval("shortfall_share", seconds, shortfall, actual)

@@ -71,7 +71,7 @@ class Calibration(Shown):
             self.players,
             report_mwh=slots.reports,
             demand_mwh=solution.demands,
-            valuation=solution.valuations,
+            valuation=solution.valuations + slots.price_levels[:, None],
             **numbered("share", solution.shares),
             response_mwh=self.fitted.responses,
             regret=self.fitted.regrets,
@@ -126,7 +126,7 @@ class Calibration(Shown):
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What every figure from this run rests on."""
-        return wording.assumptions(self.loads, self.settings, self.assumed_costs)
+        return wording.assumptions(self.loads, self._hours, self.settings, self.assumed_costs)
 
     def _blocks(self) -> list[Block]:
         coverage = wording.coverage(self.loads, self.settings, self.counts)

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from truebid.calibrate.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
+from truebid.calibrate.prices import day_ahead_bills, price_levels, with_prices
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import Floats, floats
 from truebid.models.scoring import LINEAR
-from truebid.models.settlement import day_ahead_bills
 from truebid.settings import Settings, limits
-from truebid.settings.derived import day_ahead_stack
 
 _MU_SHARE_OF_BILL = 0.02
 
@@ -41,6 +40,7 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         settings = settings.replace(
             day_ahead={"capacities": data_capacities(hours) if many else ()}
         )
+    settings = with_prices(settings, loads, hours)
     if settings.search.good_enough_mwh is None:
         enough = float(settings.search.good_enough * hours.totals.mean())
         settings = settings.replace(search={"good_enough_mwh": enough})
@@ -49,7 +49,7 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     if settings.default_mu == "paper":
         defaults = {name: 1e6 if name == "HV" else 1e5 for name in names}
     else:
-        bills = day_ahead_bills(day_ahead_stack(settings), hours.reports).mean(axis=0)
+        bills = day_ahead_bills(hours.reports, price_levels(hours, settings), settings).mean(axis=0)
         defaults = dict(zip(names, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
     if settings.penalty.rule == LINEAR:
         _require_own_mu(settings.penalty.mu, names)

@@ -9,11 +9,11 @@ import numpy as np
 
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
-from truebid.models import Beliefs, Market, Stack
+from truebid.models import Beliefs, Market
 from truebid.models.arrays import Flags, Floats, Ints, floats, freeze, pick
 from truebid.models.kernels.outlooks import candidate_outlook
 from truebid.models.responses import at_demand, best_index
-from truebid.models.settlement import Cleared, day_ahead_bills
+from truebid.models.settlement import Cleared
 from truebid.settings import Settings
 
 
@@ -52,8 +52,7 @@ class FittedMarket:
     @cached_property
     def day_ahead_bills(self) -> Floats:
         """Each player's bill at the observed reports."""
-        stack = Stack(floats(self.settings.day_ahead.costs), self.slots.day_ahead)
-        return day_ahead_bills(stack, self.slots.reports)
+        return self.slots.day_ahead_bills(self.settings)
 
     @property
     def responses(self) -> Floats:

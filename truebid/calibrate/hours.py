@@ -1,16 +1,17 @@
 """From the hourly table to the complete hours, as arrays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST
+from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
 from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, utc_index
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
+from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
 
 EQUAL_SPLIT = {"A": 1 / 3, "B": 1 / 3, "C": 1 / 3}
@@ -26,6 +27,9 @@ class Hours(Rows):
     months: Ints
     reports: Floats
     totals: Floats
+    #: As observed, or NaN. The spread is the real-time price less the day-ahead one.
+    da_prices: Floats
+    spreads: Floats
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -38,6 +42,12 @@ class Hours(Rows):
     @property
     def retained(self) -> Flags:
         return self.gaps >= -SAME_MWH
+
+    def price_curve(self) -> PriceCurve | None:
+        """None if no hour has both prices."""
+        rows = np.isfinite(self.spreads)
+        curve = PriceCurve(self.seconds[rows], self.gaps[rows], self.spreads[rows])
+        return curve if rows.any() else None
 
     def series(self) -> Iterator[Ints]:
         """The rows of each clock hour."""
@@ -87,11 +97,19 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
             f"The input has the one player {loads.players[0]!r}, and the model needs two or more. "
             f"Name that column {FORECAST!r} to have it split."
         )
+    hours = hours_as_published(loads, settings)
+    if not loads.forecast_only:
+        return hours
+    split = floats(list((settings.split or EQUAL_SPLIT).values()))
+    return replace(hours, reports=hours.reports * (split / split.sum()))
+
+
+def hours_as_published(loads: Loads, settings: Settings) -> Hours:
+    """The complete hours with the table's own columns of reports, which may be a lone forecast."""
+    require_complete(loads)
     table = count_off(loads, settings.count)
     reports = table[list(loads.players)].to_numpy(dtype=float, copy=True)
-    if loads.forecast_only:
-        split = floats(list((settings.split or EQUAL_SPLIT).values()))
-        reports = reports * (split / split.sum())
+    day_ahead, real_time = loads.prices.reindex(table.index, columns=PRICES).to_numpy(float).T
     local = local_times(table, in_own_zone(settings, loads).timezone)
     return Hours(
         epoch_seconds(table.index),
@@ -99,14 +117,22 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
         (12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
         np.ascontiguousarray(reports),
         table[ACTUAL].to_numpy(dtype=float, copy=True),
+        day_ahead.copy(),
+        real_time - day_ahead,
     )
 
 
 def require_complete(loads: Loads) -> None:
     if ACTUAL not in loads.table:
-        raise DataError("The input has no actual load. Add the ENTSO-E total load for its hours.")
+        raise DataError(
+            "The input has no actual load. Add the total load for its hours, or name its column"
+            " with --column actual=HEADER."
+        )
     if not loads.players:
-        raise DataError("The input has no day-ahead figure. Add the reports or the forecast.")
+        raise DataError(
+            "The input has no day-ahead figure. Add the reports or the forecast, or name its"
+            " column with --column forecast=HEADER."
+        )
     if loads.complete.empty:
         raise DataError(
             "No hour has both the reports and the actual load. Check the inputs' dates."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from truebid.calibrate.hours import Hours
+from truebid.calibrate.prices import day_ahead_bills, price_levels
 from truebid.errors import DataError
 from truebid.models import Beliefs, Market, form_beliefs
 from truebid.models.arrays import Floats, floats
@@ -21,6 +22,8 @@ class Slots(Hours):
     past_reports: Floats
     past_totals: Floats
     day_ahead: Floats
+    #: What is added to all of a slot's costs and valuations wherever money is shown.
+    price_levels: Floats
 
     def beliefs(self, settings: Settings, horizon: int | None = None) -> Beliefs:
         recent = slice(-(horizon or settings.horizon), None)
@@ -32,7 +35,13 @@ class Slots(Hours):
         return market_of(settings, self.day_ahead[:, None], capacities[:, None])
 
     def clear(self, settings: Settings, capacities: Floats, reports: Floats) -> Cleared:
-        return clear(market_of(settings, self.day_ahead, capacities), reports, self.totals)
+        return clear(
+            market_of(settings, self.day_ahead, capacities), reports, self.totals, self.price_levels
+        )
+
+    def day_ahead_bills(self, settings: Settings) -> Floats:
+        """Each player's bill at the slots' reports."""
+        return day_ahead_bills(self.reports, self.price_levels, settings)
 
     @property
     def past_gaps(self) -> Floats:
@@ -70,6 +79,7 @@ def with_windows(hours: Hours, settings: Settings, *, retained_only: bool = True
         past_reports=hours.reports[window],
         past_totals=hours.totals[window],
         day_ahead=np.tile(floats(capacities), (len(row), 1)),
+        price_levels=price_levels(hours, settings)[row],
     )
 
 

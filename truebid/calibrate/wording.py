@@ -8,13 +8,18 @@ import numpy as np
 
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.hours import Hours
+from truebid.calibrate.prices import has_measured_costs, spreads_of, usual_price
 from truebid.data_sources.loads import Loads
-from truebid.display import counted, number, some
+from truebid.display import counted, number, per, some
+from truebid.models.intervals import LEAST_WEEKS
+from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
 
 SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."
 #: With fewer placebos, even beating them all is not significant at the 5% level.
 LEAST_PLACEBOS = 19
+# Prices that are this many times the assumed ones, or as far below, are in another kind of money.
+_OTHER_MONEY = 5
 TOO_FEW_PLACEBOS = "there are too few placebos to tell strategy from noise"
 
 
@@ -66,17 +71,13 @@ def warnings(hours: Hours, settings: Settings, failed: Mapping[str, str]) -> tup
     return tuple(found)
 
 
-def assumptions(loads: Loads, settings: Settings, unset_costs: tuple[str, ...]) -> tuple[str, ...]:
+def assumptions(
+    loads: Loads, hours: Hours, settings: Settings, unset_costs: tuple[str, ...]
+) -> tuple[str, ...]:
     found = []
     if loads.synthetic:
         found.append("This market is synthetic: its figures describe no real market.")
-    if unset_costs:
-        costs = "; ".join(
-            f"{name.replace('_', '-')}"
-            f" {', '.join(f'{cost:g}' for cost in getattr(settings, name).costs)}"
-            for name in unset_costs
-        )
-        found.append(f"The stack costs are assumptions ({costs}). Set yours with --config.")
+    found += price_sources(hours, settings, unset_costs)
     if settings.split:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
         found.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
@@ -89,3 +90,50 @@ def assumptions(loads: Loads, settings: Settings, unset_costs: tuple[str, ...]) 
     if accounting := loads.accounting():
         found.append(accounting)
     return tuple(found)
+
+
+def price_sources(hours: Hours, settings: Settings, unset_costs: tuple[str, ...]) -> list[str]:
+    """Which prices were observed, and which assumed."""
+    unit, priced = per(settings.currency, "MWh"), np.isfinite(hours.da_prices)
+    if settings.prices == "assumed":
+        why = (
+            "The input's prices are not used."
+            if priced.any()
+            else "The input has no day-ahead prices."
+        )
+        costs = "; ".join(
+            f"{name.replace('_', '-')}"
+            f" {', '.join(f'{cost:g}' for cost in getattr(settings, name).costs)}"
+            for name in unset_costs
+        )
+        if unset_costs:
+            return [f"{why} The stack costs are assumptions ({costs})."]
+        return [f"{why} Prices are the costs that the settings give."] if priced.any() else []
+    mean = hours.da_prices[priced].mean()
+    level = f"Day-ahead prices are observed, with a mean of {number(mean, 2)} {unit}."
+    if not priced.all():
+        level += (
+            f" For {counted(int((~priced).sum()), 'hour')} with none, the clock hour's mean serves."
+        )
+    surplus, *units = (
+        f"{spread:+z,.2f}".removesuffix(".00") for spread in spreads_of(hours, settings)
+    )
+    spreads = f"{', '.join(units)} {unit} above the day-ahead price, and {surplus} in a surplus"
+    if has_measured_costs(hours, settings):
+        return [level, f"Real-time costs are measured from observed prices: {spreads}."]
+    if "real_time" not in unset_costs:
+        return [level, f"Real-time costs are those that the settings give: {spreads}."]
+    text = f"Real-time costs are assumptions, as {_why_unmeasured(hours.price_curve())}: {spreads}."
+    if not 1 / _OTHER_MONEY < abs(mean) / abs(usual_price(hours, settings) or 1) < _OTHER_MONEY:
+        text += " They are sized for prices near 80, and so do not suit these."
+    return [level, text]
+
+
+def _why_unmeasured(curve: PriceCurve | None) -> str:
+    if curve is None:
+        return "the input has no real-time prices"
+    if np.isnan(curve.slope[1]):
+        return f"measuring them takes {LEAST_WEEKS} weeks of prices and a gap that varies"
+    if not curve.answers_to_the_gap:
+        return "the observed prices do not answer to this gap"
+    return "the gaps or the settings leave no room for measured ones"

@@ -67,6 +67,21 @@ def reading_flags(
     players: Annotated[
         str | None, Option(metavar="NAMES", help="Which columns of a plain table are players.")
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            "--column",
+            metavar="ROLE=HEADER",
+            help="What a column holds: time, actual, forecast, da_price, rt_price, metered_NAME,"
+            " losses, crete or pump. Repeat it; time twice is a date and a time of day.",
+        ),
+    ] = None,
+    stamps: Annotated[
+        str | None, Option(metavar="start|end", help="Which end of its period a time marks.")
+    ] = None,
+    currency: Annotated[
+        str | None, Option(metavar="CODE", help="The prices' currency, where no file names it.")
+    ] = None,
 ) -> None:
     """How the inputs are read."""
 
@@ -85,6 +100,10 @@ def settings_flags(
     count: Count = None,
     split: Annotated[
         str | None, Option(help="Players for a lone forecast, such as A=0.6,B=0.25,C=0.15.")
+    ] = None,
+    prices: Annotated[
+        str | None,
+        Option(metavar="observed|assumed", help="Use the input's prices, or the stacks' costs."),
     ] = None,
 ) -> None:
     """The settings of the market."""
@@ -138,7 +157,9 @@ def given(**values: Any) -> Flags:
 def settings_from(flags: Flags, reading: Flags, **more: Any) -> "Settings":
     from truebid.settings import Settings
 
-    changes = flags | given(timezone=reading.get("timezone"), **more)
+    changes = flags | given(
+        timezone=reading.get("timezone"), currency=reading.get("currency"), **more
+    )
     preset, config = changes.pop("preset", None), changes.pop("config", None)
     start = Settings.from_toml(config, preset) if config else Settings.preset(preset or "default")
     return start.replace(**changes)

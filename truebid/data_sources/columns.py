@@ -1,9 +1,25 @@
 """The hourly table's columns. Every column that is not named here is a player's."""
 
+from collections.abc import Iterable
+
 ACTUAL, FORECAST = "actual", "forecast"
+DA_PRICE, RT_PRICE = PRICES = "da_price", "rt_price"
 #: Cleared quantities, which `count` can take off the total load.
 CLEARED = ("losses", "crete", "pump")
-#: What follows the players, in this order.
-NOT_PLAYERS = (ACTUAL, *CLEARED)
+#: What follows the players, in this order. Their meters come last.
+NOT_PLAYERS = (ACTUAL, *CLEARED, *PRICES)
 #: A 0 in these is a hole in the data.
 TOTALS = (ACTUAL, FORECAST)
+METERED = "metered_"
+
+
+def meter_of(player: str) -> str:
+    return METERED + player
+
+
+def is_meter(column: str) -> bool:
+    return column.startswith(METERED)
+
+
+def players_among(columns: Iterable[str]) -> tuple[str, ...]:
+    return tuple(name for name in columns if name not in NOT_PLAYERS and not is_meter(name))

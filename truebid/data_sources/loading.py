@@ -3,30 +3,30 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from truebid.atomic import StrPath
-from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources import vetting
+from truebid.data_sources.columns import ACTUAL, PRICES, meter_of, players_among
 from truebid.data_sources.formats.recognise import read_file, read_grids
-from truebid.data_sources.loads import TIME_FORMAT, InputFile, Loads
+from truebid.data_sources.loads import InputFile, Loads, span_of
 from truebid.data_sources.reading import merge
 from truebid.data_sources.reading.areas import known_area
 from truebid.data_sources.reading.files import File, walk
 from truebid.data_sources.reading.grids import frame_grid
-from truebid.data_sources.reading.options import ReadOptions, Request, UnrelatedFile
+from truebid.data_sources.reading.options import ReadOptions, Request, UnknownTable, UnrelatedFile
 from truebid.data_sources.reading.readings import Reading
+from truebid.data_sources.reading.units import one_currency
 from truebid.display import counted, some
-from truebid.errors import DataError, SettingsError
+from truebid.errors import DataError
 from truebid.settings.base import known_timezone
 
 Input = StrPath | pd.DataFrame
-
-# Reports and load that differ by more than this factor are probably in different units.
-_OUT_OF_SCALE = 3.0
+_MOST_WARNINGS = 5
 
 
 def load(
@@ -39,6 +39,9 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     players: Sequence[str] | str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
+    stamps: str | None = None,
+    currency: str | None = None,
 ) -> Loads:
     """Read the inputs, each in whichever format its content shows, and join them on UTC hours.
 
@@ -53,6 +56,11 @@ def load(
         decimal: `"."` or `","`, for numbers such as 1.234.
         encoding: The code page of text that is not Unicode, such as `"cp1250"`.
         players: The columns of a plain table that are players.
+        columns: The header of each role in a table of any layout, as in `{"actual": "Total Load"}`
+            or `["actual=Total Load"]`. A role is `time`, `forecast` or a column of the hourly
+            table. Two headers for `time` are a date and a time of day.
+        stamps: `"start"` or `"end"`: which end of its period a single time marks.
+        currency: The prices' currency, for files that name none.
 
     Returns:
         The hourly table in MWh, with the record of how it was read.
@@ -68,6 +76,9 @@ def load(
         decimal=decimal,
         encoding=encoding,
         players=players,
+        columns=columns,
+        stamps=stamps,
+        currency=currency,
     )
     if not inputs:
         raise DataError("No input was given. Name a file, a folder or a DataFrame.")
@@ -82,19 +93,24 @@ def load(
     area = merge.common_area(readings, wanted)
     if not any(len(one.hours) for one in readings):
         raise DataError(f"No data in {some(one.name for one in batch.files)}. Try another period.")
-    table = _within_year(merge.join(readings), year, zone)
-    notes = (*batch.notes(readings), *(note for one in readings for note in one.notes))
-    loads = Loads(table, area, year, tuple(batch.files), tuple(dict.fromkeys(notes)))
-    if table.index[0].minute:
-        loads = replace(loads, timezone=zone)
-    if lacking := [
-        name for name in options.players or () if name.lower() not in map(str.lower, loads.players)
-    ]:
-        raise SettingsError(
-            f"Unknown player {lacking[0]!r} in --players: no input has that column."
-        )
-    _require_overlap(loads)
-    return replace(loads, warnings=_scale_warnings(loads))
+    fixed = next(filter(None, (one.timezone for one in readings)), None)
+    table, notes, warnings = _completed(merge.join(readings))
+    table = _within_year(table, year, zone if timezone or not fixed else fixed)
+    notes += [note for one in readings for note in one.notes]
+    warnings += [*batch.warnings, *(warning for one in readings for warning in one.warnings)]
+    named = [("--currency", options.currency), *((one.name, one.currency) for one in readings)]
+    loads = Loads(
+        table,
+        area,
+        year,
+        tuple(batch.files),
+        (*batch.notes(readings), *dict.fromkeys(notes), *vetting.partial_hours(table, readings)),
+        timezone=zone if table.index[0].minute else fixed,
+        currency=one_currency(named) if set(PRICES) & set(table) else options.currency,
+    )
+    vetting.require_all_found(loads, options, readings, batch.warnings)
+    vetting.require_one_market(loads, readings)
+    return replace(loads, warnings=(*warnings[:_MOST_WARNINGS], *vetting.warnings(loads)))
 
 
 def _off_the_hour(zone: str) -> bool:
@@ -109,6 +125,7 @@ class _Batch:
         self.readings: list[Reading] = []
         self.files: list[InputFile] = []
         self.skipped: list[str] = []
+        self.warnings: list[str] = []
 
     def add(self, given: Input) -> None:
         if isinstance(given, pd.DataFrame):
@@ -132,7 +149,10 @@ class _Batch:
             except UnrelatedFile as error:
                 if file.named:
                     raise
-                self.skipped.append(file.base_name)
+                if isinstance(error, UnknownTable):
+                    self.warnings.append(f"Skipped a table: {error}")
+                else:
+                    self.skipped.append(file.base_name)
                 reason = str(error)
         if len(self.files) == before:
             raise DataError(f"{given} holds no load data. {reason}")
@@ -153,8 +173,27 @@ class _Batch:
             notes.append(
                 f"Skipped {counted(len(self.skipped), 'unrelated file')}: {some(self.skipped)}."
             )
-        zeros = sum(one.false_zeros for one in kept)
-        return [*notes, f"Set aside as a false zero: {counted(zeros, 'value')} of total load."]
+        if zeros := sum(one.false_zeros for one in kept):
+            notes.append(
+                f"Set aside {counted(zeros, 'value')} of 0 for the total load, as missing."
+            )
+        return notes
+
+
+def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The table with any total that its meters give, and without prices that serve no load."""
+    notes, warnings, players = [], [], players_among(table.columns)
+    if ACTUAL not in table and players and all(meter_of(name) in table for name in players):
+        meters = table[list(map(meter_of, players))]
+        table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
+        notes.append("The total load is the sum of the metered demands.")
+    loaded = table.drop(columns=list(PRICES), errors="ignore").dropna(how="all").index
+    for name in (name for name in PRICES if name in table and len(loaded)):
+        if table.loc[loaded[0] : loaded[-1], name].isna().all():
+            covered = span_of(table[name].dropna().index)
+            warnings.append(f"Left out {name}, which covers {covered}: no hour of the load.")
+            table = table.drop(columns=name)
+    return table.loc[loaded[0] : loaded[-1]] if len(loaded) else table, notes, warnings
 
 
 def _within_year(table: pd.DataFrame, year: int | None, timezone: str) -> pd.DataFrame:
@@ -166,42 +205,6 @@ def _within_year(table: pd.DataFrame, year: int | None, timezone: str) -> pd.Dat
         chosen = filled[pd.DatetimeIndex(filled.index).tz_convert(timezone).year == year]
     if chosen.empty:
         raise DataError(
-            f"No data for the year {year}: the input covers {_span(filled)}. Change --year."
+            f"No data for the year {year}: the input covers {span_of(filled.index)}. Change --year."
         )
     return table.loc[chosen.index[0] : chosen.index[-1]]
-
-
-def _span(table: "pd.DataFrame | pd.Series[float]") -> str:
-    if table.empty:
-        return "no hour"
-    return f"{table.index[0]:{TIME_FORMAT}} to {table.index[-1]:{TIME_FORMAT}}"
-
-
-def _require_overlap(loads: Loads) -> None:
-    if loads.players and ACTUAL in loads.table and loads.complete.empty:
-        spans = "; ".join(
-            f"{name} covers {_span(loads.table[name].dropna())}"
-            for name in (*loads.players, ACTUAL)
-        )
-        within = f" in {loads.year}" if loads.year else ""
-        raise DataError(
-            f"The reports and the actual load do not overlap{within}: {spans}. Give files for the"
-            " same hours."
-        )
-
-
-def _scale_warnings(loads: Loads) -> tuple[str, ...]:
-    complete = loads.complete
-    if complete.empty:
-        return ()
-    ratios = complete[list(loads.players)].sum(axis=1) / complete[ACTUAL]
-    off = ratios[(ratios > _OUT_OF_SCALE) | (ratios < 1 / _OUT_OF_SCALE)]
-    if off.empty:
-        return ()
-    return (
-        (
-            f"The reports are out of scale with the load in {counted(len(off), 'hour')}, from"
-            f" {off.index[0]:{TIME_FORMAT}}: about {off.median():.3g} times it. Check the units (kW"
-            " for MW?)."
-        ),
-    )

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, NOT_PLAYERS
-from truebid.display import Block, Shown, counted, percent
+from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES, meter_of, players_among
+from truebid.display import Block, Shown, counted, number, some
 from truebid.models.arrays import SAME_MWH, Ints
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+_MOST_LINES = 5
+_ACCOUNTS = {
+    "as_published": "It is nearest zero as published.",
+    "net_of_losses": "It is nearest zero net of losses, so the total seems to hold the losses and"
+    " not Crete, and much of the gap may be accounting.",
+    "net_of_losses_and_crete": "It is nearest zero net of both, so much of it may be accounting.",
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,8 @@ class Loads(Shown):
 
     Attributes:
         table: MWh, indexed by each hour's start in UTC: a column for each player, `actual`, and
-            any cleared quantities that are no player's.
+            any cleared quantities and `metered_` demands. `da_price` and `rt_price` are money for
+            each MWh.
         country: The area's code, where a file or the caller names one.
         year: The delivery year that was asked for.
         inputs: The `name` and `sha256` of each file that was read.
@@ -32,6 +40,7 @@ class Loads(Shown):
         warnings: What looks wrong in the data.
         synthetic: Whether the hours are simulated.
         timezone: The market's time zone, where the inputs fix one. It is then every default.
+        currency: The prices' currency, where the inputs name one.
 
     Example:
         >>> market.loads.counts()["complete"]
@@ -46,11 +55,25 @@ class Loads(Shown):
     warnings: tuple[str, ...] = ()
     synthetic: bool = False
     timezone: str | None = None
+    currency: str | None = None
+    # The first release knew no prices or meters, so its runs may have players with such names.
+    _stored_players: tuple[str, ...] = ()
 
     @property
     def players(self) -> tuple[str, ...]:
         """The names of the report columns; `("forecast",)` where the table has only a forecast."""
-        return tuple(name for name in self.table.columns if name not in NOT_PLAYERS)
+        return self._stored_players or players_among(self.table.columns)
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """Whichever of the columns `da_price` and `rt_price` the table has."""
+        return self.table.drop(columns=list(self.players)).filter(PRICES)
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        """The metered demands in MWh, with a column for each player who has them."""
+        names = {meter_of(name): name for name in self.players}
+        return self.table.drop(columns=list(self.players)).filter(list(names)).rename(columns=names)
 
     @property
     def forecast_only(self) -> bool:
@@ -85,40 +108,73 @@ class Loads(Shown):
             "retained": len(complete) - over,
         }
 
-    def accounting(self) -> str | None:
-        """How often reports fall short as losses and Crete are counted, where those are known."""
+    def mean_gaps(self) -> dict[str, float]:
+        """The mean gap in MWh `as_published`, `net_of_losses` and `net_of_losses_and_crete`.
+
+        It is empty unless the table has both of those cleared quantities.
+        """
         if not {"losses", "crete"} <= set(self.table):
-            return None
+            return {}
         hours = self.complete.dropna(subset=["losses", "crete"])
-        if hours.empty:
-            return None
         gap = hours[ACTUAL] - hours[list(self.players)].sum(axis=1)
-        plain, losses, crete = (
-            percent(float(np.mean(gap - taken >= -SAME_MWH)), 0)
-            for taken in (0.0, hours["losses"], hours["losses"] + hours["crete"])
-        )
+        gaps = gap, gap - hours["losses"], gap - hours["losses"] - hours["crete"]
+        means = {name: float(one.mean()) for name, one in zip(_ACCOUNTS, gaps, strict=True)}
+        return means if len(hours) else {}
+
+    def accounting(self) -> str | None:
+        """Those three gaps in words, and which of them is nearest zero."""
+        if not (gaps := self.mean_gaps()):
+            return None
+        published, losses, crete = (f"{gap:+z,.0f}" for gap in gaps.values())
         return (
-            f"Much of the gap may be accounting: reports fall short in {plain} of hours, in"
-            f" {losses} once cleared losses are counted, and in {crete} with Crete too (see"
-            " --count)."
+            f"The mean gap is {published} MWh as published, {losses} net of cleared losses, and"
+            f" {crete} net of Crete too. {_ACCOUNTS[min(gaps, key=lambda name: abs(gaps[name]))]}"
         )
 
     def _blocks(self) -> list[Block]:
-        counts, index = self.counts(), self.table.index
+        counts = self.counts()
+        titles = {
+            "complete": "Complete hours",
+            "over_scheduled": "Over-scheduled, and so dropped from a fit",
+            "retained": "Retained",
+        }
         lines = [
-            (
-                f"{self.title}: {counted(counts['hours'], 'hour')} from {index[0]:{TIME_FORMAT}} to"
-                f" {index[-1]:{TIME_FORMAT}}, with the columns {', '.join(self.table.columns)}."
-            ),
+            f"{self.title}: {counted(counts['hours'], 'hour')} from {span_of(self.table.index)},"
+            f" with the columns {', '.join(self.table.columns)}.",
             *self.notes,
-            (
-                f"Complete hours: {counts['complete']:,}. Missing a value: {counts['missing']:,}. "
-                f"Over-scheduled, and so dropped from a fit: {counts['over_scheduled']:,}. "
-                f"Retained: {counts['retained']:,}."
-            ),
+            " ".join(f"{title}: {counts[key]:,}." for key, title in titles.items() if counts[key]),
+            *_missing_spans(self.table),
+            self._prices_line(),
             self.accounting() or "",
         ]
         return ["\n".join(filter(None, lines))]
+
+    def _prices_line(self) -> str:
+        means = [f"{name} {number(column.mean(), 2)}" for name, column in self.prices.items()]
+        unit = f"{self.currency} per MWh" if self.currency else "per MWh, in no named currency"
+        return f"Mean prices ({unit}): {', '.join(means)}." if means else "The input has no prices."
+
+
+def _missing_spans(table: pd.DataFrame) -> list[str]:
+    """A line for each set of columns that lack the same hours."""
+    alike: dict[bytes, list[str]] = {}
+    for name, column in table.items():
+        if (absent := column.isna().to_numpy()).any():
+            alike.setdefault(absent.tobytes(), []).append(str(name))
+    lines = []
+    for names in alike.values():
+        absent = table[names[0]].isna().to_numpy()
+        edges = np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2)
+        spans = some((span_of(table.index[start:end]) for start, end in edges), 3)
+        lines.append(f"Missing: {some(names)} in {counted(int(absent.sum()), 'hour')} ({spans}).")
+    more = f"Other hours are missing in {counted(len(lines) - _MOST_LINES, 'more set')} of columns."
+    return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], more]
+
+
+def span_of(hours: pd.Index) -> str:
+    """The first and the last hour's start."""
+    ends = dict.fromkeys(f"{hour:{TIME_FORMAT}}" for hour in (*hours[:1], *hours[-1:]))
+    return " to ".join(ends) or "no hour"
 
 
 def epoch_seconds(times: pd.Index) -> Ints:

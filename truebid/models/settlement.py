@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from truebid.models.arrays import INACTIVE_MWH, Floats, Ints, floats
 from truebid.models.market import Market
-from truebid.models.stacks import Stack
 
 
 class Cleared(NamedTuple):
@@ -23,8 +22,12 @@ class Cleared(NamedTuple):
     dispatch_cost: Floats
 
 
-def clear(market: Market, reports: Floats, totals: Floats) -> Cleared:
-    """Clear the reports (..., players) day-ahead, and the rest of the totals in real time."""
+def clear(market: Market, reports: Floats, totals: Floats, levels: ArrayLike = 0.0) -> Cleared:
+    """Clear the reports (..., players) day-ahead, and the rest of the totals in real time.
+
+    Each hour's price level is added to all its costs.
+    """
+    level = floats(levels)[..., None]
     cleared = reports.sum(axis=-1, keepdims=True)
     imbalance = totals[..., None] - cleared
     return Cleared._make(
@@ -32,18 +35,15 @@ def clear(market: Market, reports: Floats, totals: Floats) -> Cleared:
         for column in (
             cleared,
             imbalance,
-            market.day_ahead.price(cleared),
+            market.day_ahead.price(cleared) + level,
             market.day_ahead.bin(cleared) + 1,
-            market.real_time_price(imbalance),
+            market.real_time_price(imbalance) + level,
             np.where(imbalance > INACTIVE_MWH, market.real_time.bin(imbalance) + 1, 0),
-            market.day_ahead.cost(cleared) + market.real_time.cost(imbalance),
+            market.day_ahead.cost(cleared)
+            + market.real_time.cost(imbalance)
+            + level * (cleared + np.maximum(imbalance, 0.0)),
         )
     )
-
-
-def day_ahead_bills(stack: Stack, reports: Floats) -> Floats:
-    """What each of the reports (..., players) costs at the price that they clear at."""
-    return stack.price(reports.sum(axis=-1, keepdims=True)) * reports
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,9 +83,9 @@ def _tables(run: Calibration) -> dict[str, pd.DataFrame]:
     primitives.insert(
         list(primitives).index("valuation") + 1,
         "valuation_on_floor",
-        on_floor(primitives["valuation"].to_numpy(), run.settings),
+        on_floor(run.fitted.solution.valuations.ravel(), run.settings),
     )
-    units = _units(*primitives, *capacities)
+    units = _units(run, *primitives, *capacities)
     return {
         "primitives": primitives,
         "capacities": capacities,
@@ -102,9 +102,9 @@ def _with_ranges(table: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _units(*columns: Any) -> dict[str, str]:
+def _units(run: Calibration, *columns: Any) -> dict[str, str]:
     return {
-        name: _UNITS[kind]
+        name: _UNITS[kind].replace("currency", run.settings.currency or "currency")
         for name in columns
         if (kind := name.split("_")[0]) in _UNITS and name != "valuation_on_floor"
     }
@@ -132,7 +132,7 @@ def _csv(run: Calibration, path: Path, table: pd.DataFrame | None) -> None:
 
 def _parquet(run: Calibration, path: Path, table: pd.DataFrame | None) -> None:
     table = _joined(run) if table is None else table
-    table.attrs = {"units": _units(*table), "notes": _notes(run)}
+    table.attrs = {"units": _units(run, *table), "notes": _notes(run)}
     with new_file(path) as scratch:
         table.to_parquet(scratch, index=False)
 
@@ -163,7 +163,7 @@ def _xlsx(run: Calibration, path: Path, _: None) -> None:
 def _json(run: Calibration, path: Path, _: None) -> None:
     tables = _tables(run)
     content = {
-        "units": _units(*tables["primitives"], *tables["capacities"]),
+        "units": _units(run, *tables["primitives"], *tables["capacities"]),
         "notes": _notes(run),
         "settings": run.settings.to_dict(),
         **{name: with_text_times(tables[name]) for name in ("primitives", "capacities")},
@@ -182,19 +182,20 @@ def _latex(run: Calibration, path: Path, _: None) -> None:
     stack = tables["capacities"].drop(columns=["time", "solver"]).mean().to_frame("Mean").T
     parts = [
         _means(
+            run,
             f"{run.loads.title}: fitted primitives, as means over {len(run.fitted):,} slots",
             players,
         ).latex(),
-        _means("Real-time capacities, as means over the slots", stack).latex(),
+        _means(run, "Real-time capacities, as means over the slots", stack).latex(),
         r"\noindent{\small " + latex_text(" ".join(_notes(run))) + "}",
     ]
     write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")
 
 
-def _means(title: str, means: pd.DataFrame) -> Table:
+def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:
     """A row for each quantity and a column for each row of `means`, with any range in brackets."""
     rows = []
-    for name, unit in _units(*means).items():
+    for name, unit in _units(run, *means).items():
         if not re.search("_(low|high)$", name):
             digits = 2 if name.startswith("share") else 1
             shown = means.filter(regex=f"^{name}(_low|_high)?$").map(number, digits=digits)

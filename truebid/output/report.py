@@ -18,7 +18,7 @@ from truebid.analysis.counterfactual.comparison import (
     honest_cost_sentence,
 )
 from truebid.analysis.design.result import design_findings
-from truebid.analysis.gaps import gap
+from truebid.analysis.gaps import gap_of
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.wording import coverage, trust
@@ -103,10 +103,7 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
 
 
 def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
-    overall, figures = (
-        gap(run.loads, timezone=run.settings.timezone, count=run.settings.count).overall,
-        comparison.headline,
-    )
+    overall, figures = (gap_of(run).overall, comparison.headline)
     costs = comparison.players["honest_cost"].dropna()
     caveat = (
         f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}." if len(costs) else ""

@@ -28,7 +28,7 @@ FINDINGS = ("check", "design")
 _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
     f"{name}.csv" for name in ("loads", "primitives", "capacities", "comparison", "ranges")
 }
-_SOURCE = ("country", "year", "synthetic", "notes", "warnings", "timezone")
+_SOURCE = ("country", "year", "synthetic", "notes", "warnings", "timezone", "currency")
 _PACKAGES = ("numpy", "pandas", "numba", "cvxpy", "clarabel", "osqp", "scs", "ecos", "cma")
 
 

@@ -15,13 +15,14 @@ from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import complete_hours, player_names
 from truebid.calibrate.slots import Slots, with_windows
 from truebid.calibrate.solution import Solution
-from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.columns import ACTUAL, FORECAST, players_among
 from truebid.data_sources.loads import TIME_FORMAT, InputFile, Loads, epoch_seconds, utc_index
 from truebid.errors import StorageError, TruebidError
 from truebid.models.arrays import Flags, Floats
 from truebid.output.csv_files import read_csv
 from truebid.output.run_folder import FINDINGS, checksums, read_record
 from truebid.settings import Settings
+from truebid.settings.derived import on_floor, valuation_floor
 
 #: A spreadsheet saves about ten digits, and a solver is exact to about six.
 _ROUNDING, _SLACK = 1e-8, 1e-5
@@ -81,6 +82,8 @@ class _Reader:
 
         self.current = "loads.csv"
         table = read_csv(self.folder / self.current, texts=()).set_index("time").sort_index()
+        if FORECAST not in table and set(record["players"]) - set(players_among(table.columns)):
+            source["_stored_players"] = tuple(record["players"])
         loads = Loads(table[list(sums)] if sums else table, **source)
         for name, found in checksums(loads.table).items() if sums else ():
             rounding = 100 * _ROUNDING * np.sqrt((table[name] ** 2).sum())
@@ -114,6 +117,8 @@ class _Reader:
         table, slack = self._table("primitives.csv", slots, names), _ROUNDING * slots.totals
         columns = values(table, "report_mwh", "demand_mwh", "valuation")
         reports, demands, valuations = np.moveaxis(columns, -1, 0).copy()
+        valuations -= slots.price_levels[:, None]
+        valuations[on_floor(valuations, settings)] = valuation_floor(settings)
         shares = values(table, *(f"share_{unit}" for unit in units))
         require(
             abs(reports - slots.reports).max(axis=1) <= slack, "a report is not that of loads.csv"
@@ -192,7 +197,7 @@ def _stored_settings(record: Mapping[str, Any]) -> Settings:
     settings = Settings(**record["settings"])
     if record["format_version"] == 1:
         # The valuations' floor was one unit of money above the top cost, whatever that was.
-        return settings.replace(valuation_margin=1 / settings.day_ahead.costs[-1])
+        return settings.replace(valuation_margin=1 / settings.day_ahead.costs[-1], prices="assumed")
     return settings
 
 

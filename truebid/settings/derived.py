@@ -27,4 +27,9 @@ def valuation_floor(settings: Settings) -> float:
 
 
 def on_floor(valuations: Floats, settings: Settings) -> Flags:
-    return np.isclose(valuations, valuation_floor(settings), rtol=1e-8, atol=0)
+    return np.isclose(valuations, valuation_floor(settings), rtol=1e-7, atol=0)
+
+
+def clearing_prices(settings: Settings, reports: Floats) -> Floats:
+    """The day-ahead stack's own price at each hour's reports (hours, players)."""
+    return day_ahead_stack(settings).price(reports.sum(axis=-1))

@@ -20,13 +20,14 @@ Hour = Annotated[Whole, Field(ge=0, le=23)]
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "0.1": {"ownership": "free", "search": {"good_enough_mwh": 3}},
+    "0.1": {"ownership": "free", "prices": "assumed", "search": {"good_enough_mwh": 3}},
     "paper": {
         "utility": "allocated",
         "beliefs": "independent",
         "prior": "equalising",
         "reach": "total",
         "ownership": "free",
+        "prices": "assumed",
         "solvers": ("OSQP", "ECOS", "SCS"),
         "default_mu": "paper",
         "penalty": {"reference": "equal"},
@@ -84,6 +85,9 @@ class Settings(Section):
     split: Annotated[
         ByPlayer | None, BeforeValidator(parse_by_player), limits.at_most(limits.PLAYERS)
     ] = None
+    #: Unless it is given, this turns to `assumed` where the day-ahead costs are given.
+    prices: Literal["observed", "assumed"] = "observed"
+    currency: str | None = None
     beliefs: Literal["scaled", "joint", "independent"] = "scaled"
     utility: Literal["settled", "allocated"] = "settled"
     prior: Literal["proportional", "equalising"] = "proportional"

@@ -1,12 +1,13 @@
 import logging
 import traceback
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import truebid
-from tests.publishers import QUICK, TOKEN, serving
+from tests.publishers import QUICK, TOKEN, _document, serving
 from truebid import FetchError
 from truebid.workflows.running import load_or_fetch
 
@@ -26,6 +27,10 @@ def whole_year(server):
         {"forecast": 4000.0, "actual": 4100 + np.arange(len(hours)) / 8}, hours
     )
     return server
+
+
+def load_requests(server):
+    return [query for _, query in server.requests if query.get("documentType") == "A65"]
 
 
 def test_recorded_replies_and_months_with_no_data(server, data, tmp_path):
@@ -52,7 +57,7 @@ def test_an_interrupted_download_goes_on_and_then_works_offline(whole_year, monk
     assert truebid.fetch("HU", 2024).cached == 5
     monkeypatch.delenv("ENTSOE_API_KEY")
     loads = truebid.load(truebid.fetch("HU", 2024).folder)
-    assert len(whole_year.requests) == 24
+    assert len(load_requests(whole_year)) == 48
     np.testing.assert_array_equal(loads.table, whole_year.table)
 
 
@@ -119,3 +124,65 @@ def test_greece_takes_the_highest_workbook_and_saves_no_error_page(whole_year, d
     assert not any(
         TOKEN.encode() in file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()
     )
+
+
+def test_no_request_is_longer_than_28_days(whole_year):
+    truebid.fetch("HU", 2024)
+    for _, query in whole_year.requests:
+        assert pd.Timestamp(query["periodEnd"]) - pd.Timestamp(
+            query["periodStart"]
+        ) <= pd.Timedelta("28D")
+
+
+@pytest.fixture
+def priced(whole_year):
+    prices = np.arange(len(whole_year.table)) % 50 - 5.25
+    whole_year.table = whole_year.table.assign(da_price=prices, rt_price=2 * prices)
+    return whole_year
+
+
+def test_prices_come_too(priced):
+    fetched = truebid.fetch("HU", 2024)
+    loads = truebid.load(fetched.folder, country="HU")
+    np.testing.assert_array_equal(loads.table, priced.table)
+    assert (loads.currency, fetched.warnings) == ("EUR", ())
+    asked = len(priced.requests)
+    assert truebid.fetch("HU", 2024).cached == 48
+    assert len(priced.requests) == asked
+
+
+def test_imbalance_prices_in_another_currency_are_left_out(priced):
+    priced.currencies = {"rt_price": "HUF"}
+    loads = load_or_fetch([], country="HU", year=2024, timezone=None)
+    assert (list(loads.prices), loads.currency) == (["da_price"], "EUR")
+    assert "mix currencies" in loads.warnings[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("country", ["GB_NIR", "NIE"])
+def test_a_country_with_no_prices_works_under_either_name_and_says_so(whole_year, country):
+    loads = load_or_fetch([], country=country, year=2024, timezone=None)
+    assert (loads.country, loads.counts()["complete"]) == (country, 8784)
+    assert "no day-ahead prices for this year" in loads.warnings[0]
+    assert "no imbalance prices for this year" in loads.warnings[1]
+
+
+def test_a_cache_of_the_first_release_stays_in_use(whole_year, data, tmp_path, monkeypatch):
+    """It has one file for each month, which a marker names if the month was complete."""
+    folder, table = tmp_path / "cache" / "v1" / "HU" / "2024", whole_year.table
+    (folder / ".tried").mkdir(parents=True)
+    bounds = pd.date_range("2024-01-01", periods=13, freq="MS", tz="CET").tz_convert("UTC")
+    for column in table:
+        recorded = (data / "entsoe" / "api" / f"NL_{column}_A03.xml").read_text()
+        for month, (start, end) in enumerate(pairwise(bounds), 1):
+            key, values = f"{column}-{month:02}", table[column][start : end - pd.Timedelta("1h")]
+            stale = key == "actual-12"
+            values = values[:50] + 7 if stale else values
+            (folder / f"{key}.xml").write_text(
+                _document(recorded, "10YHU-MAVIR----U", start, end, values)
+            )
+            (folder / ".tried" / key).write_text("" if stale else f"{key}.xml")
+    assert truebid.fetch("HU", 2024).downloaded == 1
+    assert len(load_requests(whole_year)) == 2
+    monkeypatch.delenv("ENTSOE_API_KEY")
+    np.testing.assert_array_equal(truebid.load(truebid.fetch("HU", 2024).folder).table, table)

@@ -26,7 +26,7 @@ def test_greece_2024_equals_the_expected_table(greece, data):
         data / "expected" / "greece-2024.csv", index_col="time", parse_dates=True
     )
     pd.testing.assert_frame_equal(
-        greece.table,
+        greece.table.drop(columns="da_price"),
         expected,
         check_exact=False,
         rtol=0,

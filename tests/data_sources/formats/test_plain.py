@@ -202,7 +202,7 @@ def test_quarters_are_averaged_across_a_change_of_resolution():
     )
     loads = truebid.load(frame)
     np.testing.assert_array_equal(loads.table["actual"], [50] * 22 + [3, np.nan, np.nan, 8])
-    assert "Set aside as a false zero: 1 value of total load." in loads.notes
+    assert "Set aside 1 value of 0 for the total load, as missing." in loads.notes
 
 
 def test_overlapping_inputs():

@@ -16,7 +16,6 @@ from truebid.analysis.checks.result import Checks
 from truebid.analysis.checks.verdicts import with_verdicts
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.counterfactual.next_day import headline_parts, play
-from truebid.analysis.intervals import ratio_interval
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.fitted import FittedMarket
@@ -26,6 +25,7 @@ from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable
 from truebid.errors import SettingsError
 from truebid.models.arrays import ratio
+from truebid.models.intervals import ratio_interval
 from truebid.settings import Settings, limits
 
 _OTHER_SEEDS = 4

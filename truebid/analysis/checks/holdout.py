@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from truebid.analysis.intervals import ratio_interval
 from truebid.calibrate.capacities import capacity_box, starting_capacity
 from truebid.calibrate.defaults import data_capacities, default_capacities
 from truebid.calibrate.estimator import EarlierFit
@@ -21,6 +20,7 @@ from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import Floats, Ints, floats, rmse
 from truebid.models.beliefs import window_shares
+from truebid.models.intervals import ratio_interval
 from truebid.models.market import consumer_shares
 from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor

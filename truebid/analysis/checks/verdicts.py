@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from truebid.analysis.intervals import LEAST_WEEKS
 from truebid.calibrate.wording import LEAST_PLACEBOS, TOO_FEW_PLACEBOS
 from truebid.display import number, percent
+from truebid.models.intervals import LEAST_WEEKS
 
 # A demand is pinned down if its range covers less than this share of the gap.
 _NARROW = 1 / 3

@@ -14,9 +14,7 @@ from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError
 from truebid.models import ScoringRule
 from truebid.models.arrays import ratio
-from truebid.models.settlement import day_ahead_bills
 from truebid.settings import Settings
-from truebid.settings.derived import day_ahead_stack
 
 
 def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None) -> Bills:
@@ -59,7 +57,7 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
 
     names, penalties = player_names(loads, settings), contrasts + offsets
     market = slots.clear(settings, capacities, slots.reports)
-    bills = day_ahead_bills(day_ahead_stack(settings), slots.reports)
+    bills = slots.day_ahead_bills(settings)
     columns = {
         "report_mwh": slots.reports,
         "day_ahead_bill": bills,
@@ -81,5 +79,6 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
         players.assign(share_of_bill=list(map(ratio, penalties.sum(axis=0), bills.sum(axis=0)))),
         pd.Series(penalties.sum(axis=1), slots.times, name="neutrality_account"),
         mechanism.describe(),
-        (CANNOT_NAME, *mechanism.idle_settings(), *assumptions(loads, settings, unset)),
+        (CANNOT_NAME, *mechanism.idle_settings(), *assumptions(loads, hours, settings, unset)),
+        settings.currency,
     )

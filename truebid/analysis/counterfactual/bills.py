@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.display import Block, Shown, Table, jsonable, money, number, percent
 
 CANNOT_NAME = (
     "These bills cannot name a steady withholder: the reports and the total look the same whoever's"
@@ -25,6 +25,7 @@ class Bills(Shown):
         account: The neutrality account's income in each hour.
         description: The penalty in words.
         assumptions: What the bills rest on.
+        currency: That of all money, where it has a name.
 
     Example:
         >>> settings = truebid.Settings(real_time={"capacities": [60, 80, 100]})
@@ -38,19 +39,24 @@ class Bills(Shown):
     account: "pd.Series[float]"
     description: str
     assumptions: tuple[str, ...]
+    currency: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid settle --json` prints them."""
         figures = {"billed_hours": len(self.account), "neutrality_account": self.account.sum()}
-        rest = {"description": self.description, "assumptions": self.assumptions}
+        rest = {
+            "description": self.description,
+            "currency": self.currency,
+            "assumptions": self.assumptions,
+        }
         return dict(jsonable({**figures, "players": self.players.to_dict("index"), **rest}))
 
     def _blocks(self) -> list[Block]:
         rows = (
             {
                 "Player": str(name),
-                "Penalty": number(one["charged_penalty"], 0),
-                "Day-ahead bill": number(one["day_ahead_bill"], 0),
+                "Penalty": money(one["charged_penalty"], self.currency),
+                "Day-ahead bill": money(one["day_ahead_bill"], self.currency),
                 "Share of the bill": percent(one["share_of_bill"], 2),
                 "Hours charged": number(one["hours_charged"], 0),
             }
@@ -59,7 +65,8 @@ class Bills(Shown):
         return [
             Table.of(f"Bills for {len(self.account):,} hours ({self.description})", rows),
             (
-                f"The neutrality account ends at {number(self.account.sum(), 0)}, and pays out in"
+                f"The neutrality account ends at {money(self.account.sum(), self.currency)},"
+                " and pays out in"
                 f" {percent(float((self.account < 0).mean()), 0)} of hours."
             ),
             "\n".join(self.assumptions),

@@ -84,6 +84,7 @@ def compare(
         (*mechanism.idle_settings(), *run.assumptions, trust(run.findings)),
         mechanism.describe(),
         settling or None,
+        run.settings.currency,
     )
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.display import Block, Shown, Table, jsonable, money, number, per, percent
 
 QUANTITIES = {
-    "da_price": "Day-ahead price (per MWh)",
-    "rt_price": "Real-time price (per MWh)",
+    "da_price": "Day-ahead price ({price})",
+    "rt_price": "Real-time price ({price})",
     "imbalance_mwh": "Imbalance (MWh)",
     "cleared_mwh": "Cleared demand (MWh)",
 }
@@ -36,6 +36,7 @@ class Comparison(Shown):
         assumptions: What the figures rest on.
         description: The penalty in words.
         adaptive: For an adaptive comparison, whether the replay settles under `E` and under `S`.
+        currency: That of all money, where it has a name.
 
     Example:
         >>> truebid.compare(run).summary.loc["da_price_mean"].tolist()
@@ -50,12 +51,17 @@ class Comparison(Shown):
     assumptions: tuple[str, ...]
     description: str
     adaptive: Mapping[str, Mapping[str, Any]] | None = None
+    currency: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""
         tables = {"summary": self.summary.to_dict(), "players": self.players.to_dict("index")}
         penalty = {"penalty": self.penalty, "description": self.description}
-        rest = {"adaptive": self.adaptive, "assumptions": self.assumptions}
+        rest = {
+            "adaptive": self.adaptive,
+            "currency": self.currency,
+            "assumptions": self.assumptions,
+        }
         return dict(jsonable({**self.headline, **penalty, **tables, **rest}))
 
     def _blocks(self) -> list[Block]:
@@ -73,7 +79,7 @@ def _answer(result: Comparison) -> str:
         f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to"
         f" {number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])}"
         f" removed). {honest_cost_sentence(figures)} The neutrality account"
-        f" {'gains' if account >= 0 else 'loses'} {number(abs(account), 0)} an hour."
+        f" {'gains' if account >= 0 else 'loses'} {money(abs(account), result.currency)} an hour."
     )
 
 
@@ -91,7 +97,7 @@ def honest_cost_sentence(figures: Mapping[str, float]) -> str:
 def _market_table(result: Comparison) -> Table:
     columns = [result.summary[name] for name in _PROFILES]
     rows = [
-        [title]
+        [title.format(price=per(result.currency, "MWh"))]
         + [
             f"{number(one[f'{name}_mean'])} ({number(one[f'{name}_min'], 0)} to"
             f" {number(one[f'{name}_max'], 0)})"
@@ -101,7 +107,7 @@ def _market_table(result: Comparison) -> Table:
     ]
     for name, title in (
         ("imbalance_mean_square", "Mean square imbalance (MWh²)"),
-        ("dispatch_cost", "Dispatch cost (per hour)"),
+        ("dispatch_cost", f"Dispatch cost ({per(result.currency, 'hour')})"),
     ):
         rows.append([title, *(number(one[name], 0) for one in columns)])
     for name in result.summary.index:
@@ -115,11 +121,12 @@ def _market_table(result: Comparison) -> Table:
 
 
 def _player_table(result: Comparison) -> Table:
+    hourly = per(result.currency, "hour")
     columns = {
         "under_reporting_e_mwh": "Under-reports,\nM^E (MWh)",
         "under_reporting_s_mwh": "Under-reports,\nM^S (MWh)",
-        "charged_penalty": "Penalty\n(per hour)",
-        "honest_charge": "Honest charge\n(per hour)",
+        "charged_penalty": f"Penalty\n({hourly})",
+        "honest_charge": f"Honest charge\n({hourly})",
         "best_gain_e": "Best gain,\nM^E",
         "best_gain_s": "Best gain,\nM^S",
     }
@@ -138,7 +145,7 @@ def _player_table(result: Comparison) -> Table:
     )
     title = "The players, as means. The honest cost leaves out rebates."
     if result.adaptive:
-        title += " Best gain: per hour, from misreporting when the others are truthful."
+        title += f" Best gain: {hourly}, from misreporting when the others are truthful."
     return Table.of(title, rows)
 
 

@@ -103,6 +103,7 @@ def design(
         ],
         "two_price": _two_price(held_out.fitted),
         "fingerprint": run.fingerprint,
+        "currency": run.settings.currency,
         "assumptions": run.assumptions,
     }
     return Design(jsonable(figures))

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.analysis.intervals import weeks_of
 from truebid.calibrate.fitted import FittedMarket
 from truebid.errors import DataError
 from truebid.models.arrays import Ints
+from truebid.models.intervals import weeks_of
 
 
 class Half(NamedTuple):

@@ -81,7 +81,7 @@ def design_findings(figures: Mapping[str, Any]) -> list[Block]:
         f" {split['alternate']} ({split['choosing_slots']:,} slots), measured on the others"
         f" ({split['held_out_slots']:,}). μ* and the metered two-price surcharge are"
         " yardsticks."
-    )
+    ) + f" Money is in {figures.get('currency')}." * bool(figures.get("currency"))
     return [Table.of(title, rows), _answer(figures)]
 
 

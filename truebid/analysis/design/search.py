@@ -13,8 +13,8 @@ import numpy as np
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.halves import Half
 from truebid.analysis.design.scoring import ResponseGrid
-from truebid.analysis.intervals import ratio_error
 from truebid.models.arrays import Flags, Floats, Ints, Rows, floats
+from truebid.models.intervals import ratio_error
 
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for the linear one.

@@ -105,6 +105,7 @@ def bounds(
         dict(zip("LH", formulas.supply_constants(stack), strict=True)),
         mechanism.describe(),
         (*where_bounds_fail(figures, scoring), *run.assumptions),
+        run.settings.currency,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import numpy as np
 import pandas as pd
 
-from truebid.display import Block, Shown, Table, jsonable, number, percent
+from truebid.display import Block, Shown, Table, jsonable, number, per, percent
 from truebid.models import ScoringRule
 from truebid.models.arrays import Floats
 
@@ -47,6 +47,7 @@ class Bounds(Shown):
         constants: The day-ahead stack's steepest slope `L` and largest jump `H`.
         description: The penalty in words.
         notes: Where a bound does not apply, and what the run assumes.
+        currency: That of all money, where it has a name.
 
     Example:
         >>> table = truebid.bounds(run).table
@@ -58,10 +59,11 @@ class Bounds(Shown):
     constants: Mapping[str, float]
     description: str
     notes: tuple[str, ...]
+    currency: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid bounds --json` prints them."""
-        facts = {"description": self.description, "notes": self.notes}
+        facts = {"description": self.description, "currency": self.currency, "notes": self.notes}
         return dict(jsonable({**self.constants, "players": self.table.to_dict(), **facts}))
 
     def _blocks(self) -> list[Block]:
@@ -71,7 +73,8 @@ class Bounds(Shown):
                 shown, title = hint.__metadata__
                 rows[shown].append([title, *(shown(value, 0) for value in self.table.loc[name])])
         header = ["", *self.table.columns]
-        title = f"Bounds and exact values, per hour, with truthful others ({self.description})"
+        hourly = per(self.currency, "hour")
+        title = f"Bounds and exact values, {hourly}, with truthful others ({self.description})"
         concentrations = ", ".join(f"{value:.2f}" for value in self.table.loc["concentration"])
         return [
             Table(title, header, rows[number]),

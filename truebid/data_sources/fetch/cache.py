@@ -1,10 +1,10 @@
 """The download cache: the publishers' files as they came, in `v1/<area>/<year>/`.
 
-Beside them, `.tried/<period>` names the period's file if it was complete, and is empty otherwise.
+Beside them, `.tried/<period>` lists the period's files if they are complete, and is else empty.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,19 +15,20 @@ from truebid.atomic import StrPath, write_bytes, write_text
 
 @dataclass(frozen=True)
 class Download:
-    file_name: str
-    data: bytes
+    files: Mapping[str, bytes]
     #: No hour is missing, so the publisher has nothing to add.
     complete: bool
 
 
 @dataclass(frozen=True)
 class Period:
-    """A month of ENTSO-E load or a day of HEnEx. `download` gives None where there is no data."""
+    """A month of ENTSO-E's or a day of HEnEx's. `download` gives None where there is no data."""
 
     key: str
     title: str
     download: Callable[[], Download | None]
+    #: The series' name, if a run can do without it.
+    optional: str = ""
 
 
 class Cache:
@@ -37,9 +38,10 @@ class Cache:
 
     def is_complete(self, key: str) -> bool:
         try:
-            return (self.folder / self._marker(key).read_text()).is_file()
+            names = self._marker(key).read_text().split()
         except OSError:
             return False
+        return bool(names) and all((self.folder / name).is_file() for name in names)
 
     def holds(self, key: str) -> bool:
         return any(self.folder.glob(f"{key}*"))
@@ -49,9 +51,14 @@ class Cache:
 
     def store(self, key: str, download: Download | None) -> None:
         # The marker comes second, so a stop between the two only costs one more download.
-        if download:
-            write_bytes(self.folder / download.file_name, download.data)
-        write_text(self._marker(key), download.file_name if download and download.complete else "")
+        files = download.files if download else {}
+        for name, data in files.items():
+            write_bytes(self.folder / name, data)
+        # What they replace may have been revised since, and would then disagree with them.
+        for earlier in self.folder.glob(f"{key}*") if files else ():
+            if earlier.name not in files:
+                earlier.unlink()
+        write_text(self._marker(key), "\n".join(files) if download and download.complete else "")
 
     def _marker(self, key: str) -> Path:
         return self.folder / ".tried" / key

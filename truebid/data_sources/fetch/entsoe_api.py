@@ -1,9 +1,10 @@
-"""Monthly load from ENTSO-E, through entsoe-py's client."""
+"""Monthly load and prices from ENTSO-E, through entsoe-py's client."""
 
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -12,10 +13,15 @@ import numpy as np
 import pandas as pd
 import requests
 
-from truebid.data_sources.columns import ACTUAL, FORECAST
-from truebid.data_sources.fetch.cache import Download, Period
+from truebid.data_sources.columns import ACTUAL, DA_PRICE, FORECAST, PRICES, RT_PRICE
+from truebid.data_sources.fetch.cache import Cache, Download, Period
 from truebid.data_sources.fetch.web import Web
 from truebid.data_sources.formats.entsoe_xml import read_xml
+from truebid.data_sources.loads import epoch_seconds
+from truebid.data_sources.reading import merge
+from truebid.data_sources.reading.files import ZIP_MARK, File, unpack, walk
+from truebid.data_sources.reading.readings import Reading
+from truebid.data_sources.reading.units import one_currency
 from truebid.errors import DataError, FetchError
 
 with warnings.catch_warnings():
@@ -28,6 +34,15 @@ NO_TOKEN = (
     'by hand: on that site open Load, "Total Load - Day Ahead / Actual", choose the area, export '
     "the year as CSV, and give that file to truebid."
 )
+_TITLES = {
+    ACTUAL: "actual load",
+    FORECAST: "forecast load",
+    DA_PRICE: "day-ahead prices",
+    RT_PRICE: "imbalance prices",
+}
+# The API refuses more than a calendar month counted in UTC, which a local month can exceed.
+_LONGEST_REQUEST = pd.Timedelta(days=28)
+_Query = Callable[[pd.Timestamp, pd.Timestamp], str | bytes]
 
 
 class _Session:
@@ -49,7 +64,10 @@ class _Session:
             raise FetchError(
                 f"ENTSO-E refused the token (status {reply.status_code}). Check ENTSOE_API_KEY."
             )
-        if reply.status_code != 200 and "No matching data found" not in reply.text:
+        if reply.status_code != 200:
+            if "No matching data found" in reply.text:
+                # The client would parse this as HTML, and print a warning about doing so.
+                raise exceptions.NoMatchingDataError
             reason = re.search(r"<text>([^<]{1,300})", reply.text)
             detail = f": {self._web.mask(reason[1])}" if reason else ""
             raise FetchError(f"ENTSO-E refused the request (status {reply.status_code}{detail}).")
@@ -57,38 +75,81 @@ class _Session:
 
 
 def months(
-    web: Web, token: str, area: str, year: int, timezone: str, now: pd.Timestamp
+    web: Web, token: str, store: Cache, area: str, year: int, timezone: str, now: pd.Timestamp
 ) -> Iterator[Period]:
     client = client_module.EntsoeRawClient("token", session=_Session(web, token), retry_count=1)
+    queries = {
+        ACTUAL: client.query_load,
+        FORECAST: client.query_load_forecast,
+        DA_PRICE: client.query_day_ahead_prices,
+        RT_PRICE: client.query_imbalance_prices,
+    }
+    if area == "GR":
+        # The exchange's own workbooks hold it.
+        del queries[DA_PRICE]
     bounds = pd.date_range(f"{year}-01-01", periods=13, freq="MS", tz=timezone)
-    for start, end in pairwise(bounds):
-        if start <= now:
-            for column, query in (
-                (ACTUAL, client.query_load),
-                (FORECAST, client.query_load_forecast),
-            ):
-                # Another zone cuts the months elsewhere, so its files need names of their own.
-                zone = "" if timezone == "CET" else re.sub(r"\W", "_", timezone) + "-"
-                key, title = f"{zone}{column}-{start:%m}", f"{column} load of {start:%Y-%m}"
-                ask = partial(query, area, start, end)
-                yield Period(key, title, partial(_download, web, ask, key, title, start, end))
+    # Another zone cuts the months elsewhere, so its files need names of their own.
+    zone = "" if timezone == "CET" else re.sub(r"\W", "_", timezone) + "-"
+    for column, query in queries.items():
+        for start, end in pairwise(bounds):
+            if start <= now:
+                key, title = f"{zone}{column}-{start:%m}", f"{_TITLES[column]} of {start:%Y-%m}"
+                month = _Month(key, title, start, end, partial(query, area))
+                optional = _TITLES[column] * (column in PRICES)
+                yield Period(key, title, partial(month.download, web, store), optional)
 
 
-def _download(
-    web: Web, ask: Any, key: str, title: str, start: pd.Timestamp, end: pd.Timestamp
-) -> Download | None:
-    try:
-        text = web.mask(ask())
-    except exceptions.NoMatchingDataError:
-        return None
-    try:
-        readings = read_xml(f"ENTSO-E's reply for the {title}", text)
-    except DataError as error:
-        raise FetchError(f"{error} It was not saved.") from None
-    filled = [one.hours[~np.isnan(values)] for one in readings for values in one.columns.values()]
-    if not filled:
-        return None
-    wanted = np.arange(int(start.timestamp()), int(end.timestamp()), 3600)
-    return Download(
-        f"{key}.xml", text.encode(), bool(np.isin(wanted, np.concatenate(filled)).all())
-    )
+@dataclass(frozen=True)
+class _Month:
+    key: str
+    title: str
+    start: pd.Timestamp
+    end: pd.Timestamp
+    ask: _Query
+
+    def download(self, web: Web, store: Cache) -> Download | None:
+        halves = self.end - self.start > _LONGEST_REQUEST
+        middle = [self.start + pd.DateOffset(days=15)] * halves
+        files, readings = {}, []
+        try:
+            for part, span in enumerate(pairwise([self.start, *middle, self.end]), 1):
+                data = self._reply(web, *span)
+                if found := _read(f"ENTSO-E's reply for the {self.title}", data):
+                    files[f"{self.key}-{part}.{'zip' if data.startswith(ZIP_MARK) else 'xml'}"] = (
+                        data
+                    )
+                    readings += found
+            if not readings:
+                return None
+            filled = epoch_seconds(merge.join(readings).dropna().index)
+            if currencies := [(one.name, one.currency) for one in readings if one.currency]:
+                one_currency([*_cached_currency(store), *currencies])
+        except DataError as error:
+            raise FetchError(f"{error} It was not saved.") from None
+        wanted = np.arange(int(self.start.timestamp()), int(self.end.timestamp()), 3600)
+        return Download(files, bool(np.isin(wanted, filled).all()))
+
+    def _reply(self, web: Web, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
+        try:
+            reply = self.ask(start, end)
+        except exceptions.NoMatchingDataError:
+            return b""
+        if isinstance(reply, bytes) and reply.startswith(ZIP_MARK):
+            return reply
+        return web.mask(
+            reply if isinstance(reply, str) else reply.decode(errors="replace")
+        ).encode()
+
+
+def _read(name: str, data: bytes) -> list[Reading]:
+    files = (one for one in unpack(File(name, data, named=True)) if isinstance(one, File) and data)
+    readings = (one for file in files for one in read_xml(name, file.data.decode(errors="replace")))
+    return [one for one in readings if len(one.hours)]
+
+
+def _cached_currency(store: Cache) -> Iterator[tuple[str, str | None]]:
+    """A year's files are loaded together, so all its prices must be in the first one's currency."""
+    for path in sorted(store.folder.glob("*_price-*"))[:1]:
+        for file in walk(path):
+            for one in _read(path.name, file.data) if isinstance(file, File) else ():
+                yield f"the cached {path.name}", one.currency

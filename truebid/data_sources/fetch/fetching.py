@@ -1,7 +1,8 @@
 """Bring the cache of a country-year up to date."""
 
 import os
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,9 +27,9 @@ class Fetched(Shown):
 
     Attributes:
         folder: Holds the country-year's files, ready for `load`.
-        downloaded: The number of files that were downloaded now.
+        downloaded: The number of periods, such as a month of one series, downloaded now.
         cached: The number that came from the cache.
-        missing: The periods for which there is no data.
+        missing: The periods for which there is no load or report. `warnings` names absent prices.
         warnings: What is incomplete, and why.
 
     Example:
@@ -44,7 +45,7 @@ class Fetched(Shown):
 
     def _blocks(self) -> list[Block]:
         return [
-            f"Downloaded {counted(self.downloaded, 'file')}; {self.cached:,} came from the cache;"
+            f"Downloaded {counted(self.downloaded, 'period')}; {self.cached:,} came from the cache;"
             f" {counted(len(self.missing), 'period')} without data. The files are in\n "
             f" {self.folder}"
         ]
@@ -60,7 +61,7 @@ def fetch(
     timezone: str = "CET",
     progress: Callable[[int, int], None] | None = None,
 ) -> Fetched:
-    """Download a year's load from ENTSO-E and, for Greece, its reports from HEnEx.
+    """Download a year's load and prices from ENTSO-E and, for Greece, its reports from HEnEx.
 
     The token comes from the variable ENTSOE_API_KEY. A finished period is never downloaded twice.
 
@@ -85,13 +86,15 @@ def fetch(
         raise SettingsError(f"No data for the year {year}. Choose {_FIRST_YEAR} to {now.year}.")
     store, token = Cache(area, year, cache), os.environ.get("ENTSOE_API_KEY", "").strip()
     with closing(Web(Pace(), token)) as web:
-        periods = list(entsoe_api.months(web, token, area, year, timezone, now))
+        periods = list(entsoe_api.months(web, token, store, area, year, timezone, now))
         if area == "GR":
             periods += henex_site.days(web, year, now)
+        periods.sort(key=lambda period: bool(period.optional))
         downloaded, warnings = _update(store, periods, offline, progress)
 
-    missing = tuple(period.title for period in periods if not store.holds(period.key))
-    if len(missing) == len(periods):
+    absent = [period for period in periods if not store.holds(period.key)]
+    missing = tuple(period.title for period in absent if not period.optional)
+    if len(missing) == sum(not period.optional for period in periods):
         where = "The cache has" if offline else "The publishers have"
         raise FetchError(
             f"{where} no data for {area} {year}. Try another year or zone, or give files."
@@ -103,26 +106,40 @@ def fetch(
             else ""
         )
         warnings.append(f"No data for: {some(missing, 24)}.{hint}")
+    warnings += _absent_prices(periods, absent)
     for file in store.folder.glob("[!.]*") if out is not None else ():
         write_bytes(Path(out or "", file.name), file.read_bytes())
-    cached = len(periods) - len(missing) - downloaded
+    cached = len(periods) - len(absent) - downloaded
     return Fetched(Path(out or store.folder), downloaded, cached, missing, tuple(warnings))
+
+
+def _absent_prices(periods: list[Period], absent: list[Period]) -> Iterator[str]:
+    wanted = Counter(period.optional for period in periods)
+    for series, count in Counter(period.optional for period in absent if period.optional).items():
+        when = "this year" if count == wanted[series] else f"{count} of {wanted[series]} months"
+        yield f"There are no {series} for {when}. A run works without them, and says so."
 
 
 def _update(
     store: Cache, periods: list[Period], offline: bool, progress: Callable[[int, int], None] | None
 ) -> tuple[int, list[str]]:
     waiting = [period for period in periods if not store.is_complete(period.key)]
-    downloaded = 0
+    downloaded, refused = 0, {}
     for done, period in enumerate([] if offline else waiting):
         try:
-            download = period.download()
+            if period.optional not in refused:
+                download = period.download()
+                store.store(period.key, download)
+                downloaded += download is not None
         except FetchError as error:
-            if not all(store.was_tried(later.key) for later in waiting[done:]):
+            if period.optional:
+                refused[period.optional] = f"Stopped at the {period.title}. {error}"
+            elif all(later.optional or store.was_tried(later.key) for later in waiting[done:]):
+                return downloaded, [
+                    f"Using the cache as it is, with its incomplete periods. {error}"
+                ]
+            else:
                 raise
-            return downloaded, [f"Using the cache as it is, with its incomplete periods. {error}"]
-        store.store(period.key, download)
-        downloaded += download is not None
         if progress:
             progress(done + 1, len(waiting))
-    return downloaded, []
+    return downloaded, list(refused.values())

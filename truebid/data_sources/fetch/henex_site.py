@@ -51,4 +51,4 @@ def _download(web: Web, day: dt.date) -> Download | None:
     if reading.edition is None or reading.edition[0] != day:
         raise FetchError(f"HEnEx sent something else for {newest.name}, which was not saved.")
     complete = not any(np.isnan(reading.columns[player]).any() for player in PLAYERS)
-    return Download(newest.name, newest.data, complete)
+    return Download({newest.name: newest.data}, complete)

@@ -11,11 +11,12 @@ from truebid.data_sources.reading.grids import label, letters
 from truebid.data_sources.reading.readings import Reading, sheet_hours
 from truebid.data_sources.reading.sheets import Sheet
 
-_COLUMNS = ("datetime", "resolutioncode", "areatypecode", "areacode", "totalloadvalue")
+_COLUMNS = ("datetime", "resolutioncode", "areatypecode", "areacode", "totalload")
 
 
 def _bare(labels: list[str]) -> list[str]:
-    return [letters(re.sub(r"[\[(].*", "", name)) for name in labels]
+    """The older files say `TotalLoadValue`, and the present ones `TotalLoad[MW]`."""
+    return [letters(re.sub(r"[\[(].*", "", name)).removesuffix("value") for name in labels]
 
 
 def is_header(labels: list[str]) -> bool:
@@ -33,7 +34,7 @@ def read(sheet: Sheet) -> list[Reading]:
     if None in lengths:
         raise sheet.fault(lengths.index(None), resolution, "is not PT15M, PT30M or PT60M.")
     stamps = read_stamps(sheet, time, sheet.column(time))
-    (values,) = sheet.megawatts([value])
+    values = sheet.numbers({ACTUAL: value})[ACTUAL]
     starts = to_utc(sheet, time, stamps, wall_seconds(sheet, time, stamps, None), "UTC", [values])
     # The forecast's bulk files have the very same columns: only the file's name differs.
     column = FORECAST if "forecast" in sheet.request.file_name.lower() else ACTUAL

@@ -1,65 +1,101 @@
-"""ENTSO-E's web exports, old and new."""
+"""ENTSO-E's web exports of load, day-ahead prices and imbalance prices, old and new."""
 
 import re
 
 import numpy as np
 
-from truebid.data_sources.columns import ACTUAL, FORECAST
-from truebid.data_sources.reading.areas import area_in, choose_area, keep_one_area
-from truebid.data_sources.reading.clocks import HOUR, read_stamps, to_utc, wall_seconds, zone_in
+from truebid.data_sources.columns import ACTUAL, DA_PRICE, FORECAST, RT_PRICE
+from truebid.data_sources.reading.areas import area_in, choose_area, keep_one_area, names_an_area
 from truebid.data_sources.reading.grids import letters
+from truebid.data_sources.reading.periods import read_periods
 from truebid.data_sources.reading.readings import Reading, sheet_hours
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
+from truebid.models.arrays import Floats
 
-_COLUMNS = {FORECAST: "dayaheadtotalloadforecast", ACTUAL: "actualtotalload"}
+_LONG_PRICE = "long_price"
+_TITLES = {
+    FORECAST: "dayaheadtotalloadforecast",
+    ACTUAL: "actualtotalload",
+    DA_PRICE: "dayaheadprice",
+}
+_TIME = re.compile(r"(time|mtu|isp|imbalance[\W_]settlement[\W_]period)(?![a-z])")
+_IMBALANCE = re.compile(r"'?\s*([-−–+]|negative|positive)?[\s_]*imbalance[\W_]*price")
 
 
 def _time_column(labels: list[str]) -> int | None:
-    return next(
-        (n for n, name in enumerate(labels) if re.match(r"(time|mtu)(?![a-z])", name)), None
-    )
+    return next((n for n, name in enumerate(labels) if _TIME.match(name)), None)
+
+
+def _column_of(name: str) -> str | None:
+    if imbalance := _IMBALANCE.match(name):
+        return _LONG_PRICE if imbalance[1] in ("+", "positive") else RT_PRICE
+    return next((key for key, title in _TITLES.items() if letters(name).startswith(title)), None)
 
 
 def is_header(labels: list[str]) -> bool:
-    titles = tuple(_COLUMNS.values())
-    return _time_column(labels) is not None and any(
-        letters(name).startswith(titles) for name in labels
+    time, columns = _time_column(labels), set(map(_column_of, labels))
+    # A user's own table may have a `time` and a `Day-ahead price` too.
+    return time is not None and bool(
+        columns & {ACTUAL, FORECAST} or (columns != {None} and not labels[time].startswith("time"))
     )
 
 
 def read(sheet: Sheet) -> list[Reading]:
     time = _time_column(sheet.labels) or 0
     found = [
-        (column, n, _area_named(sheet.header[n]))
-        for column, title in _COLUMNS.items()
+        (column, n, _area_of(sheet, n))
         for n, name in enumerate(sheet.labels)
-        if letters(name).startswith(title)
+        if (column := _column_of(name))
     ]
-    area = choose_area(sheet, [one for _, _, one in found])
-    chosen = [(column, n) for column, n, one in found if one == area]
+    area = choose_area(sheet, [one for _, _, one in found if one])
+    chosen = [(column, n) for column, n, one in found if one in (area, "")]
     places = dict(chosen)
     if len(places) < len(chosen):
-        raise DataError(f"{sheet.name} has the same load column twice. Keep one of them.")
+        raise DataError(f"{sheet.name} has the same column twice. Keep one of them.")
+    if set(places) == {_LONG_PRICE}:
+        raise DataError(
+            f"{sheet.name} has only the imbalance price of long positions. Export it again with"
+            " the column '- Imbalance Price', which a spreadsheet may have taken for a formula."
+        )
     if "area" in sheet.labels:
         area = keep_one_area(sheet, sheet.labels.index("area"))
-    values = dict(zip(places, sheet.megawatts(list(places.values())), strict=True))
-
-    halves = [re.split(r"\s[-–]\s", str(cell), maxsplit=1) for cell in sheet.column(time)]
-    opens = read_stamps(sheet, time, [half[0] for half in halves])
-    lengths = None
-    if all(len(half) == 2 for half in halves):
-        # At a clock change the two ends differ by whole hours more or less than the period lasts.
-        closes = read_stamps(sheet, time, [half[1] for half in halves])
-        spans = wall_seconds(sheet, time, closes, "dmy") - wall_seconds(sheet, time, opens, "dmy")
-        for row in np.flatnonzero(spans > 2 * HOUR):
-            raise sheet.fault(int(row), time, "is longer than an hour. Export 15 to 60 minutes.")
-        lengths = (spans - 1) % HOUR + 1
-    wall = wall_seconds(sheet, time, opens, None if lengths is None else "dmy")
-    starts = to_utc(sheet, time, opens, wall, zone_in(sheet.header[time]), list(values.values()))
+    if "sequence" in sheet.labels:
+        _keep_coupled_auction(sheet, sheet.labels.index("sequence"))
+    long = places.pop(_LONG_PRICE, None)
+    values = sheet.numbers(places)
+    if long is not None and RT_PRICE in values:
+        long_prices = sheet.numbers({RT_PRICE: long})[RT_PRICE]
+        sheet.notes += two_price_note(sheet.name, long_prices, values[RT_PRICE])
+    starts, lengths = read_periods(sheet, time, sheet.column(time), list(values.values()), "dmy")
     return [sheet_hours(sheet, "ENTSO-E export", starts, lengths, values, area)]
 
 
-def _area_named(header: str) -> str:
-    named = re.search(r"MW[\])][ _-]+(\w.*)", header, re.IGNORECASE)
-    return area_in(named[1]) if named else ""
+def two_price_note(name: str, long: Floats, short: Floats) -> list[str]:
+    differ = np.abs(long - short) > 0.005
+    note = (
+        f"{name}: long and short positions have different imbalance prices in"
+        f" {differ.mean():.0%} of periods. The real-time price is the short positions'."
+    )
+    return [note] if differ.any() else []
+
+
+def _keep_coupled_auction(sheet: Sheet, place: int) -> None:
+    """Some zones publish a second, local auction as sequence 2."""
+    numbers = [re.fullmatch(r"\D*(\d+)(\.0)?\s*", str(cell)) for cell in sheet.column(place)]
+    coupled = [n for n, number in enumerate(numbers) if not number or number[1] == "1"]
+    if not coupled:
+        raise sheet.fault(0, place, "is not the coupled day-ahead auction. Export sequence 1.")
+    if len(coupled) < len(numbers):
+        sheet.notes.append(f"{sheet.name}: took sequence 1, the coupled day-ahead auction.")
+        sheet.keep(coupled)
+
+
+def _area_of(sheet: Sheet, place: int) -> str:
+    """From the column's own header, a header beside it, or a merged cell above it."""
+    if named := re.search(r"MWh?[\])][ _-]+(\w.*)", sheet.header[place], re.IGNORECASE):
+        return area_in(named[1])
+    beside = [name for name in sheet.header if re.fullmatch(r"[A-Za-z]{3}\|.+", name)]
+    above = (str(cell) for row in reversed(sheet.above) for cell in (*row[place::-1], *row[place:]))
+    merged = list(filter(names_an_area, above))
+    return next(map(area_in, beside + merged), "")

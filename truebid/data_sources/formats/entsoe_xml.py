@@ -3,29 +3,38 @@
 import datetime as dt
 import math
 import re
+from dataclasses import replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from truebid.data_sources.columns import ACTUAL, FORECAST
+from truebid.data_sources.columns import ACTUAL, DA_PRICE, FORECAST, PRICES, RT_PRICE
+from truebid.data_sources.formats.entsoe_web import two_price_note
 from truebid.data_sources.reading import options as limits
 from truebid.data_sources.reading.areas import area_in
 from truebid.data_sources.reading.clocks import period_seconds
 from truebid.data_sources.reading.files import corrupt
 from truebid.data_sources.reading.options import UnrelatedFile, require_within
 from truebid.data_sources.reading.readings import Reading, hourly
+from truebid.data_sources.reading.units import one_currency
 from truebid.errors import DataError
 from truebid.models.arrays import Floats, Ints
 
 KIND = "ENTSO-E API reply"
 _PROCESSES = {"A16": ACTUAL, "A01": FORECAST}
+_PRICES = {"A44": DA_PRICE, "A85": RT_PRICE}
+_VALUES = {DA_PRICE: "price.amount", RT_PRICE: "imbalance_Price.amount"}
+_AREAS = ("outBiddingZone_Domain", "in_Domain", "area_Domain", "controlArea_Domain")
+_LONG, _DAY_AHEAD = "A04", "A01"
+#: Each period's start and length, its value, and for an imbalance price that of long positions.
+_Points = tuple[Ints, Ints, Floats, Floats]
 
 
 def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
     """One reading for each area; one with no hours for a reply of "no data"."""
-    if not re.search(r"(GL|Acknowledgement)_MarketDocument", text[:100_000]):
+    if not re.search(r"(GL|Publication|Balancing|Acknowledgement)_MarketDocument", text[:100_000]):
         raise UnrelatedFile(
             f"{name} is a web page or other markup, not load data. Download it again."
         )
@@ -46,30 +55,55 @@ def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
             raise DataError(f"{name} is ENTSO-E's refusal, not data: {reason}")
         note = f"{name} is ENTSO-E's reply that it has no data."
         return [Reading(name, KIND, np.empty(0, dtype=np.int64), {}, notes=(note,))]
-    column = _PROCESSES.get(_text(root, "process.processType"))
-    if _text(root, "type") != "A65" or column is None:
+    load = (
+        _PROCESSES.get(_text(root, "process.processType")) if _text(root, "type") == "A65" else ""
+    )
+    if not (column := load or _PRICES.get(_text(root, "type"))):
         raise UnrelatedFile(
-            f"{name} is neither the actual total load nor its day-ahead forecast (A65)."
+            f"{name} is not the actual total load or its day-ahead forecast (A65), the day-ahead"
+            " price (A44) or the imbalance price (A85)."
         )
-
-    periods: dict[str, list[tuple[Ints, Ints, Floats]]] = {}
+    every = root.findall("{*}TimeSeries")
+    if not (wanted := list(filter(_is_coupled_auction, every)) if column == DA_PRICE else every):
+        raise UnrelatedFile(f"{name} has no series of the load or the coupled day-ahead auction.")
+    periods: dict[str, list[_Points]] = {}
     spent = 0
-    for series in root.findall("{*}TimeSeries"):
-        if (unit := _text(series, "quantity_Measure_Unit.name")) not in ("MAW", ""):
-            raise DataError(f"{name} gives the load in {unit}, not in megawatts (MAW).")
-        area = area_in(_text(series, "outBiddingZone_Domain.mRID"))
+    for series in wanted:
+        measure, usual = ("price", "MWH") if column in PRICES else ("quantity", "MAW")
+        if (unit := _text(series, f"{measure}_Measure_Unit.name")) not in (usual, ""):
+            raise DataError(f"{name} gives its values in the unit {unit}, not in {usual}.")
+        codes = (_text(one, f"{tag}.mRID") for one in (series, root) for tag in _AREAS)
+        area = area_in(next(filter(None, codes), ""))
         for period in series.findall("{*}Period"):
             try:
-                points = _points(name, period, _text(series, "curveType"), spent)
+                points = _points(name, period, _text(series, "curveType"), column, spent)
             except (ValueError, OverflowError) as error:
                 raise corrupt(name, error) from None
             spent += len(points[0])
             periods.setdefault(area, []).append(points)
-    readings = []
-    for area, parts in periods.items():
-        starts, lengths, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        readings.append(hourly(name, KIND, starts, lengths, {column: values}, area or None, zone))
-    return readings
+    currency = one_currency((name, _text(series, "currency_Unit.name")) for series in wanted)
+    return [
+        replace(_reading(name, column, parts, area, zone), currency=currency)
+        for area, parts in periods.items()
+    ]
+
+
+def _reading(name: str, column: str, parts: list[_Points], area: str, zone: str) -> Reading:
+    starts, lengths, values, long = (np.concatenate(part) for part in zip(*parts, strict=True))
+    reading = hourly(name, KIND, starts, lengths, {column: values}, area or None, zone)
+    if np.isnan(long).all():
+        return reading
+    if np.isnan(values).all():
+        raise UnrelatedFile(f"{name} has only the imbalance price of long positions (A04).")
+    both = hourly(name, KIND, starts, lengths, {column: long}, None, zone)
+    notes = two_price_note(name, both.columns[column], reading.columns[column])
+    return replace(reading, notes=tuple(notes))
+
+
+def _is_coupled_auction(series: Element) -> bool:
+    sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position")
+    contract = _text(series, "contract_MarketAgreement.type")
+    return sequence in ("", "1") and contract in ("", _DAY_AHEAD)
 
 
 def _text(element: Element, path: str) -> str:
@@ -81,24 +115,24 @@ def _seconds(text: str) -> int:
     return int(moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp())
 
 
-def _points(name: str, period: Element, curve: str, spent: int) -> tuple[Ints, Ints, Floats]:
+def _points(name: str, period: Element, curve: str, column: str, spent: int) -> _Points:
     start, end = (_seconds(_text(period, "timeInterval/{*}" + part)) for part in ("start", "end"))
     length = period_seconds(_text(period, "resolution"))
     if length is None or curve not in ("A01", "A03", ""):
         raise ValueError(f"resolution {_text(period, 'resolution')!r} with curve type {curve!r}")
     count = (end - start) // length
     require_within(name, spent + count, limits.MOST_ROWS, "points")
-    values = np.full(count, np.nan)
+    values, tag = np.full((2, count), np.nan), _VALUES.get(column, "quantity")
     for point in period.findall("{*}Point"):
-        position, quantity = int(_text(point, "position")), float(_text(point, "quantity"))
-        if not 1 <= position <= count or not np.isnan(values[position - 1]):
+        position, value = int(_text(point, "position")), float(_text(point, tag))
+        own = values[int(column == RT_PRICE and _text(point, "imbalance_Price.category") == _LONG)]
+        if not 1 <= position <= count or not np.isnan(own[position - 1]):
             raise ValueError(f"position {position} is repeated or outside its period")
-        if not 0 <= quantity < math.inf:
-            raise DataError(
-                f"{name}, position {position}: the load {quantity} is negative or not finite."
-            )
-        values[position - 1] = quantity
+        if not math.isfinite(value) or (value < 0 and column not in PRICES):
+            raise DataError(f"{name}, position {position}: {value} is negative or not finite.")
+        own[position - 1] = value
     if curve == "A03":
         # An absent position repeats the one before it; under A01 it is missing.
-        values = values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(count)))]
-    return start + length * np.arange(count), np.full(count, length), values
+        latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(count)), axis=1)
+        values = np.take_along_axis(values, latest, axis=1)
+    return start + length * np.arange(count), np.full(count, length), values[0], values[1]

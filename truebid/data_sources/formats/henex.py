@@ -3,9 +3,11 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from truebid.data_sources.columns import DA_PRICE
 from truebid.data_sources.reading.clocks import HOUR, day_length, midnight, require_day, stamp
 from truebid.data_sources.reading.files import File
 from truebid.data_sources.reading.grids import Grid, Row, Workbook, label, letters
@@ -43,9 +45,10 @@ _RESULTS_COLUMNS = (
     "total_trades",
 )
 _TOTAL_TOLERANCE_MWH = 0.05
+_CURRENCY = "EUR"
 
 
-def read_summary(file: File, book: Workbook, request: Request) -> Reading | None:
+def read_workbook(file: File, book: Workbook, request: Request) -> Reading | None:
     """The summary in this workbook, or None if it is another kind of workbook."""
     titles = {label(title): title for title in book.sheet_names}
     if _PRE_MARKET_SHEET in titles:
@@ -80,13 +83,19 @@ def read_summary(file: File, book: Workbook, request: Request) -> Reading | None
             )
         if found:
             columns[column] = _summary_row(
-                file.name, rows[found[0]], periods, total, length, request
+                file.name, column, rows[found[0]], periods, total, length, request
+            )
+    # The price's label stands over volumes too, so only the title above tells its row.
+    for above, row in pairwise(rows):
+        if label(above[0]) == "market clearing price" and label(row[0]).startswith("greece"):
+            columns[DA_PRICE] = _summary_row(
+                file.name, DA_PRICE, row, periods, None, length, request
             )
     if "pump" in columns:
         columns["pump"] = np.nan_to_num(columns["pump"])
     starts = midnight(day) + length * np.arange(periods)
     reading = hourly(file.name, "HEnEx summary", starts, length, columns, "GR", request.timezone)
-    return replace(reading, edition=_edition(file.base_name, day))
+    return replace(reading, edition=_edition(file.base_name, day), currency=_CURRENCY)
 
 
 def _periods(row: Row) -> int:
@@ -107,13 +116,13 @@ def _period_length(name: str, day: dt.date, periods: int) -> int:
 
 
 def _summary_row(
-    name: str, row: Row, periods: int, total: int | None, length: int, request: Request
+    name: str, column: str, row: Row, periods: int, total: int | None, length: int, request: Request
 ) -> Floats:
     cells = [[period, row[period]] for period in range(1, periods + 1)]
     grid = Grid(f"{name} (the rows below are periods)", [["period", row[0]], *cells])
     sheet = Sheet(grid, 0, request)
     sheet.lines = list(range(1, periods + 1))
-    (values,) = sheet.megawatts([1])
+    values = sheet.numbers({column: 1})[column]
     # A workbook saved without its formulas' results has 0 or nothing there.
     stated = row[total] if total else None
     if isinstance(stated, float) and stated and not np.isnan(values).any():
@@ -150,7 +159,8 @@ def read(sheet: Sheet) -> list[Reading]:
     )
     if not sheet.rows:
         raise DataError(f"{sheet.name} has no Buy rows of LOAD. Download it again.")
-    (traded,) = sheet.megawatts([trades])
+    places = {"traded": trades} | ({DA_PRICE: names.index("mcp")} if "mcp" in names else {})
+    numbers, kinds = sheet.numbers(places), [*_CLASSES.values(), *list(places)[1:]]
     days: dict[dt.date, dict[str, Floats]] = {}
     for n, row in enumerate(sheet.rows):
         day = require_day(sheet.name, row[dday], f"row {sheet.lines[n]}")
@@ -158,23 +168,22 @@ def read(sheet: Sheet) -> list[Reading]:
         if minutes not in (15, 30, 60):
             raise sheet.fault(n, duration, "is not 15, 30 or 60 minutes.")
         count = day_length(day) // (60 * minutes)
-        columns = days.setdefault(day, {name: np.full(count, np.nan) for name in _CLASSES.values()})
-        values = columns[_CLASSES[label(row[kind])]]
-        if len(values) != count or not 1 <= period <= count:
+        columns = days.setdefault(day, {name: np.full(count, np.nan) for name in kinds})
+        if len(columns["pump"]) != count or not 1 <= period <= count:
             raise sheet.fault(n, sort, f"is not one of the periods of {day}.")
-        if not np.isnan(values[period - 1]) and values[period - 1] != traded[n]:
-            raise sheet.fault(
-                n, trades, "differs from an earlier row for the same class and period."
-            )
-        values[period - 1] = traded[n]
-
+        for name, found in numbers.items():
+            values = columns[name if name == DA_PRICE else _CLASSES[label(row[kind])]]
+            if not np.isnan(values[period - 1]) and values[period - 1] != found[n]:
+                raise sheet.fault(n, places[name], "differs from an earlier row for that period.")
+            values[period - 1] = found[n]
     readings = []
     for day, columns in days.items():
         columns["pump"] = np.nan_to_num(columns["pump"])
         length = day_length(day) // len(columns["pump"])
         starts = midnight(day) + length * np.arange(len(columns["pump"]))
         reading = sheet_hours(sheet, "HEnEx results table", starts, length, columns, "GR")
-        readings.append(replace(reading, notes=(), edition=_edition(sheet.request.file_name, day)))
+        edition = _edition(sheet.request.file_name, day)
+        readings.append(replace(reading, notes=(), edition=edition, currency=_CURRENCY))
     return readings
 
 

@@ -1,143 +1,108 @@
-"""Plain tables: the hourly table, the Greek load file, and what entsoe-py saves."""
+"""Plain tables: the hourly table, what entsoe-py saves, and any table that `--column` explains."""
 
 import re
+from dataclasses import replace
 
-from truebid.data_sources.columns import ACTUAL, CLEARED, FORECAST, TOTALS
-from truebid.data_sources.formats.henex import PLAYERS
+from truebid.data_sources.columns import ACTUAL, CLEARED
+from truebid.data_sources.formats import roles
 from truebid.data_sources.reading.areas import keep_one_area
-from truebid.data_sources.reading.clocks import read_stamps, stamp, to_utc, wall_seconds, zone_in
+from truebid.data_sources.reading.clocks import stamp
+from truebid.data_sources.reading.options import TIME
+from truebid.data_sources.reading.periods import is_clock, is_time, joined_times, read_periods
 from truebid.data_sources.reading.readings import Reading, sheet_hours
-from truebid.data_sources.reading.sheets import Sheet, is_missing, is_number, without_unit
-from truebid.encoding import unguard
-from truebid.errors import DataError, suggest
+from truebid.data_sources.reading.sheets import Sheet
+from truebid.display import some
+from truebid.errors import DataError
 
 _TIME = re.compile(
     r"(utc[_ ]?)?(date[_ /]?time|time[_ ]?stamp|time|date)([_ ]?\(?[a-z]{3}(/\w+)?\)?)?"
 )
-_UNNAMED = re.compile(r"|unnamed: \d+|index")
-_KNOWN = {
-    **dict.fromkeys(("actual", "load actual", "actual load"), ACTUAL),
-    **dict.fromkeys(("forecast", "load forecast", "forecasted load", "forecast load"), FORECAST),
-    **{name: name for name in CLEARED},
-}
 _AREA_COLUMNS = ("country code", "country", "area")
 
 
-def _key(name: str) -> str:
-    return without_unit(name).lower().replace("_", " ")
-
-
 def is_header(labels: list[str]) -> bool:
-    timed = any(_TIME.fullmatch(name) for name in labels)
-    totals = any(_KNOWN.get(_key(name)) in TOTALS for name in labels)
-    if totals:
-        return timed or any(map(_UNNAMED.fullmatch, labels))
+    if set(map(roles.role_by_name, labels)) - {None, *CLEARED}:
+        return any(_TIME.fullmatch(name) or roles.UNNAMED.fullmatch(name) for name in labels)
     # Reports alone, with the load in another file; "Date: 2024-01-31" above a table is no header.
     return "time" in labels and sum(map(bool, labels)) > 2 and not any(map(stamp, labels))
 
 
 def read(sheet: Sheet) -> list[Reading]:
-    keys = [_key(name) for name in sheet.header]
+    keys = [roles.key(name) for name in sheet.header]
     area_place = next((n for n, key in enumerate(keys) if key in _AREA_COLUMNS), None)
     area = None if area_place is None else keep_one_area(sheet, area_place)
-    time, cells = _times(sheet)
-    known = [(_KNOWN[key], n) for n, key in enumerate(keys) if key in _KNOWN]
-    other = [
+    given = roles.given_roles(sheet.header, sheet.options)
+    times = [n for role, n in given if role == TIME] or _time_columns(sheet)
+    known = _known_columns(sheet, [(role, n) for role, n in given if role != TIME])
+    others = [
         n
-        for n, key in enumerate(keys)
-        if key not in _KNOWN
-        and n not in (time, area_place)
-        and not _TIME.fullmatch(sheet.labels[n])
+        for n, name in enumerate(sheet.labels)
+        if n not in (*times, area_place, *known.values())
+        and not _TIME.fullmatch(name)
+        and name != "currency"
     ]
-    columns = [*_players(sheet, other, time, dict(known)), *known]
-    names = [name.lower() for name, _ in columns]
-    for name in names:
-        if names.count(name) > 1:
-            raise DataError(
-                f"{sheet.name} has more than one column for {name!r}. Rename or remove one."
-            )
-    if not columns:
+    players = roles.players_of(sheet, others, times[-1], known)
+    if not players and not known:
         raise DataError(
             f"{sheet.name} has no column of numbers. Expected time, the players, actual."
         )
+    values = sheet.numbers(players | known)
+    guessed = tuple(players) if sheet.options.players is None else ()
+    roles.require_no_total(sheet, {name: values[name] for name in guessed}, values.get(ACTUAL))
+    place, cells = _time_cells(sheet, times)
+    starts, lengths = read_periods(sheet, place, cells, list(values.values()))
+    reading = sheet_hours(sheet, "table", starts, lengths, values, area)
+    explained = tuple(sheet.header[n] for _, n in given)
+    return [replace(reading, guessed=() if ACTUAL in known else guessed, explained=explained)]
 
-    numbers = sheet.megawatts([place for _, place in columns])
-    stamps = read_stamps(sheet, time, cells)
-    wall = wall_seconds(sheet, time, stamps, None)
-    starts = to_utc(sheet, time, stamps, wall, zone_in(sheet.header[time]), numbers)
-    values = {name: column for (name, _), column in zip(columns, numbers, strict=True)}
-    return [sheet_hours(sheet, "table", starts, None, values, area)]
+
+def _known_columns(sheet: Sheet, given: list[tuple[str, int]]) -> dict[str, int]:
+    """What the user says comes before what a column's name says."""
+    named = {name.lower() for name in sheet.options.players or ()}
+    known = given + [
+        (role, n)
+        for n, name in enumerate(sheet.header)
+        if (role := roles.role_by_name(name))
+        and not any(role == other or n == place for other, place in given)
+        and (name.lower() not in named or name.lower() == role.lower())
+    ]
+    roles.require_distinct(sheet, [role for role, _ in known])
+    return dict(known)
 
 
-def _times(sheet: Sheet) -> tuple[int, list[object]]:
-    """The time column and its cells. A date and a time in two columns are joined."""
+def _time_columns(sheet: Sheet) -> list[int]:
+    """The column of times, or one of dates and one of times of day."""
+    first = sheet.rows[0]
     named = [n for n, name in enumerate(sheet.labels) if _TIME.fullmatch(name)]
     dates = [n for n in named if sheet.labels[n] == "date"]
     clocks = [n for n in named if n not in dates]
-    if dates and clocks and not stamp(sheet.rows[0][clocks[0]]):
-        pairs = zip(sheet.column(dates[0]), sheet.column(clocks[0]), strict=True)
-        return clocks[0], [f"{date} {clock}" for date, clock in pairs]
-    unnamed = [n for n in range(len(sheet.header)) if stamp(sheet.rows[0][n])]
-    place = (clocks or dates or unnamed or [0])[0]
-    return place, sheet.column(place)
-
-
-def _players(
-    sheet: Sheet, others: list[int], time: int, known: dict[str, int]
-) -> list[tuple[str, int]]:
-    """The players' names and columns, from among the columns with no fixed meaning."""
-    names = {n: without_unit(sheet.header[n]) for n in others}
-    if sheet.grid.separator:
-        names = {n: unguard(name) for n, name in names.items()}
-    if sheet.options.players is not None:
-        wanted = {name.lower() for name in sheet.options.players}
-        chosen = [n for n in others if names[n].lower() in wanted]
-        lacking = sorted(wanted - {names[n].lower() for n in chosen})
-        if lacking and chosen:
-            raise DataError(
-                f"{sheet.name} has no player {lacking[0]!r}. {suggest(lacking[0], names.values())}"
-            )
-    else:
-        chosen = _guess_players(sheet, others, time, known)
-    if ignored := [sheet.header[n] for n in others if n not in chosen and sheet.header[n]]:
-        sheet.notes.append(f"{sheet.name}: left out the columns {', '.join(ignored)}.")
-    for n in chosen:
-        if sheet.grid.guessed_encoding and not names[n].isascii():
-            raise DataError(
-                f"{sheet.name} is not UTF-8, so the name {names[n]!r} is a guess. Save it as UTF-8,"
-                " or give its code page, as in --encoding cp1252."
-            )
-    by_upper = {names[n].upper(): n for n in chosen}
-    if len(chosen) == len(PLAYERS) and set(by_upper) == set(PLAYERS):
-        return [(name, by_upper[name]) for name in PLAYERS]
-    return [(names[n], n) for n in chosen]
-
-
-def _guess_players(sheet: Sheet, others: list[int], time: int, known: dict[str, int]) -> list[int]:
-    """Players stand between the time and the actual load. A number elsewhere is in doubt."""
-    if any(_key(sheet.header[n]) != name for name, n in known.items()) and FORECAST in known:
-        # The names of a saved ENTSO-E table, whose users add columns of their own.
-        return []
-    low, high = sorted((time, known.get(ACTUAL, len(sheet.header))))
-    numeric, blank = [], []
-    for n in others:
-        cells = sheet.column(n)
-        if _UNNAMED.fullmatch(sheet.labels[n]):
-            if low < n < high and any(map(is_number, cells)):
-                raise DataError(
-                    f"{sheet.name}: column {n + 1} has numbers and no name. Name its player."
-                )
-        elif all(map(is_missing, cells)):
-            blank.append(n)
-        elif any(re.match(r"\s*[-+]?[.,]?\d", str(cell)) and not stamp(cell) for cell in cells):
-            numeric.append(n)
-    inside = sorted(n for n in numeric + blank if low < n < high)
-    outside = [n for n in numeric if n not in inside]
-    if ACTUAL in known and _key(sheet.header[known[ACTUAL]]) != ACTUAL and len(inside) < 2:
-        return []
-    if inside and outside:
+    if dates and clocks and not is_time(first[clocks[0]]):
+        return [dates[0], clocks[0]]
+    unnamed = [n for n in range(len(sheet.header)) if is_time(first[n])]
+    if not (places := clocks or dates or unnamed):
         raise DataError(
-            f"{sheet.name}: is the column {sheet.header[outside[0]]!r} a player? Players stand"
-            " between time and actual. Move or remove it, or name the players with --players."
+            f"{sheet.name}, row {sheet.lines[0]}: none of the columns {some(sheet.header, 12)}"
+            " holds a time. Write it like 2024-01-31T23:00:00Z, or name it with"
+            " --column time=HEADER."
         )
-    return inside or (outside if len(outside) > 1 or FORECAST not in known else [])
+    cells = sheet.column(places[0])[:50]
+    if len(cells) > 1 and all((one := stamp(cell)) and not one.seconds for cell in cells):
+        of_day = [n for n in range(len(sheet.header)) if is_clock(first[n])]
+        if len(of_day) == 1:
+            return [places[0], *of_day]
+        if of_day or len(set(map(str, cells))) <= len(cells) / 3:
+            date = sheet.header[places[0]]
+            raise DataError(
+                f"{sheet.name}: the column {date!r} has dates alone. Name the time of day too, as"
+                f" in: --column time={date!r} --column time=HEADER"
+            )
+    return places[:1]
+
+
+def _time_cells(sheet: Sheet, places: list[int]) -> tuple[int, list[object]]:
+    if len(places) > 2:
+        raise DataError(f"{sheet.name} has {len(places)} time columns. Name one, or two at most.")
+    if len(places) == 1:
+        return places[0], sheet.column(places[0])
+    date, clock = sorted(places, key=lambda n: not is_time(sheet.rows[0][n]))
+    return clock, list(joined_times(sheet, date, clock))

@@ -1,33 +1,42 @@
 """Tell a file's format from its content, and read it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
 
-from truebid.data_sources.formats import entsoe_bulk, entsoe_web, henex, plain, seps
+from truebid.data_sources.formats import entsoe_bulk, entsoe_web, henex, iso_ne, plain, roles, seps
 from truebid.data_sources.formats.entsoe_xml import read_xml
 from truebid.data_sources.reading.files import File, corrupt
 from truebid.data_sources.reading.grids import (
+    HEAD_ROWS,
     Grid,
     Row,
     Workbook,
     is_workbook,
     parquet_grid,
-    text_grids,
+    text_grid,
     text_of,
 )
-from truebid.data_sources.reading.options import Request, UnrelatedFile
+from truebid.data_sources.reading.options import ReadOptions, Request, UnknownTable, UnrelatedFile
+from truebid.data_sources.reading.periods import is_time
 from truebid.data_sources.reading.readings import Reading
-from truebid.data_sources.reading.sheets import Sheet, find_header
+from truebid.data_sources.reading.sheets import Sheet, find_header, is_missing, is_number
+from truebid.display import some
 
+#: Each has `read_workbook(file, book, request)`, which gives None for another kind of workbook.
+WORKBOOK_FORMATS = (henex, iso_ne)
 #: Each has `is_header(labels)` and `read(sheet)`. The most general comes last.
 TABLE_FORMATS = (henex, entsoe_web, entsoe_bulk, seps, plain)
+_Layout = tuple[Callable[[list[str]], bool], Callable[[Sheet], list[Reading]]]
 
 
 def read_file(file: File, request: Request) -> list[Reading]:
     grids: Iterable[Grid]
     if is_workbook(file):
         book = Workbook(file)
-        if summary := henex.read_summary(file, book, request):
-            return [summary]
+        for layout in WORKBOOK_FORMATS:
+            if reading := layout.read_workbook(file, book, request):
+                return [reading]
         grids = map(book.sheet, book.sheet_names)
     elif file.name.lower().endswith((".xlsx", ".zip")) and not file.named:
         # Skipping a broken download would silently lose its hours.
@@ -36,26 +45,61 @@ def read_file(file: File, request: Request) -> list[Reading]:
         grids = [parquet_grid(file)]
     else:
         text, guessed = text_of(file, request.options)
-        if text.lstrip().startswith("<") and not _has_header(text.split("\n", 1)[0].split(",")):
+        has_header = partial(_has_header, request.options)
+        if text.lstrip().startswith("<") and not has_header([text.split("\n", 1)[0].split(",")]):
             return read_xml(file.name, text, request.timezone)
-        grids = text_grids(file.name, text, guessed, lambda rows: any(map(_has_header, rows)))
+        grids = [text_grid(file.name, text, guessed, has_header)]
     return read_grids(file.name, grids, request._replace(file_name=file.base_name))
 
 
 def read_grids(name: str, grids: Iterable[Grid], request: Request) -> list[Reading]:
-    readings = []
+    readings, unknown = [], []
     for grid in grids:
-        for layout in TABLE_FORMATS:
-            if (header := find_header(grid.rows, layout.is_header)) is not None:
-                readings += layout.read(Sheet(grid, header, request))
+        for is_header, read in _layouts(request.options):
+            if (header := find_header(grid.rows, is_header)) is not None:
+                readings += read(Sheet(grid, header, request))
                 break
+        else:
+            unknown.append(grid.rows[:HEAD_ROWS])
     if not readings:
-        raise UnrelatedFile(
-            f"{name} is corrupt or not a known format: it has no header of a HEnEx workbook, an "
-            "ENTSO-E export, or a table with the columns time, one for each player, and actual."
-        )
+        raise _not_known(name, unknown)
     return readings
 
 
-def _has_header(row: Row) -> bool:
-    return any(find_header([row], layout.is_header) is not None for layout in TABLE_FORMATS)
+def _layouts(options: ReadOptions) -> list[_Layout]:
+    """A table that has a header from `--column` is read as the user says."""
+
+    def is_explained(labels: list[str]) -> bool:
+        # A title may repeat a header's word, beside a date or nothing.
+        names = [name for name in labels if name and not is_time(name)]
+        return (len(names) > 1 or labels[:2] == ["", *names]) and bool(
+            roles.given_roles(names, options)
+        )
+
+    published = [(layout.is_header, layout.read) for layout in TABLE_FORMATS]
+    return [(is_explained, plain.read), *published] if options.columns else published
+
+
+def _has_header(options: ReadOptions, rows: list[Row]) -> bool:
+    return any(find_header(rows, is_header) is not None for is_header, _ in _layouts(options))
+
+
+def _not_known(name: str, heads: list[list[Row]]) -> UnrelatedFile:
+    """Says which columns were found, where there is a row of names above a row with a number."""
+    for rows in heads:
+        filled = [[cell for cell in row if not is_missing(cell)] for row in rows]
+        filled = [row for row in filled if len(row) > 1]
+        for header, first in pairwise(filled):
+            if any(map(is_number, first)) and not any(map(is_number, header)):
+                names = [" ".join(str(cell).split()) for cell in header]
+                flags = (
+                    roles.suggested_flags(names)
+                    or "--column actual=HEADER --column forecast=HEADER"
+                )
+                return (UnknownTable if any(map(is_time, first)) else UnrelatedFile)(
+                    f"{name} is not a known format. Its columns are {some(map(repr, names), 20)}."
+                    f" Say what they hold, as in: {flags}"
+                )
+    return UnrelatedFile(
+        f"{name} is not a known format: it has no table with a header above its rows."
+    )

@@ -52,5 +52,5 @@ def read(sheet: Sheet) -> list[Reading]:
             )
         last = int(number[1])
         starts.append(midnight(day) + (last - 1) * HOUR)
-    columns = dict(zip(loads, sheet.megawatts(list(loads.values())), strict=True))
+    columns = sheet.numbers(loads)
     return [sheet_hours(sheet, "SEPS workbook", np.array(starts), HOUR, columns, "SK")]

@@ -2,25 +2,36 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from functools import cache
+from typing import Any
+from unicodedata import normalize
 
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.display import some
 from truebid.errors import DataError, SettingsError, suggest
 
+# Areas whose name does not start with their country's code.
+_COUNTRIES = {"UK": "GB", "NIE": "GB"}
+
+
+@cache
+def _areas() -> Mapping[str, Any]:
+    with warnings.catch_warnings():
+        from entsoe.mappings import Area
+
+    return dict(Area.__members__)
+
 
 @cache
 def _codes() -> dict[str, str]:
     """entsoe-py's area names, by their EIC codes and by themselves in bare form."""
-    with warnings.catch_warnings():
-        from entsoe.mappings import Area
-
-    codes = {_bare(name): name for name in Area.__members__}
-    for area in Area:
-        codes[_bare(area.code)] = area.name
+    codes: dict[str, str] = {}
+    for area in _areas().values():
+        codes.setdefault(_bare(area.code), area.name)
         # "DK1 BZ / MBA" and "Greece, IPTO BZ / CA/ MBA" start with the name that exports use.
         codes.setdefault(_bare(re.split(r",| BZ| CA| MBA", area.meaning)[0]), area.name)
-    return codes | {_bare(name): name for name in Area.__members__} | {"EL": "GR"}
+    return codes | {_bare(name): name for name in _areas()} | {"EL": "GR"}
 
 
 def _bare(text: str) -> str:
@@ -29,7 +40,9 @@ def _bare(text: str) -> str:
 
 def area_in(text: str) -> str:
     """The area that a file names, as in `BZN|HU`, `Greece (GR)`, `DK_1` or an EIC code."""
-    name = re.sub(r"^\w+\||\s+(BZN|CTA|CTY)$", "", text.strip(), flags=re.IGNORECASE)
+    name = re.sub(
+        r"^\w+\||\s+(BZN|CTA|CTY)$", "", normalize("NFKC", text).strip(), flags=re.IGNORECASE
+    )
     bracketed = re.search(r"\((\w\w)\)$", name)
     if bracketed and _bare(name) not in _codes():
         name = bracketed[1]
@@ -44,9 +57,25 @@ def known_area(country: str) -> str:
     return area
 
 
+def names_an_area(text: str) -> bool:
+    return area_in(text) in _areas()
+
+
+def same_area(first: str, second: str) -> bool:
+    """One area can have several names, as NIE and GB_NIR are, but it has one EIC code."""
+    if first == second or not {first, second} <= _areas().keys():
+        return first == second
+    return bool(_areas()[first].code == _areas()[second].code)
+
+
+def country_of(area: str) -> str:
+    prefix = re.split(r"[_(-]", area)[0]
+    return _COUNTRIES.get(prefix, prefix)
+
+
 def belongs_to(area: str, wanted: str) -> bool:
-    """A zone belongs to itself and to its country: DK_1 to DK, and DE_LU to DE."""
-    return area == wanted or re.split(r"[_(-]", area)[0] == wanted
+    """A zone belongs to itself and to its country: DK_1 to DK, DE_LU to DE, and UK to GB."""
+    return country_of(area) == ("GB" if wanted == "UK" else wanted) or same_area(area, wanted)
 
 
 def keep_one_area(sheet: Sheet, place: int) -> str:
@@ -63,8 +92,8 @@ def choose_area(sheet: Sheet, areas: list[str]) -> str:
     present, country = sorted(set(areas)), sheet.request.country
     if len(present) <= 1:
         return present[0] if present else ""
-    if country in present:
-        return country
+    if same := [area for area in present if country and same_area(area, country)]:
+        return same[0]
     inside = [area for area in present if country and belongs_to(area, country)]
     if len(inside) == 1:
         return inside[0]

@@ -46,7 +46,7 @@ class File:
 def walk(path: Path) -> Iterator[File | str]:
     """Every file at or below the path. A file that is not even opened comes as its name alone."""
     if not path.is_dir():
-        yield from _unpack(File(str(path), _read(path), named=True))
+        yield from unpack(File(str(path), _read(path), named=True))
         return
 
     def unreadable(error: OSError) -> None:
@@ -58,7 +58,7 @@ def walk(path: Path) -> Iterator[File | str]:
             if file.name.startswith(_LITTER) or (file.exists() and not file.is_file()):
                 yield str(file)
             else:
-                yield from _unpack(File(str(file), _read(file), named=False))
+                yield from unpack(File(str(file), _read(file), named=False))
 
 
 def _read(path: Path) -> bytes:
@@ -74,7 +74,7 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _unpack(file: File, depth: int = 0, spent: list[int] | None = None) -> Iterator[File | str]:
+def unpack(file: File, depth: int = 0, spent: list[int] | None = None) -> Iterator[File | str]:
     """The file itself, or the files in it. `spent` counts the bytes of an archive and all in it."""
     if not file.data.startswith(ZIP_MARK):
         yield file
@@ -98,7 +98,7 @@ def _unpack(file: File, depth: int = 0, spent: list[int] | None = None) -> Itera
                 yield name
             else:
                 require_within(name, member.file_size, limits.MOST_FILE_BYTES, "bytes")
-                yield from _unpack(File(name, archive.read(member), named=False), depth + 1, spent)
+                yield from unpack(File(name, archive.read(member), named=False), depth + 1, spent)
     except _ZIP_FAULTS as error:
         raise corrupt(file.name, error) from None
 

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,11 +114,12 @@ def text_of(file: File, options: ReadOptions) -> tuple[str, bool]:
     return text, guessed
 
 
-def text_grids(
-    name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]
-) -> Iterator[Grid]:
-    """The text split by the separator that gives it a known header."""
-    first = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+def text_grid(name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]) -> Grid:
+    """The text split by the separator that gives it a known header.
+
+    With no such header it is just the first rows, split by the likeliest separator.
+    """
+    first, heads = text.split("\n", HEAD_ROWS)[:HEAD_ROWS], {}
     for separator in _SEPARATORS:
         try:
             head: list[Row] = [next(_reader([line], separator), []) for line in first]
@@ -130,10 +131,15 @@ def text_grids(
             require_within(name, text.count(separator) + lines, limits.MOST_CELLS, "cells")
             reader = _reader(io.StringIO(text), separator)
             try:
-                yield Grid(name, list(reader), separator, guessed)
+                return Grid(name, list(reader), separator, guessed)
             except csv.Error as error:
                 raise corrupt(name, f"line {reader.line_num}: {error}") from None
-            return
+        heads[separator] = head
+    return Grid(name, max(heads.values(), key=_rows_split, default=[]))
+
+
+def _rows_split(rows: list[Row]) -> int:
+    return sum(len(row) > 1 for row in rows)
 
 
 def _reader(lines: Any, separator: str) -> Any:

@@ -5,14 +5,22 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import FORECAST, NOT_PLAYERS
+from truebid.data_sources.columns import (
+    FORECAST,
+    NOT_PLAYERS,
+    PRICES,
+    RT_PRICE,
+    is_meter,
+    meter_of,
+    players_among,
+)
 from truebid.data_sources.loads import utc_index
 from truebid.data_sources.reading import options as limits
-from truebid.data_sources.reading.areas import belongs_to
+from truebid.data_sources.reading.areas import belongs_to, country_of, same_area
 from truebid.data_sources.reading.clocks import DAY, HOUR
 from truebid.data_sources.reading.options import require_within
-from truebid.data_sources.reading.readings import AGREEMENT_MWH, Reading, time_text
-from truebid.errors import DataError
+from truebid.data_sources.reading.readings import Reading, agreement, time_text
+from truebid.errors import DataError, suggest
 
 
 def newest_editions(readings: list[Reading]) -> list[Reading]:
@@ -30,18 +38,61 @@ def newest_editions(readings: list[Reading]) -> list[Reading]:
 
 
 def common_area(readings: list[Reading], country: str | None) -> str | None:
-    placed = [one for one in readings if one.area and len(one.hours)]
+    """The loads' area. Prices are often published for a zone within it, or around it."""
+    placed = sorted((one for one in readings if one.area and len(one.hours)), key=_only_prices)
     for one in placed:
-        where = f"{one.name} is for {one.area}, from its first hour {time_text(one.hours[0])}"
-        if country and not belongs_to(one.area or "", country):
+        area, first = one.area or "", placed[0].area or ""
+        where = f"{one.name} is for {area}, from its first hour {time_text(one.hours[0])}"
+        if country and not (belongs_to(area, country) or _prices_serve(one, country)):
             raise DataError(
                 f"{where}, but --country is {country}. Leave it out, or change --country."
             )
-        if one.area != placed[0].area:
+        if not (same_area(area, first) or _prices_serve(one, first)):
+            raise DataError(f"{where}, but {placed[0].name} is for {first}. Give one area's files.")
+    if not placed or (country and same_area(placed[0].area or "", country)):
+        return country
+    return placed[0].area
+
+
+def _only_prices(reading: Reading) -> bool:
+    return set(reading.columns) <= set(PRICES)
+
+
+def _prices_serve(reading: Reading, area: str) -> bool:
+    own = reading.area or ""
+    if set(reading.columns) == {RT_PRICE} and country_of(own) == country_of(area):
+        # Imbalance is settled by control area, which need not match a bidding zone.
+        return "_" not in own or "_" not in area or not (own[-1].isdigit() and area[-1].isdigit())
+    return _only_prices(reading) and (belongs_to(own, area) or belongs_to(area, own))
+
+
+def _column_names(readings: list[Reading]) -> dict[str, str]:
+    """The table's columns in their order, by the key under which any file may spell them."""
+    spelling: dict[str, str] = {}
+    for one in readings:
+        for name in one.columns:
+            spelling.setdefault(_key(name), name)
+    players = [name for name in players_among(spelling.values()) if name != FORECAST]
+    # Real reports make the operator's forecast redundant.
+    names = (*(players or [FORECAST]), *NOT_PLAYERS, *map(meter_of, players))
+    known = {_key(name): name for name in names if _key(name) in spelling}
+    for name in (name for key, name in spelling.items() if is_meter(name) and key not in known):
+        if players or FORECAST in spelling:
             raise DataError(
-                f"{where}, but {placed[0].name} is for {placed[0].area}. Give one area's files."
+                f"The column {name!r} meters no player. "
+                + (
+                    suggest(name, map(meter_of, players))
+                    if players
+                    else "Add the players' reports."
+                )
             )
-    return placed[0].area if placed else country
+        known[_key(name)] = name
+    return known
+
+
+def _key(name: str) -> str:
+    """People retype the underscore of `metered_` as a space, and those after it with it."""
+    return name.lower().replace(" ", "_") if is_meter(name) else name.lower()
 
 
 def join(readings: list[Reading]) -> pd.DataFrame:
@@ -52,28 +103,23 @@ def join(readings: list[Reading]) -> pd.DataFrame:
     require_within(span, int(last - first) // (365 * DAY), limits.MOST_YEARS, "years")
     hours = np.arange(first, last + 1, HOUR)
 
-    spelling: dict[str, str] = {}
-    for one in readings:
-        for name in one.columns:
-            spelling.setdefault(name.lower(), name)
-    players = [name for name in spelling.values() if name not in (FORECAST, *NOT_PLAYERS)]
-    # Real reports make the operator's forecast redundant.
-    names = [name for name in (*(players or [FORECAST]), *NOT_PLAYERS) if name.lower() in spelling]
+    spelling = _column_names(readings)
+    names = list(spelling.values())
     values = np.full((len(names), len(hours)), np.nan)
     sources = np.zeros(values.shape, dtype=np.int32)
     clashes = []
     for number, one in enumerate(readings):
         rows = (one.hours - first) // HOUR
         for name, column in one.columns.items():
-            if spelling[name.lower()] not in names:
+            if _key(name) not in spelling:
                 continue
-            place = names.index(spelling[name.lower()])
+            place = names.index(spelling[_key(name)])
             held = values[place, rows]
-            for n in np.flatnonzero(np.abs(held - column) > AGREEMENT_MWH)[:1]:
+            for n in np.flatnonzero(np.abs(held - column) > agreement(name))[:1]:
                 earlier = readings[sources[place, rows[n]]].name
                 clash = (
                     f"{earlier} and {one.name} disagree, first at {time_text(one.hours[n])}: "
-                    f"{name} is {held[n]:.10g} and {column[n]:.10g} MWh. Leave one of them out."
+                    f"{name} is {held[n]:.10g} and {column[n]:.10g}. Leave one of them out."
                 )
                 clashes.append((one.hours[n], clash))
             fresh = np.isnan(held)

@@ -2,19 +2,20 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
-from truebid.data_sources.columns import TOTALS
+from truebid.data_sources.columns import PRICES, TOTALS
 from truebid.data_sources.loads import TIME_FORMAT
 from truebid.data_sources.reading.clocks import HOUR, NOWHERE, hour_phase
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
-from truebid.models.arrays import Floats, Ints
+from truebid.models.arrays import Floats, Ints, floats
 
 #: Two sources agree when they differ by no more than the rounding of a published figure.
-AGREEMENT_MWH = 1e-3
+AGREEMENT_MWH, AGREEMENT_OF_PRICES = 1e-3, 0.01
 # Rows that are further apart for fewer hours than this are gaps, not a change of resolution.
 _LEAST_RUN_HOURS = 12
 
@@ -32,6 +33,20 @@ class Reading:
     notes: tuple[str, ...] = ()
     #: A HEnEx workbook's delivery day and version.
     edition: tuple[dt.date, int] | None = None
+    currency: str | None = None
+    #: The market's time zone, where the format fixes one.
+    timezone: str | None = None
+    warnings: tuple[str, ...] = ()
+    #: For each column, the hours that have a value in some of their periods only.
+    partial: Mapping[str, Ints] = field(default_factory=dict)
+    #: The players that were told by their columns' places alone, with no total to hold them to.
+    guessed: tuple[str, ...] = ()
+    #: The headers that `--column` gave a role to.
+    explained: tuple[str, ...] = ()
+
+
+def agreement(column: str) -> float:
+    return AGREEMENT_OF_PRICES if column in PRICES else AGREEMENT_MWH
 
 
 def time_text(seconds: int) -> str:
@@ -64,13 +79,27 @@ def hourly(
     if not len(starts):
         return Reading(name, kind, starts, dict(zip(megawatts, values.T, strict=True)), area)
 
+    if lengths is not None and np.ptp(spans) and _overlaps(starts, spans):
+        parts = [
+            hourly(
+                name,
+                kind,
+                starts[own],
+                spans[own],
+                dict(zip(megawatts, values[own].T, strict=True)),
+                area,
+                zone,
+            )
+            for own in (spans == length for length in np.unique(spans))
+        ]
+        return reduce(_finer_first, parts)
     totals = np.array([column in TOTALS for column in megawatts])
     zeros = (values == 0) & totals
     values[zeros] = np.nan
     starts, spans, values = _once_each(name, starts, spans, values)
     past_the_hour = (starts - hour_phase(zone, starts)) % HOUR
     if lengths is None:
-        spans = _spacing(starts - past_the_hour, past_the_hour)
+        spans = spacing(starts - past_the_hour, past_the_hour)
     _require_within_hours(name, starts, spans, past_the_hour, zone)
 
     hours, first = np.unique(starts - past_the_hour, return_index=True)
@@ -86,7 +115,32 @@ def hourly(
             f"{time_text(starts[0])}). Check the times and their zone."
         )
     columns = dict(zip(megawatts, energy.T, strict=True))
-    return Reading(name, kind, hours, columns, area, int(zeros.sum()))
+    lost = np.isnan(energy) & np.logical_or.reduceat(~np.isnan(values), first)
+    partial = {column: hours[own] for column, own in zip(megawatts, lost.T, strict=True)}
+    return Reading(name, kind, hours, columns, area, int(zeros.sum()), partial=partial)
+
+
+def _overlaps(starts: Ints, spans: Ints) -> bool:
+    """Whether periods of different lengths cover the same time."""
+    return bool(np.any((starts[:-1] + spans[:-1] > starts[1:]) & (spans[:-1] != spans[1:])))
+
+
+def _finer_first(finer: Reading, coarser: Reading) -> Reading:
+    """One series at two resolutions, which may differ by the coarser one's rounding."""
+    hours, columns = np.union1d(finer.hours, coarser.hours), {}
+    for name in finer.columns:
+        fine, coarse = np.full((2, len(hours)), np.nan)
+        fine[np.isin(hours, finer.hours)] = finer.columns[name]
+        coarse[np.isin(hours, coarser.hours)] = coarser.columns[name]
+        rounding = 0.01 if name in PRICES or np.any(coarse % 1 > 0) else 1.0
+        for row in np.flatnonzero(np.abs(fine - coarse) > rounding):
+            raise DataError(
+                f"{finer.name} has {time_text(hours[row])} at two resolutions, with different"
+                f" values ({fine[row]:.10g} and {coarse[row]:.10g}). Keep the right series."
+            )
+        columns[name] = floats(np.where(np.isnan(fine), coarse, fine))
+    zeros = finer.false_zeros + coarser.false_zeros
+    return replace(finer, hours=hours, columns=columns, false_zeros=zeros)
 
 
 def sheet_hours(
@@ -106,7 +160,9 @@ def sheet_hours(
     ):
         raise _other_clock(sheet.name, sheet.phase, zone)
     reading = hourly(sheet.name, kind, starts, lengths, columns, area or None, zone)
-    return replace(reading, notes=tuple(sheet.notes))
+    return replace(
+        reading, notes=tuple(sheet.notes), warnings=tuple(sheet.warnings), currency=sheet.currency
+    )
 
 
 def _other_clock(name: str, phase: int, zone: str) -> DataError:
@@ -123,7 +179,6 @@ def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[In
         return starts, spans, values
     low, high = np.fmin.reduceat(values, first), np.fmax.reduceat(values, first)
     differ = (high - low > AGREEMENT_MWH).any(axis=1)
-    differ |= np.maximum.reduceat(spans, first) != np.minimum.reduceat(spans, first)
     if differ.any():
         raise DataError(
             f"{name} has {time_text(times[differ][0])} more than once, with different values. "
@@ -132,7 +187,7 @@ def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[In
     return times, spans[first], low
 
 
-def _spacing(hours: Ints, past_the_hour: Ints) -> Ints:
+def spacing(hours: Ints, past_the_hour: Ints) -> Ints:
     """Each period's length. A file may change resolution, as many did in October 2025."""
     _, first, counts = np.unique(hours, return_index=True, return_counts=True)
     steps = np.gcd(np.gcd.reduceat(past_the_hour, first), HOUR)

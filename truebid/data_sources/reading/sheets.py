@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from truebid.data_sources.columns import PRICES
+from truebid.data_sources.reading import units
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label
 from truebid.data_sources.reading.options import Request
 from truebid.errors import DataError
@@ -18,8 +20,8 @@ from truebid.models.arrays import Floats
 _DASHES = {"", "-", "--", "–", "—"}
 _MISSING = _DASHES | {"n/a", "na", "n.a.", "n/e", "nan", "null", "none", "#n/a", "<na>"}
 _FOOTERS = re.compile(r"(grand )?totals?\b|sum\b|mean$|average$|source\b|```|#")
-_TO_MW = {"kw": 1e-3, "kwh": 1e-3, "mw": 1.0, "mwh": 1.0, "gw": 1e3, "gwh": 1e3}
-_UNIT = re.compile(r"\s*[\[(]\s*([kmg]wh?)\s*[\])]|[_ ]([kmg]wh?)$", re.IGNORECASE)
+# ENTSO-E's price exports name their area in a header with no cells under it.
+_AREA_HEADER = re.compile(r"(bzn|cta|cty|sca|mba|ipa)[\W_]")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -36,10 +38,6 @@ def find_header(rows: list[Row], fits: Callable[[list[str]], bool]) -> int | Non
         if len(row) > 1 and fits([label(cell) for cell in row]):
             return place
     return None
-
-
-def without_unit(name: str) -> str:
-    return _UNIT.sub("", name).strip()
 
 
 def is_missing(cell: Any) -> bool:
@@ -62,7 +60,12 @@ class Sheet:
         self.header = [" ".join(str(cell).split()) for cell in grid.rows[header_row]]
         self.labels = [name.lower() for name in self.header]
         self.notes: list[str] = []
-        self._scales = [_scale(name) for name in self.header]
+        self.warnings: list[str] = []
+        #: The rows above the header, which may hold a title.
+        self.above = grid.rows[:header_row]
+        #: That of the prices, once they are read.
+        self.currency: str | None = None
+        self._units = list(map(_tidy, self.header))
         top = grid.rows[header_row]
         body = [
             (line, row)
@@ -90,16 +93,45 @@ class Sheet:
         cell = str(self.rows[row][place])[:60]
         return DataError(f"{self.name}, row {self.lines[row]}, column {column}: {cell!r} {problem}")
 
-    def megawatts(self, places: list[int]) -> list[Floats]:
-        """These columns as numbers of 0 or more, all read with one decimal mark."""
-        columns = [self.column(place) for place in places]
-        mark = self.options.decimal or self._decimal_mark(places, columns)
-        return [
-            self._numbers(place, cells, mark) * self._scales[place]
-            for place, cells in zip(places, columns, strict=True)
-        ]
+    def numbers(self, places: Mapping[str, int], *, signed: bool = False) -> dict[str, Floats]:
+        """These of the hourly table's columns, in MW or money per MWh, with one decimal mark.
 
-    def _numbers(self, place: int, cells: Row, mark: str) -> Floats:
+        Only a price may be negative, unless all are `signed`.
+        """
+        cells = {name: self.column(place) for name, place in places.items()}
+        scales = {name: units.power_scale(self._units[place]) for name, place in places.items()}
+        for name in filter(places.__contains__, PRICES):
+            cells[name], scales[name] = self._amounts(places[name])
+        mark = self.options.decimal or self._decimal_mark([*places.values()], [*cells.values()])
+        return {
+            name: self._numbers(place, cells[name], mark, signed or name in PRICES) * scales[name]
+            for name, place in places.items()
+        }
+
+    def _amounts(self, place: int) -> tuple[Row, float]:
+        """A price column's cells without their currency, which is noted, and its scale."""
+        currency, scale = units.price_unit(self._units[place])
+        cells, where = self.column(place), f"{self.name}, column {self.header[place]!r}"
+        if (
+            not currency
+            and re.search(r"kwh|/\s*mw(?!h)", self._units[place].lower())
+            and scale == 1
+        ):
+            raise DataError(f"{where}: this unit is not known. Write it like (EUR/MWh).")
+        named = {self.name: self.currency, where: currency}
+        stated = self.labels.index("currency") if "currency" in self.labels else None
+        firsts: dict[str | None, int] = {}
+        for row, cell in enumerate(cells):
+            if isinstance(cell, str) and not _SIMPLE.fullmatch(cell) and not is_missing(cell):
+                cells[row], own = units.split_money(cell)
+                firsts.setdefault(own, row)
+            if stated is not None and not (is_missing(cell) or is_missing(self.rows[row][stated])):
+                firsts.setdefault(units.currency_named(str(self.rows[row][stated])), row)
+        in_rows = ((f"{self.name}, row {self.lines[row]}", own) for own, row in firsts.items())
+        self.currency = units.one_currency([*named.items(), *in_rows])
+        return cells, scale
+
+    def _numbers(self, place: int, cells: Row, mark: str, signed: bool) -> Floats:
         values, simple = np.empty(len(cells)), _SIMPLE.fullmatch
         for row, cell in enumerate(cells):
             if isinstance(cell, str) and mark == "." and simple(cell):
@@ -113,8 +145,8 @@ class Sheet:
             else:
                 hint = f" with the decimal mark {mark!r}" if is_number(cell) else ""
                 raise self.fault(row, place, f"is not a number{hint}. Mend it, or empty the cell.")
-            if value < 0 or value == math.inf:
-                what = "negative, which a load cannot be" if value < 0 else "infinite"
+            if (value < 0 and not signed) or math.isinf(value):
+                what = "infinite" if math.isinf(value) else "negative, which a load cannot be"
                 raise self.fault(row, place, f"is {what}. Mend it, or empty the cell.")
             values[row] = value
         return values
@@ -138,11 +170,12 @@ class Sheet:
         return "."
 
     def _take_units(self, row: Row) -> bool:
-        units = [label(cell).strip("[]()") for cell in row[: len(self.header)]]
-        if any(re.search(r"\d", unit) for unit in units) or not set(units) & set(_TO_MW):
+        texts = [label(cell).strip("[]()") for cell in row[: len(self.header)]]
+        known = [n for n, one in enumerate(texts) if one in units.TO_MW or units.is_price_unit(one)]
+        if not known or any(re.search(r"\d", text) for text in texts):
             return False
-        for place, unit in enumerate(units):
-            self._scales[place] = _TO_MW.get(unit, self._scales[place])
+        for place in known:
+            self._units[place] = f"({texts[place]})"
         return True
 
     def _require_even_rows(self) -> None:
@@ -154,6 +187,8 @@ class Sheet:
             len(row) > named and label(row[named]) for row in self.rows
         ):
             named += 1
+        if _AREA_HEADER.match(self.labels[named - 1]):
+            self.rows = [[*row, ""] if len(row) == named - 1 else row for row in self.rows]
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) != named and (len(row) < named or not is_blank(row[named:])):
                 raise DataError(
@@ -165,11 +200,6 @@ class Sheet:
 
 def _tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().replace("−", "-")
-
-
-def _scale(name: str) -> float:
-    unit = _UNIT.search(name)
-    return _TO_MW[(unit[1] or unit[2]).lower()] if unit else 1.0
 
 
 def _is_footer(row: Row) -> bool:

@@ -17,7 +17,7 @@ function trace(series) {
   const bySlot = series.x === null;
   const drawn = {
     name: literal(series.name),
-    x: bySlot ? chosen(data.dates) : series.x,
+    x: bySlot ? chosen(data.dates) : series.x.map((one) => (typeof one === "string" ? literal(one) : one)),
     y: bySlot ? chosen(series.y) : series.y,
     type: series.style === "bars" ? "bar" : "scatter",
     mode: { points: "markers", rings: "markers", stars: "markers", marked: "lines+markers" }[series.style] ?? "lines",
@@ -32,7 +32,7 @@ function trace(series) {
 }
 
 function layout(panel) {
-  const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#e8e8e8", zerolinecolor: "#999" });
+  const axis = (text) => ({ title: { text: literal(text), standoff: 8 }, automargin: true, gridcolor: "#e8e8e8", zerolinecolor: "#999" });
   const first = panel.series[0].x;
   const kind = first === null ? { type: "date", nticks: 5 } : typeof first[0] === "string" ? { type: "category" } : {};
   return {

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.design.result import family_name
-from truebid.analysis.gaps import Gap
+from truebid.analysis.gap_result import Gap
 from truebid.analysis.theory.experiments import Experiments, error_of
-from truebid.models.arrays import floats
+from truebid.display import per
+from truebid.models.arrays import Floats, floats
 from truebid.output.plots.charts import (
     BLACK,
     BLUE,
@@ -25,15 +26,13 @@ from truebid.output.plots.charts import (
 
 def gap_chart(gap: Gap) -> Chart:
     def panel(title: str, unit: str, name: str, scale: float) -> Panel:
-        value, low, high = (
-            scale * gap.by_hour[name + end].to_numpy() for end in ("", "_low", "_high")
-        )
+        value, low, high = (scale * part for part in _ranged(gap.by_hour, name))
         series = Series(title, gap.by_hour.index.to_numpy(), value, BLUE, "bars", low, high)
         return Panel(title, f"Clock hour ({gap.timezone})", unit, [series])
 
     return Chart(
         "gap",
-        "The gap by clock hour",
+        "The gap",
         "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours"
         " count, over-scheduled ones too. Whiskers are 95% intervals from whole weeks.",
         [
@@ -42,8 +41,40 @@ def gap_chart(gap: Gap) -> Chart:
             ),
             panel("Mean shortfall", "MW", "mean_shortfall_mw", 1),
             panel("Shortfall against the load", "Share of load (%)", "shortfall_share", 100),
+            *_curve_panel(gap),
+            *_meter_panel(gap),
         ],
     )
+
+
+def _ranged(table: pd.DataFrame, name: str) -> list[Floats]:
+    return [table[name + end].to_numpy() for end in ("", "_low", "_high")]
+
+
+def _curve_panel(gap: Gap) -> Iterator[Panel]:
+    if gap.curve is not None and gap.prices is not None:
+        gaps, (spreads, *ends) = (
+            gap.curve["mean_gap_mwh"].to_numpy(),
+            _ranged(gap.curve, "mean_spread"),
+        )
+        middle = np.average(gaps, weights=gap.curve["hours"])
+        line = gap.prices["mean_spread"] + gap.prices["slope"] * (gaps - middle)
+        series = [
+            Series("Mean of a bin of hours", gaps, spreads, BLUE, "marked", *ends),
+            Series("Least-squares line", gaps, line, ORANGE, "dashed"),
+        ]
+        unit = f"Spread ({per(gap.currency, 'MWh')})"
+        yield Panel("The real-time curve", "Gap (MWh)", unit, series)
+
+
+def _meter_panel(gap: Gap) -> Iterator[Panel]:
+    if gap.players is not None:
+        title, (means, *ends) = (
+            "Metered demand less report",
+            _ranged(gap.players, "mean_shortfall_mw"),
+        )
+        series = Series(title, list(gap.players.index), means, GREEN, "bars", *ends)
+        yield Panel(title, "Player", "MW", [series])
 
 
 def design_chart(design: Mapping[str, Any]) -> Chart:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.comparison import Comparison
-from truebid.analysis.gaps import gap
+from truebid.analysis.gaps import gap_of
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.hours import complete_hours
 from truebid.data_sources.loads import epoch_seconds
+from truebid.display import per
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots.charts import (
     BLACK,
@@ -40,7 +41,7 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
         for mechanism in _MECHANISMS
     }
     yield _coverage(run)
-    yield gap_chart(gap(run.loads, timezone=run.settings.timezone, count=run.settings.count))
+    yield gap_chart(gap_of(run))
     yield _responses(run, values)
     yield _market(run, values)
     yield _payoffs(run, values)
@@ -54,6 +55,10 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
 def telling_hour(run: Calibration) -> int:
     """The clock hour that is shown first: the one with the most energy left to real time."""
     return int(np.bincount(run.fitted.slots.clock_hours, run.fitted.slots.gaps + 1e-9).argmax())
+
+
+def _money(run: Calibration, unit: str) -> str:
+    return per(run.settings.currency or "Currency", unit)
 
 
 def _coverage(run: Calibration) -> Chart:
@@ -129,11 +134,12 @@ def _market(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
         "Imbalance and prices",
         "The imbalance is the load less all responses. Where M^S runs below M^E, the penalty has"
         " moved energy from real time to the day-ahead market. Prices are the marginal unit's cost"
-        " in the model's stacks, not observed prices; a dot within its ring is a price that stays.",
+        f" in the model's stacks, at the {run.settings.prices} price level; a dot within its ring"
+        " is a price that stays.",
         [
             Panel("Imbalance", "Date", "MWh", both("imbalance_mwh")),
-            Panel("Real-time price", "Date", "Currency per MWh", both("rt_price", stepped=True)),
-            Panel("Day-ahead price", "Date", "Currency per MWh", both("da_price")),
+            Panel("Real-time price", "Date", _money(run, "MWh"), both("rt_price", stepped=True)),
+            Panel("Day-ahead price", "Date", _money(run, "MWh"), both("da_price")),
         ],
     )
 
@@ -152,8 +158,8 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
             Series("M^S", None, values["utility", "S"][:, i], ORANGE, "dashed"),
         ]
         panels += [
-            Panel("Penalty under M^S", "Date", "Currency per hour", penalties, player),
-            Panel("Expected utility", "Date", "Currency per hour", utilities, player),
+            Panel("Penalty under M^S", "Date", _money(run, "hour"), penalties, player),
+            Panel("Expected utility", "Date", _money(run, "hour"), utilities, player),
         ]
     return Chart(
         "payoffs",
@@ -167,12 +173,12 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
 
 def _stack(run: Calibration) -> Chart:
     costs, solution, ranges = run.settings.real_time.costs, run.fitted.solution, run.ranges
-    units = range(1, len(costs) + 1)
+    units, level = range(1, len(costs) + 1), run.fitted.slots.price_levels.mean()
     edges = np.cumsum(run.capacities[[f"capacity_{unit}" for unit in units]].to_numpy(), axis=1)
 
-    def step(name: str, level: float, shade: str, style: Any = "dashed") -> Series:
-        corners = np.append(0, np.quantile(edges, level, axis=0)).repeat(2)[1:-1]
-        return Series(name, corners, np.repeat(costs, 2), shade, style)
+    def step(name: str, quantile: float, shade: str, style: Any = "dashed") -> Series:
+        corners = np.append(0, np.quantile(edges, quantile, axis=0)).repeat(2)[1:-1]
+        return Series(name, corners, np.repeat(costs, 2) + level, shade, style)
 
     def ends(player: int, end: str) -> Floats | None:
         if ranges is None:
@@ -196,11 +202,11 @@ def _stack(run: Calibration) -> Chart:
     return Chart(
         "stack",
         "The fitted real-time stack and the shares",
-        "Each step of the stack is a unit: its height is the cost and its width the fitted"
+        "Each step of the stack is a unit: its height is the mean cost and its width the fitted"
         " capacity. The last width is not identified. A share in the last unit earns nothing, so"
         f" it is shown as none. {whiskers}",
         [
-            Panel("Real-time stack", "Imbalance (MWh)", "Price (currency per MWh)", steps),
+            Panel("Real-time stack", "Imbalance (MWh)", _money(run, "MWh"), steps),
             Panel("Mean shares", "Real-time unit owned", "Share (%)", shares),
         ],
     )

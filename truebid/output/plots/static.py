@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 from truebid.analysis.checks.result import Checks
 from truebid.analysis.counterfactual.comparing import compare
 from truebid.analysis.design.result import Design
-from truebid.analysis.gaps import Gap
+from truebid.analysis.gap_result import Gap
 from truebid.analysis.theory.experiments import Experiments
 from truebid.atomic import StrPath, new_file
 from truebid.calibrate.calibration import Calibration
@@ -153,7 +153,7 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         y = floats(one.y)[slots[0] if slots else slice(None)]
         if x.dtype.kind == "U":
             tilted: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(x) > 6 else {}
-            axes.set_xticks(range(len(x)), x, **tilted)
+            axes.set_xticks(range(len(x)), list(map(_literal, x)), **tilted)
             x = np.arange(len(x))
         elif x.dtype.kind == "i":
             axes.xaxis.set_major_locator(
@@ -179,7 +179,7 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     title = " · ".join(filter(None, (panel.title, panel.player, slots and slots[2])))
     axes.set_title(_literal(title), fontsize=10)
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)
+    axes.set(xlabel=_literal(panel.x_label), ylabel=_literal(panel.y_label), axisbelow=True)
     axes.grid(color="#e5e5e5")
     axes.spines[["top", "right"]].set_visible(False)
     if panel.series[0].name != panel.title:

@@ -10,7 +10,7 @@ from scipy.stats import norm, t
 import truebid
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.counterfactual.next_day import figures_from, headline_parts, play
-from truebid.analysis.intervals import ratio_error, ratio_interval, share_interval
+from truebid.models.intervals import ratio_error, ratio_interval, share_interval, slope_interval
 
 TRIALS = 400
 
@@ -29,6 +29,7 @@ def test_the_gaps_intervals_hold(weeks):
         intervals = {
             0.0: ratio_interval(seconds, gaps, np.ones(len(gaps))),
             0.02: ratio_interval(seconds, 100 + 50 * gaps, 5000 + 100 * gaps),
+            3.0: slope_interval(seconds, gaps, 3 * gaps + unbiased_gaps(weeks, random))[1:],
             0.5: share_interval(seconds, 1.0 * (gaps > 0)),
             norm.sf(2.5): share_interval(seconds, 1.0 * (gaps > 2.5)),
             norm.sf(1): share_interval(seconds[::24], 1.0 * (gaps[::24] > 1)),

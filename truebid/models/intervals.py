@@ -60,6 +60,26 @@ def ratio_interval(seconds: Ints, top: Floats, bottom: Floats) -> tuple[float, f
     return low, high
 
 
+def slope_interval(seconds: Ints, x: Floats, y: Floats) -> tuple[float, float, float]:
+    """The least-squares slope of y on x, and its 95% interval. NaN where the data give none."""
+    x, y = x - x.mean(), y - y.mean()
+    terms, blocks = np.stack([np.ones(len(x)), x, y, x * x, x * y]), blocks_of_weeks(seconds)
+
+    def slope(sums: Floats) -> Floats:
+        count, xs, ys, squares, products = sums
+        spread = squares - xs * xs / count
+        varies = spread > 1e-12 * np.maximum(squares, 1.0)
+        return floats(
+            np.where(varies, products - xs * ys / count, np.nan) / np.where(varies, spread, 1)
+        )
+
+    estimate = float(slope(terms.sum(axis=1)))
+    if blocks is None:
+        return estimate, np.nan, np.nan
+    others = terms.sum(axis=1, keepdims=True) - block_sums(blocks, terms)
+    return estimate, *jackknife_interval(estimate, slope(others))
+
+
 def share_interval(seconds: Ints, happened: Floats) -> tuple[float, float]:
     """The 95% interval of the share of hours in which something happened."""
     low, high = ratio_interval(seconds, happened, np.ones(len(happened)))

@@ -1,0 +1,84 @@
+"""Observed prices in the model: each hour's price level, and the measured real-time costs.
+
+Responses depend only on differences of prices. So the stacks keep their costs, and a level is added
+wherever money is shown.
+"""
+
+import numpy as np
+
+from truebid.calibrate.hours import Hours
+from truebid.data_sources.loads import Loads
+from truebid.errors import SettingsError
+from truebid.models.arrays import Floats, floats
+from truebid.settings import Settings
+from truebid.settings.derived import clearing_prices
+
+
+def price_levels(hours: Hours, settings: Settings) -> Floats:
+    """What moves each hour's costs so that its reports clear at the observed price.
+
+    An hour with no price takes the mean of its clock hour.
+    """
+    known = np.isfinite(hours.da_prices)
+    if settings.prices == "assumed" or not known.any():
+        return np.zeros(len(hours))
+    sums, counts = (
+        np.bincount(hours.clock_hours[known], values, 24)
+        for values in (hours.da_prices[known], None)
+    )
+    usual = np.where(counts > 0, sums / np.maximum(counts, 1), sums.sum() / counts.sum())
+    prices = np.where(known, hours.da_prices, usual[hours.clock_hours])
+    return floats(prices - clearing_prices(settings, hours.reports))
+
+
+def day_ahead_bills(reports: Floats, levels: Floats, settings: Settings) -> Floats:
+    """What each of the reports (hours, players) costs at the price that they clear at."""
+    return (clearing_prices(settings, reports) + levels)[:, None] * reports
+
+
+def usual_price(hours: Hours, settings: Settings) -> float:
+    """The day-ahead cost that the real-time costs are spreads above."""
+    return float(np.median(clearing_prices(settings, hours.reports)))
+
+
+def measured_spreads(hours: Hours, settings: Settings) -> Floats | None:
+    """The surplus's and each real-time unit's cost above the day-ahead price, if prices tell."""
+    curve = hours.price_curve() if settings.prices == "observed" else None
+    return curve.rising_spreads() if curve else None
+
+
+def spreads_of(hours: Hours, settings: Settings) -> Floats:
+    stack = settings.real_time
+    return floats([stack.surplus_price, *stack.costs]) - usual_price(hours, settings)
+
+
+def has_measured_costs(hours: Hours, settings: Settings) -> bool:
+    measured, used = measured_spreads(hours, settings), spreads_of(hours, settings)
+    return measured is not None and len(measured) == len(used) and np.allclose(measured, used)
+
+
+def with_prices(settings: Settings, loads: Loads, hours: Hours) -> Settings:
+    """Say which prices the run uses, in which currency, and put in any measured costs."""
+    own_costs = "costs" in settings.day_ahead.model_fields_set
+    wanted = (
+        settings.prices if "prices" in settings.model_fields_set or not own_costs else "assumed"
+    )
+    if wanted == "assumed" or np.isnan(hours.da_prices).all():
+        return settings.replace(prices="assumed")
+    if settings.currency and loads.currency and settings.currency.upper() != loads.currency:
+        raise SettingsError(
+            f"The settings' currency is {settings.currency}, but the prices are in"
+            f" {loads.currency}. Change it, or give --prices assumed."
+        )
+    settings = settings.replace(prices="observed", currency=settings.currency or loads.currency)
+    given = {"costs", "surplus_price"} & settings.real_time.model_fields_set
+    if given or (spreads := measured_spreads(hours, settings)) is None:
+        return settings
+    costs = usual_price(hours, settings) + spreads
+    # The top cost scales the fit, so no cost may be negative. The level takes this lift out again.
+    if lift := max(-costs[0], 0.0):
+        settings = settings.replace(
+            day_ahead={"costs": np.add(settings.day_ahead.costs, lift).tolist()}
+        )
+    surplus, *units = (costs + lift).tolist()
+    return settings.replace(real_time={"costs": units, "surplus_price": surplus})

@@ -1,0 +1,99 @@
+"""Whether the joined table makes sense as one market, and what to say where it does not."""
+
+import numpy as np
+import pandas as pd
+
+from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.formats.roles import in_doubt, same_header
+from truebid.data_sources.loads import TIME_FORMAT, Loads, span_of, utc_index
+from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.readings import Reading
+from truebid.display import counted, percent, some
+from truebid.errors import DataError, SettingsError
+
+# Reports and load that differ by more than this factor, for half a day or in most hours, are
+# probably in different units.
+_OUT_OF_SCALE, _ODD_HOURS = 3.0, 12
+#: Columns that add up to this many times the load are not just its players.
+_TOO_MUCH = 1.5
+_METERS_AGREE = 0.01
+
+
+def require_all_found(
+    loads: Loads, options: ReadOptions, readings: list[Reading], skipped: list[str]
+) -> None:
+    for name in options.players or ():
+        if name.lower() not in map(str.lower, loads.players):
+            raise SettingsError(f"Unknown player {name!r} in --players: no input has that column.")
+    explained = {header for one in readings for header in one.explained}
+    for role, typed in options.columns:
+        if not any(same_header(header, typed) for header in explained):
+            left_out = [note for note in loads.notes if "left out the columns" in note]
+            raise SettingsError(
+                " ".join(
+                    [f"--column {role}: no input has a column {typed!r}.", *left_out, *skipped]
+                )
+            )
+
+
+def require_one_market(loads: Loads, readings: list[Reading]) -> None:
+    if not loads.players or ACTUAL not in loads.table:
+        return
+    if loads.complete.empty:
+        spans = "; ".join(
+            f"{name} covers {span_of(loads.table[name].dropna().index)}"
+            for name in (*loads.players, ACTUAL)
+        )
+        within = f" in {loads.year}" if loads.year else ""
+        raise DataError(
+            f"The reports and the actual load do not overlap{within}: {spans}. Give files for the"
+            " same hours."
+        )
+    guessed = next((one for one in readings if one.guessed), None)
+    if guessed and (times := _ratios(loads).median()) > _TOO_MUCH:
+        name = f"{guessed.name} adds up to {times:.3g} times the load"
+        raise in_doubt(name, list(guessed.guessed), [ACTUAL])
+
+
+def warnings(loads: Loads) -> list[str]:
+    found, ratios = [], _ratios(loads)
+    off = ratios[(ratios > _OUT_OF_SCALE) | (ratios < 1 / _OUT_OF_SCALE)]
+    if len(off):
+        lasting = len(off) >= min(_ODD_HOURS, len(ratios) / 2)
+        found.append(
+            f"The reports are about {off.median():.3g} times the load in"
+            f" {counted(len(off), 'hour')}, from {off.index[0]:{TIME_FORMAT}}."
+            + (" Check the units (kW for MW?)." if lasting else " Check the source there.")
+        )
+    meters = loads.meters.reindex(ratios.index).dropna()
+    if len(meters) and len(meters.columns) == len(loads.players):
+        share = (meters.sum(axis=1) / loads.table[ACTUAL]).median()
+        if abs(share - 1) > _METERS_AGREE:
+            found.append(f"The metered demands add up to {percent(share)} of the total load.")
+    return found
+
+
+def _ratios(loads: Loads) -> "pd.Series[float]":
+    complete = loads.complete
+    if complete.empty:
+        return pd.Series([], complete.index, dtype=float)
+    return complete[list(loads.players)].sum(axis=1) / complete[ACTUAL]
+
+
+def partial_hours(table: pd.DataFrame, readings: list[Reading]) -> list[str]:
+    """A note on the hours that were lost for lack of some of their periods."""
+    lost: dict[tuple[str, ...], list[str]] = {}
+    for name, column in table.items():
+        parts = [one.partial[str(name)] for one in readings if len(one.partial.get(str(name), ()))]
+        hours = utc_index(np.unique(np.concatenate(parts))) if parts else table.index[:0]
+        near = (hours >= table.index[0] - pd.Timedelta(hours=1)) & (
+            hours <= table.index[-1] + pd.Timedelta(hours=1)
+        )
+        hours = hours[near & column.reindex(hours).isna().to_numpy()]
+        if len(hours):
+            lost.setdefault(tuple(f"{hour:{TIME_FORMAT}}" for hour in hours), []).append(str(name))
+    return [
+        f"Only partly covered, and so missing: {some(names)} in {counted(len(hours), 'hour')}"
+        f" ({some(hours, 3)})."
+        for hours, names in lost.items()
+    ]

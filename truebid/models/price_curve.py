@@ -1,0 +1,66 @@
+"""The real-time curve: how the spread, the real-time less the day-ahead price, follows the gap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
+from truebid.models.intervals import slope_interval
+
+QUARTILES = (0.25, 0.5, 0.75)
+#: Each cost lies above the one before by at least this share of the spreads' range.
+_LEAST_RISE = 0.01
+
+
+def gap_quartiles(gaps: Floats) -> Floats:
+    """The edges that cut the positive gaps into four bins; NaN if there is no such gap."""
+    short = gaps[gaps > SAME_MWH]
+    return floats(np.quantile(short, QUARTILES) if len(short) else np.full(3, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class PriceCurve:
+    """Hours in time order that have a gap and both prices."""
+
+    seconds: Ints
+    gaps: Floats
+    spreads: Floats
+
+    @cached_property
+    def slope(self) -> tuple[float, float, float]:
+        """Money per MWh for each MWh of gap, and the ends of its 95% interval."""
+        return slope_interval(self.seconds, self.gaps, self.spreads)
+
+    @property
+    def answers_to_the_gap(self) -> bool:
+        return self.slope[1] > 0
+
+    @cached_property
+    def edges(self) -> Floats:
+        return np.append(SAME_MWH, gap_quartiles(self.gaps))
+
+    @cached_property
+    def bins(self) -> Ints:
+        """Each hour's: 0 for a surplus, and 1 to 4 for the quarters of the positive gaps."""
+        return np.asarray((self.gaps[:, None] > self.edges).sum(axis=1), dtype=np.int64)
+
+    def rising_spreads(self) -> Floats | None:
+        """The bins' mean spreads, made to rise. None where they cannot stand for a stack."""
+        from scipy.optimize import isotonic_regression
+
+        counts = np.bincount(self.bins, minlength=len(self.edges) + 1)
+        if not self.answers_to_the_gap or not counts[1:].all():
+            return None
+        means = np.bincount(self.bins, self.spreads)[counts > 0] / counts[counts > 0]
+        rising = isotonic_regression(means, weights=counts[counts > 0]).x
+        least = _LEAST_RISE * (np.ptp(rising) or self.slope[0] * self.gaps.std())
+        steps = least * np.arange(len(rising))
+        rising = np.maximum.accumulate(rising - steps) + steps
+        # With no surplus in the data, its price is the cheapest unit's.
+        return floats(rising if counts[0] else np.append(rising[0], rising))
+
+    def cost_parts(self) -> tuple[float, float]:
+        """The mean of gap × spread, as the part of the two means and their covariance."""
+        steady = float(self.gaps.mean() * self.spreads.mean())
+        return steady, float(np.mean(self.gaps * self.spreads)) - steady

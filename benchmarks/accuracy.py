@@ -12,7 +12,6 @@ import numpy as np
 import truebid
 from truebid.analysis.checks import placebo
 from truebid.analysis.checks.ranges import find_ranges
-from truebid.analysis.checks.recovery import share_by_size
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import rmse
@@ -42,7 +41,7 @@ def recovery(seed, pool, noise):
     truth = market.demands.loc[run.fitted.slots.times].to_numpy()
     missed, by_size = (
         rmse(run.fitted.solution.demands - truth),
-        rmse(share_by_size(run.fitted.slots) - truth),
+        rmse(run.fitted.slots.demands_by_size - truth),
     )
     ranges, summary = find_ranges(run, 0.002, Workers(1))
     shares = np.tile(market.shares["share_1"], len(truth))

@@ -28,6 +28,7 @@ EXAMPLE = np.array(
 )
 EXAMPLE_SETTINGS = {
     "horizon": 4,
+    "prior": "proportional",
     "ownership": "free",
     "day_ahead": {"capacities": [120, 120, 460, 140]},
     "real_time": {"capacities": [12, 15, 10, 58]},

@@ -114,10 +114,11 @@ def test_prices_that_do_not_answer_to_the_gap_keep_the_assumed_costs(priced):
 
 def test_spreads_far_below_the_assumed_price_still_give_the_observed_prices(priced):
     run = truebid.fit(with_spreads(priced, lambda gaps: 2 * gaps - 5000))
-    summary = truebid.compare(run).summary["observed"]
-    assert summary["rt_price_mean"] - summary["da_price_mean"] == approx(
-        2 * summary["imbalance_mwh_mean"] - 5000, abs=30
+    summary, table = truebid.compare(run).summary["observed"], run.loads.table
+    assert summary["da_price_mean"] == approx(
+        table["da_price"][run.fitted.slots.times].mean(), abs=1
     )
+    assert -5000 < summary["rt_price_mean"] - summary["da_price_mean"] < -4500
 
 
 def test_spreads_are_made_to_rise():

@@ -18,12 +18,15 @@ def slots_of(loads, **changes):
 
 def test_greece_2024(greece):
     settings = resolve(Settings(), greece, complete_hours(greece, Settings()))
-    assert len(slots_of(greece)) == 6167
+    assert len(slots_of(greece, prices="assumed")) == 6167
     assert np.cumsum(settings.day_ahead.capacities)[:3] == approx([727.204, 1454.408, 13792.5])
     assert settings.penalty.mu == approx(
-        (0.02 * 80 * greece.complete[["LV", "MV", "HV"]].mean()).to_dict()
+        (
+            0.02
+            * greece.complete[["LV", "MV", "HV"]].mul(greece.complete["da_price"], axis=0).mean()
+        ).to_dict()
     )
-    assert len(slots_of(greece, count="losses,crete")) == 33
+    assert len(slots_of(greece, count="losses,crete", prices="assumed")) == 33
     paper = resolve(Settings.preset("paper"), greece, complete_hours(greece, Settings()))
     assert paper.penalty.mu == {"LV": 1e5, "MV": 1e5, "HV": 1e6}
 

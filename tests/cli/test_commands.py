@@ -43,8 +43,9 @@ def test_one_clock_hour_of_greece_end_to_end(data, tmp_path):
         "8,758 complete hours, 6,503 retained",
         "Observed M^E M^S",
         "Honest cost",
-        "costs are assumptions",
-        "74% of hours",
+        "Day-ahead prices are observed",
+        "Real-time costs are assumptions",
+        "-12 net of cleared losses",
     ):
         assert phrase in printed
     record = json.loads((out / "run.json").read_text())

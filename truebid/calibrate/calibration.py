@@ -12,10 +12,11 @@ from truebid.calibrate import wording
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import Hours, complete_hours, numbered, player_names
+from truebid.calibrate.priors.centres import demand_intervals
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown
 from truebid.errors import StorageError
-from truebid.models.arrays import rmse
+from truebid.models.arrays import Floats, rmse
 from truebid.settings import Settings
 
 
@@ -78,6 +79,16 @@ class Calibration(Shown):
         )
 
     @property
+    def intervals(self) -> pd.DataFrame:
+        """`demand_mwh_low` and `demand_mwh_high`, for each row of `primitives`.
+
+        On real markets they hold the metered demand about nine times in ten. They come from the
+        reports and the totals alone, and may lie below the report. They always reach the fit.
+        """
+        low, high = self._intervals
+        return self.fitted.slots.by_player(self.players, demand_mwh_low=low, demand_mwh_high=high)
+
+    @property
     def capacities(self) -> pd.DataFrame:
         """A row for each slot, in MWh. The last capacity moves no price, and is not identified."""
         slots, solution, stack = self.fitted.slots, self.fitted.solution, self.settings.real_time
@@ -132,6 +143,12 @@ class Calibration(Shown):
         coverage = wording.coverage(self.loads, self.settings, self.counts)
         lines = coverage, wording.quality(self.fit), wording.trust(self.findings)
         return ["\n".join(lines), "\n".join(self.assumptions)]
+
+    @cached_property
+    def _intervals(self) -> tuple[Floats, Floats]:
+        rows = np.searchsorted(self._hours.seconds, self.fitted.slots.seconds)
+        (low, high), fitted = demand_intervals(self._hours), self.fitted.solution.demands
+        return np.minimum(low[rows], fitted), np.maximum(high[rows], fitted)
 
     @cached_property
     def _hours(self) -> Hours:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
 from truebid.calibrate.prices import day_ahead_bills, price_levels, with_prices
 from truebid.data_sources.loads import Loads
@@ -33,6 +34,8 @@ def data_capacities(hours: Hours) -> tuple[float, ...]:
 def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """The settings with every default that depends on the data written out."""
     settings = in_own_zone(settings, loads)
+    if "prior" not in settings.model_fields_set:
+        settings = settings.replace(prior=estimator_for(settings).default_prior)
     if loads.forecast_only and not settings.split:
         settings = settings.replace(split=EQUAL_SPLIT)
     if settings.day_ahead.capacities is None:

@@ -36,6 +36,7 @@ class Estimator(ABC):
     rival: ClassVar[tuple[str, str]]
     #: The checks that fit again use at least this many slots.
     sample_slots: ClassVar[int]
+    default_prior: ClassVar[str]
     title: ClassVar[str]
 
     @abstractmethod

@@ -21,3 +21,11 @@ def estimator_for(settings: Settings) -> Estimator:
             " --backend out."
         )
     return ESTIMATORS[settings.pool, settings.backend](settings)
+
+
+def with_pool(settings: Settings, pool: str) -> Settings:
+    """The settings for another estimator. A default prior gives way to that one's own."""
+    changed = settings.replace(pool=pool)
+    if settings.prior != estimator_for(settings).default_prior:
+        return changed
+    return changed.replace(prior=estimator_for(changed).default_prior)

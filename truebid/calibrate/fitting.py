@@ -12,6 +12,7 @@ from truebid.calibrate.estimator import Estimator
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots, require_slots, with_windows
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Progress, Workers
@@ -69,7 +70,8 @@ def fit_with(
 ) -> Calibration:
     hours = complete_hours(loads, given)
     settings = resolve(given, loads, hours)
-    estimator, slots = estimator_for(settings), with_windows(hours, settings)
+    estimator = estimator_for(settings)
+    slots = with_windows(with_centres(hours, loads, settings), settings)
     require_slots(slots, hours, settings)
     if saved:
         saved.begin(slots, settings)

@@ -11,6 +11,7 @@ from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
 from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, utc_index
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
+from truebid.models.beliefs import window_shares
 from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
 
@@ -21,15 +22,19 @@ EQUAL_SPLIT = {"A": 1 / 3, "B": 1 / 3, "C": 1 / 3}
 class Hours(Rows):
     """Complete hours in time order."""
 
-    #: Seconds since 1970 in UTC; then the clock hour and the month (year·12 + month − 1), locally.
+    #: Seconds since 1970 in UTC; then, locally, the clock hour, the day since 1970, and the month
+    #: as year·12 + month − 1.
     seconds: Ints
     clock_hours: Ints
+    days: Ints
     months: Ints
     reports: Floats
     totals: Floats
     #: As observed, or NaN. The spread is the real-time price less the day-ahead one.
     da_prices: Floats
     spreads: Floats
+    #: The demands that the prior expects; NaN until `priors.centres` has set them.
+    centres: Floats
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -38,6 +43,16 @@ class Hours(Rows):
     @property
     def gaps(self) -> Floats:
         return floats(self.totals - self.reports.sum(axis=-1))
+
+    @property
+    def sizes(self) -> Floats:
+        """Each player's share of the hour's reports."""
+        return window_shares(self.reports[:, None])
+
+    @property
+    def demands_by_size(self) -> Floats:
+        """The guess of someone with no model, who shares the gap out by size."""
+        return self.sizes * self.totals[:, None]
 
     @property
     def retained(self) -> Flags:
@@ -101,7 +116,8 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
     if not loads.forecast_only:
         return hours
     split = floats(list((settings.split or EQUAL_SPLIT).values()))
-    return replace(hours, reports=hours.reports * (split / split.sum()))
+    reports = hours.reports * (split / split.sum())
+    return replace(hours, reports=reports, centres=np.full(reports.shape, np.nan))
 
 
 def hours_as_published(loads: Loads, settings: Settings) -> Hours:
@@ -114,12 +130,20 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     return Hours(
         epoch_seconds(table.index),
         local.hour.to_numpy(dtype=np.int64),
+        local.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64),
         (12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
         np.ascontiguousarray(reports),
         table[ACTUAL].to_numpy(dtype=float, copy=True),
         day_ahead.copy(),
         real_time - day_ahead,
+        np.full(reports.shape, np.nan),
     )
+
+
+def meters_of(loads: Loads, hours: Hours) -> Floats:
+    """The metered demands in these hours, with NaN where there is none."""
+    meters = loads.meters.reindex(hours.times, columns=loads.players).to_numpy(float)
+    return np.broadcast_to(meters, hours.reports.shape)
 
 
 def require_complete(loads: Loads) -> None:

@@ -1,7 +1,7 @@
 """Slots: complete hours, each with the window of earlier hours that its players have seen."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class Slots(Hours):
     def day_ahead_bills(self, settings: Settings) -> Floats:
         """Each player's bill at the slots' reports."""
         return day_ahead_bills(self.reports, self.price_levels, settings)
+
+    def centred_as(self, hours: Hours) -> "Slots":
+        """With the prior's centres that these hours, which include the slots, were given."""
+        return replace(self, centres=hours.centres[np.searchsorted(hours.seconds, self.seconds)])
 
     @property
     def past_gaps(self) -> Floats:

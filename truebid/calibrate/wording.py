@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from truebid.calibrate.estimators import estimator_for
-from truebid.calibrate.hours import Hours
+from truebid.calibrate.hours import Hours, meters_of
 from truebid.calibrate.prices import has_measured_costs, spreads_of, usual_price
 from truebid.data_sources.loads import Loads
-from truebid.display import counted, number, per, some
+from truebid.display import counted, number, per, percent, some
+from truebid.models.arrays import SAME_MWH, ratio
 from truebid.models.intervals import LEAST_WEEKS
 from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
@@ -78,6 +79,8 @@ def assumptions(
     if loads.synthetic:
         found.append("This market is synthetic: its figures describe no real market.")
     found += price_sources(hours, settings, unset_costs)
+    if settings.prior == "metered":
+        found.append(_over_reports(loads, hours))
     if settings.split:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
         found.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
@@ -90,6 +93,15 @@ def assumptions(
     if accounting := loads.accounting():
         found.append(accounting)
     return tuple(found)
+
+
+def _over_reports(loads: Loads, hours: Hours) -> str:
+    shortfalls = (meters_of(loads, hours) - hours.reports)[hours.retained]
+    share = ratio((shortfalls < -SAME_MWH).sum(), np.isfinite(shortfalls).sum())
+    return (
+        "The demands are centred on the meters. No demand may be below its report, so they cannot"
+        f" match the {percent(share, 0)} of meters that are."
+    )
 
 
 def price_sources(hours: Hours, settings: Settings, unset_costs: tuple[str, ...]) -> list[str]:

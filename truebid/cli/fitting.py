@@ -59,6 +59,13 @@ def calibrate(
             metavar="none|month|year", help="Hold capacities and shares fixed over this period."
         ),
     ] = None,
+    prior: Annotated[
+        str | None,
+        Option(
+            metavar="history|metered|proportional|equalising",
+            help="What is expected of the demands.",
+        ),
+    ] = None,
     ownership: Annotated[
         str | None,
         Option(
@@ -83,7 +90,14 @@ def calibrate(
 ) -> None:
     """Fit a market, and compare M^E with M^S."""
     settings = settings_from(
-        chosen, reading, pool=pool, ownership=ownership, effort=effort, backend=backend, seed=seed
+        chosen,
+        reading,
+        pool=pool,
+        prior=prior,
+        ownership=ownership,
+        effort=effort,
+        backend=backend,
+        seed=seed,
     )
     from truebid.analysis.counterfactual.comparison import comparison_findings
     from truebid.calibrate.workers import Workers

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL
+from truebid.data_sources.columns import ACTUAL, DA_PRICE, RT_PRICE, meter_of
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models import Player, Stack, form_beliefs
@@ -14,10 +14,11 @@ from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.kernels.outlooks import best_responses
 from truebid.models.market import consumer_shares
 from truebid.models.replay import play_forward
+from truebid.models.settlement import clear
 from truebid.settings import Settings, limits
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
-_DEMAND_SPREAD = 0.015
+_DEMAND_SPREAD, _MOST_FORECAST_ERROR = 0.015, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ def synthetic_market(
     capacities: Sequence[float] = (60.0, 80.0, 100.0),
     strategic: bool = True,
     noise_mwh: float = 0.0,
+    forecast_error: float = 0.0,
+    prices: bool = False,
+    meters: bool = False,
     settings: Settings | None = None,
     seed: int = 0,
 ) -> SyntheticMarket:
@@ -64,6 +68,12 @@ def synthetic_market(
         capacities: The real-time units' capacities in MWh, less the backstop's.
         strategic: Whether players best-respond. Otherwise they report their demand.
         noise_mwh: The standard deviation of a normal error that is added to each report.
+        forecast_error: The standard deviation of each player's error in forecasting its demand, as
+            a share of it; real ones are about 0.03. Players respond to their forecasts. Half of
+            the variance is common to all players, and most of it lasts for the whole day.
+        prices: Add `da_price`, which follows the load, and `rt_price`, which lies the real-time
+            stack's spread above it, both with noise.
+        meters: Add the true demands as `metered_` columns.
         settings: The market's rules, and the clock hours to simulate.
         seed: Seeds the demands and the errors.
 
@@ -80,6 +90,10 @@ def synthetic_market(
     names, units = list(sizes), len(settings.real_time.costs)
     if days < 1 or noise_mwh < 0 or len(names) < 2 or min(sizes.values()) <= 0:
         raise SettingsError("A market needs a day, noise ≥ 0, and two players with positive sizes.")
+    if not 0 <= forecast_error <= _MOST_FORECAST_ERROR:
+        raise SettingsError(
+            f"forecast_error is a share from 0 to {_MOST_FORECAST_ERROR}, such as 0.03."
+        )
     limits.require_at_most("days", days, limits.SIMULATED_DAYS)
     limits.require_market_size(len(names), units, settings.horizon)
     if ownership is None:
@@ -108,11 +122,16 @@ def synthetic_market(
     demands = draw_demands(shape)
     totals = demands.sum(axis=1)
     errors = noise_mwh * random.standard_normal(demands.shape)
+    # A stream of its own, so that a seed gives the same demands with and without these errors.
+    misses = _forecast_errors(day, len(names), np.random.default_rng([seed, 1]))
+    forecasts = demands * np.exp(forecast_error * misses)
 
     def respond(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
-        intended = demands[rows]
+        intended = forecasts[rows]
         if strategic:
-            beliefs = form_beliefs(settings.beliefs, past_reports, past_totals, totals[rows])
+            beliefs = form_beliefs(
+                settings.beliefs, past_reports, past_totals, intended.sum(axis=1)
+            )
             player = Player(intended, valuation_floor(settings), shares)
             intended, _ = best_responses(market, beliefs, player)
         return np.maximum(intended + errors[rows], 0.0)
@@ -123,6 +142,14 @@ def synthetic_market(
 
     index = clock.tz_convert("UTC").as_unit("us").rename("time")
     table = pd.DataFrame(np.column_stack([reports, totals]), index, [*names, ACTUAL])
+    if prices:
+        cleared = clear(market, reports, totals)
+        day_ahead = cleared.da_price * shape**2 * np.exp(0.15 * random.standard_normal(days)[day])
+        spread = cleared.rt_price - cleared.da_price
+        spread += 0.2 * cleared.da_price * random.standard_normal(len(day))
+        table[DA_PRICE], table[RT_PRICE] = day_ahead.round(2), (day_ahead + spread).round(2)
+    if meters:
+        table[list(map(meter_of, names))] = demands
     return SyntheticMarket(
         Loads(table, notes=("These hours are simulated.",), synthetic=True),
         pd.DataFrame(demands, index, names),
@@ -130,6 +157,13 @@ def synthetic_market(
         tuple(market.real_time.capacities.tolist()),
         settings,
     )
+
+
+def _forecast_errors(day: Ints, players: int, random: np.random.Generator) -> Floats:
+    """Standard normal, for each hour and player."""
+    daily = random.standard_normal((day.max(initial=0) + 1, players + 1))[day]
+    errors = np.sqrt(0.8) * daily + np.sqrt(0.2) * random.standard_normal(daily.shape)
+    return floats((errors[:, :1] + errors[:, 1:]) / np.sqrt(2))
 
 
 def _shares(names: list[str], ownership: Mapping[str, Sequence[float]], units: int) -> Floats:

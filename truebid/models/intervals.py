@@ -10,7 +10,7 @@ _WEEK, _FIRST_MONDAY = 7 * DAY, 4 * DAY
 #: With less data there is no interval.
 LEAST_WEEKS = 4
 # Neighbouring weeks are alike too, so blocks are two weeks or more wherever the period allows.
-_MOST_BLOCKS = 13
+_MOST_BLOCKS, _SINGLE_WEEKS_BELOW = 13, 6
 _FEW_DAYS, _NORMAL_QUANTILE = 10, 1.96
 
 
@@ -38,10 +38,12 @@ def blocks_of_weeks(seconds: Ints) -> Ints | None:
     return weeks * blocks // count if count >= LEAST_WEEKS else None
 
 
-def jackknife_interval(estimate: float, without_each: Floats) -> tuple[float, float]:
+def jackknife_interval(seconds: Ints, estimate: float, without_each: Floats) -> tuple[float, float]:
     """Student's 95% interval, from the estimates that leave out one block each."""
     count = len(without_each)
-    reach = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without_each.var())
+    # Blocks of a single week are much like their neighbours, which costs a degree of freedom.
+    freedom = count - 1 - (seconds[-1] - seconds[0] < _SINGLE_WEEKS_BELOW * _WEEK - 2 * DAY)
+    reach = stdtrit(freedom, 0.975) * np.sqrt((count - 1) * without_each.var())
     return float(estimate - reach), float(estimate + reach)
 
 
@@ -53,7 +55,7 @@ def ratio_interval(seconds: Ints, top: Floats, bottom: Floats) -> tuple[float, f
     if np.any(bottoms.sum() - bottoms <= 0):
         return np.nan, np.nan
     estimate, others = tops.sum() / bottoms.sum(), (tops.sum() - tops) / (bottoms.sum() - bottoms)
-    low, high = jackknife_interval(estimate, others)
+    low, high = jackknife_interval(seconds, estimate, others)
     if top.min() >= 0 and estimate > 0:
         # What cannot be negative is skewed upward, and a sample without its spikes looks too sure.
         low, high = max(low, 0.0), estimate * np.exp(min(high / estimate - 1, 3.0))
@@ -77,7 +79,7 @@ def slope_interval(seconds: Ints, x: Floats, y: Floats) -> tuple[float, float, f
     if blocks is None:
         return estimate, np.nan, np.nan
     others = terms.sum(axis=1, keepdims=True) - block_sums(blocks, terms)
-    return estimate, *jackknife_interval(estimate, slope(others))
+    return estimate, *jackknife_interval(seconds, estimate, slope(others))
 
 
 def share_interval(seconds: Ints, happened: Floats) -> tuple[float, float]:

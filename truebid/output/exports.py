@@ -22,6 +22,7 @@ _UNITS = {
     "time": "start of the hour, UTC",
     "report": "MWh",
     "demand": "MWh",
+    "model": "MWh",
     "response": "MWh",
     "capacity": "MWh",
     "valuation": "currency per MWh",
@@ -32,7 +33,7 @@ _MOST_SHEET_ROWS = 1_048_575
 
 
 def export(run: Calibration, path: StrPath, format: str | None = None) -> list[Path]:
-    """Write the primitives and the capacities with their units, and any ranges beside them.
+    """Write the primitives and the capacities with their units, intervals and any ranges.
 
     Args:
         run: The run.
@@ -74,9 +75,13 @@ def export(run: Calibration, path: StrPath, format: str | None = None) -> list[P
 
 
 def _tables(run: Calibration) -> dict[str, pd.DataFrame]:
-    primitives, capacities = run.primitives, run.capacities
+    primitives, capacities = _with_ranges(run.primitives, run.intervals), run.capacities
     if run.ranges is not None:
-        primitives = _with_ranges(primitives, run.ranges)
+        primitives = _with_ranges(primitives, run.ranges.filter(like="share_"))
+        for end in ("low", "high"):
+            # The first release stored the model's range as the demand's own.
+            stored = run.ranges.filter(like=f"demand_mwh_{end}").iloc[:, -1]
+            primitives[f"model_demand_mwh_{end}"] = stored
         capacities = _with_ranges(
             capacities, run.ranges.iloc[:: len(run.players)].reset_index(drop=True)
         )
@@ -117,6 +122,8 @@ def _notes(run: Calibration) -> list[str]:
             f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any"
             " valuation on its floor."
         ),
+        "demand_mwh_low and _high hold a real demand about nine times in ten, and may lie below the"
+        " report. Every other range takes the model as true.",
         trust(run.findings),
     ]
 

@@ -20,7 +20,12 @@ Hour = Annotated[Whole, Field(ge=0, le=23)]
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "0.1": {"ownership": "free", "prices": "assumed", "search": {"good_enough_mwh": 3}},
+    "0.1": {
+        "prior": "proportional",
+        "ownership": "free",
+        "prices": "assumed",
+        "search": {"good_enough_mwh": 3},
+    },
     "paper": {
         "utility": "allocated",
         "beliefs": "independent",
@@ -90,7 +95,8 @@ class Settings(Section):
     currency: str | None = None
     beliefs: Literal["scaled", "joint", "independent"] = "scaled"
     utility: Literal["settled", "allocated"] = "settled"
-    prior: Literal["proportional", "equalising"] = "proportional"
+    #: Unless it is given, the pooled fit takes `proportional`.
+    prior: Literal["history", "metered", "proportional", "equalising"] = "history"
     reach: Literal["gap", "total"] = "gap"
     pool: Literal["none", "month", "year"] = "none"
     ownership: Literal["free", "exclusive", "none"] = "exclusive"

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from truebid.analysis.checks.recovery import share_by_size
 from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
@@ -44,7 +43,7 @@ class Demo(Shown):
         truth = self.market.demands.loc[slots.times].to_numpy()
         fitted, by_size = (
             rmse(guess - truth)
-            for guess in (self.run.fitted.solution.demands, share_by_size(slots))
+            for guess in (self.run.fitted.solution.demands, slots.demands_by_size)
         )
         return [
             *blocks_of(self.run),

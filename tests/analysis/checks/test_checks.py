@@ -8,7 +8,7 @@ from truebid import Settings
 from truebid.analysis.checks.holdout import naive_guess, predict
 from truebid.analysis.checks.placebo import judge, placebo_slots
 from truebid.analysis.checks.ranges import find_ranges
-from truebid.analysis.checks.recovery import recover, share_by_size
+from truebid.analysis.checks.recovery import recover
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import with_windows
 from truebid.calibrate.workers import Workers
@@ -121,7 +121,7 @@ def test_recovery_is_tried_with_the_noise_that_the_fit_leaves():
     )
     run = truebid.fit(market.loads, market.settings)
     truth, slots = market.demands.loc[run.capacities["time"]].to_numpy(), run.fitted.slots
-    assert rmse(run.fitted.solution.demands - truth) > rmse(share_by_size(slots) - truth) / 2
+    assert rmse(run.fitted.solution.demands - truth) > rmse(slots.demands_by_size - truth) / 2
     found = recover(run.fitted)
     assert found["noise_mwh"] == approx(run.fit["rmse_mwh"])
     assert not found["recovers_demands"]

@@ -8,7 +8,6 @@ from pytest import approx
 import truebid
 from truebid import Settings
 from truebid.analysis.checks.ranges import find_ranges
-from truebid.analysis.checks.recovery import share_by_size
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.regret.tables import Regrets, least_total, without_each
 from truebid.calibrate.workers import Workers
@@ -68,7 +67,7 @@ def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities):
     truth = market.demands.loc[run.fitted.slots.times].to_numpy()
     assert (
         rmse(run.fitted.solution.demands - truth)
-        <= rmse(share_by_size(run.fitted.slots) - truth) / 2
+        <= rmse(run.fitted.slots.demands_by_size - truth) / 2
     )
     cheapest = run.primitives.groupby("player")["share_1"].mean()
     assert cheapest[owner] > 3 * cheapest.drop(owner).max()

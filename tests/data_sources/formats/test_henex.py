@@ -42,7 +42,7 @@ def test_greece_2024_equals_the_expected_table(greece, data):
         "retained": 6503,
     }
     assert (
-        "74% of hours, in 46% once cleared losses are counted, and in 2% with Crete"
+        "+107 MWh as published, -12 net of cleared losses, and -394 net of Crete too"
         in greece.accounting()
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from truebid.analysis.checks import placebo, sensitivity
 from truebid.analysis.checks.holdout import holdout
+from truebid.analysis.checks.mark import mark
 from truebid.analysis.checks.ranges import find_ranges
 from truebid.analysis.checks.recovery import recover
 from truebid.analysis.checks.refits import refitted_figures, sample_hours
@@ -17,9 +18,10 @@ from truebid.analysis.checks.verdicts import with_verdicts
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.counterfactual.next_day import headline_parts, play
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.estimators import estimator_for
+from truebid.calibrate.estimators import estimator_for, with_pool
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable
@@ -42,8 +44,9 @@ def check(
 ) -> Checks:
     """Say how far a run can be believed, by six checks with a verdict each.
 
-    They are placebos, a hold-out, recovery, ranges, intervals and sensitivity. The ranges and
-    the hold-out use every slot; the checks that fit again use a sample of whole clock hours.
+    They are placebos, a hold-out, recovery, ranges, intervals and sensitivity. Where the run has
+    meters, its mark against them comes first. The ranges and the hold-out use every slot; the
+    checks that fit again use a sample of whole clock hours.
 
     Args:
         run: The run.
@@ -67,8 +70,13 @@ def check(
         )
     limits.require_at_most("placebos", placebos, limits.PLACEBOS)
     # So many refits would take hours on the reference backend, so they use the fast one.
-    fast = replace(run.fitted, settings=run.settings.replace(backend="fast"))
     workers, hours = Workers(jobs), complete_hours(run.loads, run.settings)
+    hours = with_centres(hours, run.loads, run.settings)
+    fast = replace(
+        run.fitted,
+        slots=run.fitted.slots.centred_as(hours),
+        settings=run.settings.replace(backend="fast"),
+    )
     settings, estimator = _sampled(fast.slots, fast.settings, sample), estimator_for(fast.settings)
     sampled = fast[np.isin(fast.slots.clock_hours, settings.hours)]
     slots, variations = sampled.slots, sensitivity.variations(run.loads, fast.settings)
@@ -83,7 +91,7 @@ def check(
         "recovery": [partial(recover, sampled)],
     }
     if not estimator.tells_noise:
-        pooled = _sampled(fast.slots, fast.settings.replace(pool="year"), sample)
+        pooled = _sampled(fast.slots, with_pool(fast.settings, "year"), sample)
         refits["pooled"] = placebo.trials(hours, pooled, placebos)
 
     # The ranges and the hold-out each take about a quarter as long as all the refits.
@@ -95,13 +103,14 @@ def check(
     found = {name: [done[n] for n, task in enumerate(tasks) if task[0] == name] for name in refits}
     table, spans = find_ranges(run, tolerance, workers)
     report((len(tasks) + total) // 2, total)
-    predicted = holdout(fast, hours, workers)
+    predicted = holdout(fast, run.loads, workers)
     report(total, total)
 
     by_seed, deciding = found["seeds"], placebo.judge(found.get("pooled", found["placebo"]))
     varied = [{"name": name, **one} for name, one in zip(variations, found["varied"], strict=True)]
     evidence = {"pooled": deciding, "evidence_of_strategy": placebo.gives_evidence(deciding)}
     figures = {
+        "meters": mark(run, table),
         "fit": run.fit,
         "sample": {"hours": settings.hours, "slots": len(slots), "of": len(fast)},
         "ranges": spans,

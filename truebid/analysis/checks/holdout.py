@@ -1,7 +1,7 @@
 """Predict each slot's reports from earlier slots and its total load alone.
 
-The run's own primitives cannot serve: its default day-ahead edges, and any pooled values, have seen
-the whole period. So the slots are fitted again, each with only what was known before it.
+The run's own primitives cannot serve: its prior, its default day-ahead edges and any pooled values
+have seen the whole period. So the slots are fitted again, each with only what was known before it.
 """
 
 from dataclasses import replace
@@ -14,10 +14,12 @@ from truebid.calibrate.defaults import data_capacities, default_capacities
 from truebid.calibrate.estimator import EarlierFit
 from truebid.calibrate.estimators import estimator_for
 from truebid.calibrate.fitted import FittedMarket
-from truebid.calibrate.hours import Hours
+from truebid.calibrate.hours import Hours, complete_hours
+from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Workers
+from truebid.data_sources.loads import Loads
 from truebid.models.arrays import Floats, Ints, floats, rmse
 from truebid.models.beliefs import window_shares
 from truebid.models.intervals import ratio_interval
@@ -26,12 +28,12 @@ from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
 
-def holdout(fitted: FittedMarket, hours: Hours, workers: Workers) -> dict[str, Any]:
+def holdout(fitted: FittedMarket, loads: Loads, workers: Workers) -> dict[str, Any]:
     slots, settings = fitted.slots, fitted.settings
     guesses = {
-        "": predict(slots, hours, settings, workers),
+        "": predict(slots, loads, settings, workers),
         "naive_": naive_guess(slots),
-        "no_ownership_": predict(slots, hours, settings.replace(ownership="none"), workers),
+        "no_ownership_": predict(slots, loads, settings.replace(ownership="none"), workers),
     }
     squares = {name: ((guess - slots.reports) ** 2).mean(axis=1) for name, guess in guesses.items()}
     figures: dict[str, Any] = {
@@ -50,8 +52,10 @@ def naive_guess(slots: Slots) -> Floats:
     )
 
 
-def predict(slots: Slots, hours: Hours, settings: Settings, workers: Workers) -> Floats:
+def predict(slots: Slots, loads: Loads, settings: Settings, workers: Workers) -> Floats:
     """The predicted reports of every fit slot."""
+    hours = with_centres(complete_hours(loads, settings), loads, settings, past_only=True)
+    slots = slots.centred_as(hours)
     if settings.day_ahead.capacities == data_capacities(hours):
         slots = _with_known_edges(slots, hours)
     series, predictions = list(slots.series()), np.empty(slots.reports.shape)

@@ -27,11 +27,15 @@ def placebo_slots(hours: Hours, settings: Settings, number: int) -> Slots:
     """
     random = np.random.default_rng([settings.seed, number])
     kept = hours[hours.retained]
-    ratios = kept.reports / kept.totals[:, None]
+    donors = np.arange(len(kept))
     for series in kept.series():
         for block in np.array_split(series, max(1, len(series) // _BLOCK_SLOTS)):
-            ratios[block] = ratios[random.permutation(block)]
-    return with_windows(replace(kept, reports=ratios * kept.totals[:, None]), settings)
+            donors[block] = random.permutation(block)
+    reports, centres = (
+        (part / kept.totals[:, None])[donors] * kept.totals[:, None]
+        for part in (kept.reports, kept.centres)
+    )
+    return with_windows(replace(kept, reports=reports, centres=centres), settings)
 
 
 def fits(slots: Slots, settings: Settings) -> tuple[float, float]:

@@ -33,9 +33,13 @@ def find_ranges(
     outcomes = workers.map(figures_of, [(one,) for one in (fitted, *extremes)])
 
     columns: dict[str, Any] = {}
+    intervals = run.intervals
     for end, suffix in enumerate(("_low", "_high")):
         columns |= {
-            f"demand_mwh{suffix}": ends.demands[:, end],
+            f"demand_mwh{suffix}": intervals[f"demand_mwh{suffix}"]
+            .to_numpy()
+            .reshape(slots.reports.shape),
+            f"model_demand_mwh{suffix}": ends.demands[:, end],
             **numbered("share", ends.shares[:, end], suffix),
         }
         columns |= numbered("capacity", ends.capacities[:, end, None], suffix)
@@ -45,6 +49,7 @@ def find_ranges(
         "tolerance": tolerance,
         "demand_width_mwh": widths.mean(),
         "demand_width_of_gap": ratio(widths.mean(), slots.gaps.mean()),
+        "interval_width_mwh": (intervals["demand_mwh_high"] - intervals["demand_mwh_low"]).mean(),
         "valuations_on_floor": on_floor(solution.valuations, run.settings).mean(),
         "not_identified": ["valuations on their floor", "the last capacity"],
         "players": {

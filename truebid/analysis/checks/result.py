@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from truebid.analysis.checks.mark import mark_findings
 from truebid.analysis.checks.verdicts import placebo_verdict
 from truebid.calibrate.calibration import Calibration, require_own_findings
 from truebid.calibrate.wording import trust
@@ -25,8 +26,9 @@ class Checks(Shown):
     """What `check` returns.
 
     Attributes:
-        ranges: For each slot and player, `_low` and `_high` of the demand (MWh), the shares and
-            the capacities (MWh) that explain the reports almost as well as the fit does.
+        ranges: For each slot and player, `_low` and `_high`. For `demand_mwh` they are the 90%
+            interval. For `model_demand_mwh`, the shares and the capacities (MWh) they are the
+            values that explain the reports almost as well as the fit does, if the model is true.
 
     Example:
         >>> checks = truebid.check(run, placebos=1)
@@ -71,7 +73,9 @@ def check_findings(figures: Mapping[str, Any]) -> list[Block]:
     def verdict(name: str, title: str) -> str:
         return f"{title}. {figures[name]['verdict']}"
 
+    marked = figures.get("meters")
     return [
+        *([verdict("meters", "Meters"), *mark_findings(marked)] if marked else []),
         (
             f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds,"
             " sensitivity and recovery are refitted on a seeded sample: the clock hours"

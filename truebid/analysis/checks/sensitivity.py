@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from truebid.analysis.checks.refits import refitted_figures, sample_hours
-from truebid.calibrate.estimators import estimator_for
+from truebid.calibrate.estimators import estimator_for, with_pool
 from truebid.calibrate.hours import Hours, complete_hours
 from truebid.calibrate.prices import spreads_of
+from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import with_windows
 from truebid.data_sources.columns import CLEARED
 from truebid.data_sources.loads import Loads
@@ -29,7 +30,7 @@ def variations(loads: Loads, settings: Settings) -> dict[str, Settings]:
         },
         **_cost_changes(complete_hours(loads, settings), settings),
         f"Prior {other_prior}": {"prior": other_prior},
-        rival: {"pool": other_pool},
+        rival: with_pool(settings, other_pool).model_dump(include={"pool", "prior"}),
     }
     present = [name for name in CLEARED if name in loads.table]
     for count in (present[:n] for n in range(len(present) + 1)):
@@ -66,7 +67,9 @@ def _cost_changes(hours: Hours, settings: Settings) -> dict[str, dict[str, Any]]
 def vary(loads: Loads, settings: Settings, wanted: int) -> dict[str, float]:
     """The headline figures on a sample, and the number of fit slots in the whole period."""
     try:
-        slots = with_windows(complete_hours(loads, settings), settings)
+        slots = with_windows(
+            with_centres(complete_hours(loads, settings), loads, settings), settings
+        )
     except DataError:
         return {"fit_slots": 0, "slots": 0}
     sample = slots[np.isin(slots.clock_hours, sample_hours(slots, settings, wanted))]

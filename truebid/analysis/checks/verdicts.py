@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from truebid.analysis.checks.mark import mark_verdict
 from truebid.calibrate.wording import LEAST_PLACEBOS, TOO_FEW_PLACEBOS
 from truebid.display import number, percent
 from truebid.models.intervals import LEAST_WEEKS
@@ -25,6 +26,11 @@ def with_verdicts(figures: dict[str, Any]) -> dict[str, Any]:
     judged = figures | {
         name: figures[name] | {"verdict": judge(figures[name])} for name, judge in judges.items()
     }
+    marked = ""
+    if meters := figures["meters"]:
+        judged["meters"] = meters | {"verdict": mark_verdict(meters)}
+        marked = f"the demands miss the meters by {number(meters['ratio'], 2)} times as much as"
+        marked = f"{marked} sharing the gap by size does, " * (not meters["fitted_to_meters"])
     placebo, holdout, ranges = figures["placebo"], figures["holdout"], figures["ranges"]
     strategy = (
         f"the placebos give {'' if placebo['evidence_of_strategy'] else 'no '}evidence of strategy"
@@ -35,7 +41,7 @@ def with_verdicts(figures: dict[str, Any]) -> dict[str, Any]:
     if not holdout["long_enough"]:
         predicts = "the run is too short to judge the model's predictions"
     width = f"a demand's range covers {percent(ranges['demand_width_of_gap'], 0)} of the gap"
-    return judged | {"verdict": f"Checked: {strategy}, {predicts}, and {width}."}
+    return judged | {"verdict": f"Checked: {marked}{strategy}, {predicts}, and {width}."}
 
 
 def _better(beats: bool) -> str:
@@ -46,8 +52,8 @@ def _ranges(ranges: Mapping[str, Any]) -> str:
     narrow = (ranges["demand_width_of_gap"] or 0) < _NARROW
     low, high = ranges["counterfactual"]["imbalance_removed"]
     return (
-        f"The data {'narrow down' if narrow else 'do not pin down'} who withholds what: a demand's"
-        f" range is {number(ranges['demand_width_mwh'])} MWh wide,"
+        f"The data {'narrow down' if narrow else 'do not pin down'} who withholds what: within"
+        f" the model a demand's range is {number(ranges['demand_width_mwh'])} MWh wide,"
         f" {percent(ranges['demand_width_of_gap'], 0)} of the gap. At the ranges' ends M^S removes"
         f" {percent(low)} to {percent(high)} of the imbalance. Not identified: the"
         f" {percent(ranges['valuations_on_floor'], 0)} of valuations that rest on their floor, and"

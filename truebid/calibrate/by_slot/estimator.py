@@ -17,7 +17,7 @@ from truebid.models.arrays import Floats, Ints, floats
 
 class BySlot(Estimator):
     title, sample_slots, slots_in_a_group = "fitted slot by slot", 1000, 128
-    tells_noise, rival = False, ("Pooled by year", "year")
+    tells_noise, rival, default_prior = False, ("Pooled by year", "year"), "history"
 
     def groups(self, slots: Slots) -> list[Ints]:
         return np.array_split(np.arange(len(slots)), -(-len(slots) // self.slots_in_a_group))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from truebid.calibrate.capacities import given_capacities, starting_capacity
+from truebid.calibrate.priors.centres import PRIOR_WEIGHTS
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats
 from truebid.settings import Settings
@@ -10,7 +11,6 @@ from truebid.settings.derived import valuation_floor
 
 SHARE_WEIGHT = 0.005
 VALUATION_WEIGHT = 0.005
-PRIOR_WEIGHT = 0.05
 
 WARM_UP_HORIZON = 2
 STEP = 0.7
@@ -28,7 +28,7 @@ class QPSettings(NamedTuple):
     """The settings that shape the inner QP."""
 
     valuation_floor: float
-    proportional: bool
+    prior_weight: float
     reach_total: bool
     owners: bool
     exclusive: bool
@@ -60,7 +60,7 @@ class Primitives(NamedTuple):
 def qp_settings(settings: Settings) -> QPSettings:
     return QPSettings(
         valuation_floor(settings),
-        proportional=settings.prior == "proportional",
+        prior_weight=PRIOR_WEIGHTS[settings.prior],
         reach_total=settings.reach == "total",
         owners=settings.ownership != "none",
         exclusive=settings.ownership == "exclusive",

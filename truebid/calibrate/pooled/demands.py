@@ -3,10 +3,14 @@
 import numpy as np
 
 from truebid.calibrate.pooled.search import Parameters
+from truebid.calibrate.priors.centres import CENTRED, PRIOR_WEIGHTS, prior_terms
 from truebid.calibrate.regret.tables import Regrets, without_each
 from truebid.calibrate.slots import Slots
-from truebid.models.arrays import Floats, floats
+from truebid.models.arrays import SAME_MWH, Floats, floats
 from truebid.settings import Settings
+
+# Makes a centred prior normal: for `history`, with a deviation of about a sixth of the gap.
+_PRECISION = 1.25
 
 
 def central_demands(slots: Slots, settings: Settings, found: Parameters, least: float) -> Floats:
@@ -16,19 +20,30 @@ def central_demands(slots: Slots, settings: Settings, found: Parameters, least: 
     """
     regrets = Regrets(slots, settings, steps=64)
     parts = np.arange(regrets.steps + 1) / regrets.steps
-    sizes = np.ones(regrets.players)
-    if settings.prior == "proportional" and slots.reports.any():
-        sizes = regrets.players * slots.reports.sum(axis=0) / slots.reports.sum()
-    # A Dirichlet prior of that mean decides wherever the regret is silent.
     weights = [
-        (size - 1) * np.log(parts + parts[1] / 2) - table[0] / (found.regret + least)
-        for size, table in zip(sizes, found.tables(regrets), strict=True)
+        prior - table[0] / (found.regret + least)
+        for prior, table in zip(
+            _log_priors(slots, settings, parts), found.tables(regrets), strict=True
+        )
     ]
     marginals = np.stack(weights, axis=1) + np.stack(without_each(weights, _add_logs), axis=1)
     chances = np.exp(marginals - marginals.max(axis=-1, keepdims=True))
     taken = chances @ parts / chances.sum(axis=-1)
     taken /= taken.sum(axis=1, keepdims=True)
     return floats(slots.reports + np.maximum(slots.gaps, 0.0)[:, None] * taken)
+
+
+def _log_priors(slots: Slots, settings: Settings, parts: Floats) -> list[Floats]:
+    """Each player's, for each part of the gap. They decide wherever the regret is silent."""
+    if settings.prior in CENTRED:
+        expected = prior_terms(slots, settings)[1] / np.maximum(slots.gaps, SAME_MWH)[:, None]
+        precision = _PRECISION * PRIOR_WEIGHTS[settings.prior]
+        return [-precision * (parts - own[:, None]) ** 2 for own in expected.T]
+    sizes = np.ones(slots.reports.shape[1])
+    if settings.prior == "proportional" and slots.reports.any():
+        sizes = len(sizes) * slots.reports.sum(axis=0) / slots.reports.sum()
+    # A Dirichlet prior of that mean.
+    return [(size - 1) * np.log(parts + parts[1] / 2) for size in sizes]
 
 
 def _add_logs(first: Floats, second: Floats) -> Floats:

@@ -39,8 +39,8 @@ _PRICES = {
 _METER = re.compile(r"metered[\s_-]+(.+)", re.IGNORECASE)
 # No player is called so, unless the user says that it is.
 _DOUBTFUL = re.compile(
-    r"^(load|demand|consumption|system( load| demand)?|all|hour|period|year|month|day|weekday)$"
-    r"|\b(totals?|sum|actual|prices?|lmp|mcp|spread|imbalance|generation|temperature|meter(ed)?)\b"
+    r"^(load|demand|consumption|system( load| demand)?|all|sum|hour|period|year|month|day|weekday)$"
+    r"|\b(totals?|actual|prices?|lmp|mcp|spread|imbalance|generation|temperature|meter(ed)?)\b"
 )
 # Words that hint at a role, for the flags that a message suggests.
 _HINTS = {

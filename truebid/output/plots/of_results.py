@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from truebid.analysis.checks.mark import GUESSES
 from truebid.analysis.design.result import family_name
 from truebid.analysis.gap_result import Gap
 from truebid.analysis.theory.experiments import Experiments, error_of
@@ -112,6 +113,37 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
         " better. The cost axis is logarithmic, and the panels' scales differ. μ* is the paper's"
         " formula, which ignores the budget.",
         panels,
+    )
+
+
+def mark_chart(marked: Mapping[str, Any]) -> Chart:
+    def bars(title: str, key: str, shade: str, scale: float = 1.0) -> Series:
+        values = [scale * one[key] for one in marked["players"].values()]
+        return Series(title, list(marked["players"]), values, shade, "bars")
+
+    errors = zip(
+        ("rmse_mwh", "by_size_rmse_mwh", "reports_rmse_mwh"), (BLUE, ORANGE, GREY), strict=True
+    )
+    shortfalls = [
+        bars("Metered", "metered_shortfall_mwh", BLACK),
+        bars("Fitted", "fitted_shortfall_mwh", BLUE),
+    ]
+    held = "Meters within the 90% interval"
+    return Chart(
+        "meters",
+        "The fitted demands against the meters",
+        "A lower error is better. No fitted demand can be below its report, so the fit cannot"
+        " follow a player who reports too much.",
+        [
+            Panel(
+                "Error",
+                "Player",
+                "RMSE (MWh)",
+                [bars(GUESSES[key], key, shade) for key, shade in errors],
+            ),
+            Panel("Mean demand less report", "Player", "MWh", shortfalls),
+            Panel(held, "Player", "Share of hours (%)", [bars(held, "held", GREEN, 100)]),
+        ],
     )
 
 

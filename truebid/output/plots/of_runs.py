@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from truebid.analysis.checks.mark import mark
 from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.analysis.gaps import gap_of
 from truebid.calibrate.calibration import Calibration
@@ -24,7 +25,7 @@ from truebid.output.plots.charts import (
     Series,
     colour,
 )
-from truebid.output.plots.of_results import check_chart, design_chart, gap_chart
+from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, mark_chart
 
 _MECHANISMS = {"E": BLUE, "S": ORANGE}
 _MOST_MONTHS = 24
@@ -46,6 +47,8 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     yield _market(run, values)
     yield _payoffs(run, values)
     yield _stack(run)
+    if marked := mark(run):
+        yield mark_chart(marked)
     if "design" in run.findings:
         yield design_chart(run.findings["design"])
     if "check" in run.findings:

@@ -9,7 +9,6 @@ import numpy as np
 from truebid.calibrate.by_slot.compiled.hinge_qp import HARD, HingeQP, solve
 from truebid.calibrate.by_slot.problem import (
     ON_FLOOR,
-    PRIOR_WEIGHT,
     SHARE_WEIGHT,
     VALUATION_WEIGHT,
     Primitives,
@@ -26,6 +25,7 @@ _GAP_PART, _VALUATION, _SHARES = range(3)
 @kernel
 def infer(
     slot: Slot,
+    prior: Floats,
     capacities: Floats,
     prices: sweep.Prices,
     choices: QPSettings,
@@ -33,7 +33,10 @@ def infer(
     tags: Ints,
     out: Primitives,
 ) -> bool:
-    """Write the optimum to `out`, and say whether the solver reached it."""
+    """Write the optimum to `out`, and say whether the solver reached it.
+
+    `prior` has the two rows of `priors.centres.prior_terms`.
+    """
     players, size = len(slot.reports), _SHARES + len(capacities)
     reported = 0.0
     for report in slot.reports:
@@ -56,11 +59,7 @@ def infer(
     reports = np.empty(work.shape[1] + 1)
     for i in range(players):
         report = slot.reports[i]
-        if choices.proportional:
-            weight, centre = reported / max(report, least), 0.0
-        else:
-            weight, centre = 1.0, slot.total / players - report
-        weight *= 2 * PRIOR_WEIGHT * gap / energy**2
+        weight, centre = prior[0, i] * (2 * choices.prior_weight * gap / energy**2), prior[1, i]
         problem.quadratic[i, _GAP_PART, _GAP_PART] = weight * gap
         problem.linear[i, _GAP_PART] = -weight * centre
         problem.quadratic[i, _VALUATION, _VALUATION] = 2 * VALUATION_WEIGHT

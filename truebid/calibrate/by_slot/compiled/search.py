@@ -12,6 +12,7 @@ from truebid.calibrate.by_slot.loss import miss
 from truebid.calibrate.by_slot.problem import Budget, Primitives, QPSettings, Slot
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
+from truebid.calibrate.priors.centres import prior_terms
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Floats, Ints
@@ -33,6 +34,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     capacities = _fit_all(
         slot_arrays(slots, settings, problem.WARM_UP_HORIZON),
         slot_arrays(slots, settings),
+        np.stack(prior_terms(slots, settings), axis=1),
         np.stack([start, low, high], axis=1),
         np.array(streams),
         prices_for(settings),
@@ -47,6 +49,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
 def _fit_all(
     warm_up: SlotArrays,
     full: SlotArrays,
+    priors: Floats,
     boxes: Floats,
     streams: NDArray[np.uint64],
     prices: sweep.Prices,
@@ -76,7 +79,7 @@ def _fit_all(
                     problem.RESTART_STEP * evolution.normal(streams[row])
                 )
                 capacities[unit] = min(max(moved, boxes[row, 1, unit]), boxes[row, 2, unit])
-            if not infer(slot, capacities, prices, choices, work, tags, now):
+            if not infer(slot, priors[row], capacities, prices, choices, work, tags, now):
                 stalled = round_ > 0
                 continue
             if budget.generations:

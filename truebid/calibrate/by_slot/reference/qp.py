@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from truebid.calibrate.by_slot.problem import (
     ON_FLOOR,
-    PRIOR_WEIGHT,
     SHARE_WEIGHT,
     VALUATION_WEIGHT,
     Primitives,
@@ -38,6 +37,7 @@ def infer(
     beliefs: Sequence[Beliefs],
     reports: Floats,
     total: float,
+    prior_terms: Sequence[Floats],
     choices: QPSettings,
     solvers: Sequence[str],
 ) -> tuple[Primitives, str]:
@@ -75,16 +75,14 @@ def infer(
         constraints.append(utility[0] >= utility[1:] - slack)
         all_slack += cp.sum(slack)
 
-    if choices.proportional:
-        prior = cp.sum_squares(cp.multiply(np.sqrt(reports.sum() / sizes), extra))
-    else:
-        # Σ((d − mean d)/energy)² less its constant, which would swamp the solvers' tolerances.
-        prior = cp.sum_squares(extra) + 2 * ((reports - total / players) / energy) @ extra
+    # Less its constant, which would swamp the solvers' tolerances.
+    weights, shortfalls = prior_terms
+    prior = weights @ cp.square(extra) - 2 * (weights * shortfalls / energy) @ extra
     objective = (
         all_slack
         + SHARE_WEIGHT * cp.sum_squares(shares)
         + VALUATION_WEIGHT * cp.sum_squares(rise if settled else 1 + rise)
-        + PRIOR_WEIGHT * prior
+        + choices.prior_weight * prior
     )
     solver = _solve(cp.Problem(cp.Minimize(objective), constraints), solvers)
 

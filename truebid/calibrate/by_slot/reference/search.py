@@ -13,6 +13,7 @@ from truebid.calibrate.by_slot.problem import Budget, Primitives, Slot
 from truebid.calibrate.by_slot.reference import qp
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import prices_for, seed_at, slot_arrays
+from truebid.calibrate.priors.centres import prior_terms
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
 from truebid.errors import SolverError
@@ -82,6 +83,7 @@ def solve_qp(
         [Beliefs(*player) for player in zip(both.others[0], both.residuals[0], strict=True)],
         one.reports[0],
         float(one.totals[0]),
+        [part[0] for part in prior_terms(one, settings)],
         problem.qp_settings(settings),
         settings.solvers,
     )

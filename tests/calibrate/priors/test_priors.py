@@ -1,0 +1,176 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import truebid
+from tests.support import flat
+from truebid import DataError, Settings, SettingsError
+from truebid.analysis.checks.holdout import predict
+from truebid.analysis.checks.mark import mark
+from truebid.calibrate.hours import complete_hours
+from truebid.calibrate.priors.centres import history_centres, nearest_allowed
+from truebid.calibrate.priors.nearby import Nearby
+from truebid.calibrate.workers import Workers
+from truebid.models.arrays import rmse
+
+EVENING = Settings(hours=[19])
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    options = {"forecast_error": 0.04, "prices": True, "meters": True}
+    return truebid.synthetic_market(days=90, settings=Settings(hours="17-20"), seed=3, **options)
+
+
+def changed(loads, **columns):
+    return replace(loads, table=loads.table.assign(**columns))
+
+
+def test_history_never_sees_a_meter(noisy):
+    loads, run = noisy.loads, truebid.fit(noisy.loads, EVENING)
+    swapped = changed(loads, metered_A=loads.table["metered_B"], metered_C=np.nan)
+    for other in (swapped, replace(loads, table=loads.table.filter(regex="^(?!metered)"))):
+        again = truebid.fit(other, EVENING)
+        assert again.primitives.equals(run.primitives)
+        assert again.intervals.equals(run.intervals)
+    assert run.settings.prior == "history"
+
+
+def test_the_choice_of_hours_changes_no_slot(noisy):
+    one, both = (truebid.fit(noisy.loads, Settings(hours=hours)) for hours in ([19], [18, 19]))
+    for name in ("primitives", "intervals"):
+        alone, whole = getattr(one, name), getattr(both, name)
+        assert whole[whole["time"].isin(alone["time"])].reset_index(drop=True).equals(alone)
+
+
+@pytest.mark.parametrize("prior", ["history", "metered"])
+def test_the_hold_out_sees_nothing_later(noisy, prior):
+    loads, cut = noisy.loads, noisy.loads.table.index[4 * 60 + 2]
+    run = truebid.fit(
+        loads, EVENING.replace(prior=prior, day_ahead={"capacities": [700, 700, 9000]})
+    )
+    later = loads.table.index >= cut
+    other = changed(
+        loads, **{name: loads.table[name] * (1 - 0.2 * later) for name in ("B", "metered_A")}
+    )
+    slots = run.fitted.slots[run.fitted.slots.times <= cut]
+    first, second = (predict(slots, one, run.settings, Workers(1)) for one in (loads, other))
+    assert np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("prior", ["history", "metered"])
+def test_both_backends_agree(noisy, prior):
+    settings = EVENING.replace(prior=prior, real_time={"capacities": [60, 80, 100]})
+    fast, reference = (
+        truebid.fit(noisy.loads, settings.replace(backend=name), jobs=1).fitted
+        for name in ("fast", "reference")
+    )
+    assert fast.solution.demands == approx(reference.solution.demands, abs=5e-3)
+    moved = fast.solution.demands - nearest_allowed(fast.slots, fast.slots.centres)
+    assert 0 < rmse(moved) < rmse(fast.slots.demands_by_size - fast.slots.centres)
+
+
+@pytest.mark.parametrize("pool", ["none", "year"])
+def test_a_fit_to_the_meters_is_as_near_as_the_reports_allow(noisy, pool):
+    run = truebid.fit(
+        noisy.loads, EVENING.replace(prior="metered", pool=pool, search={"starts": 1})
+    )
+    slots, meters = run.fitted.slots, noisy.demands.loc[run.fitted.slots.times].to_numpy()
+    demands = cp.Variable(meters.shape)
+    rules = [demands >= slots.reports, cp.sum(demands, axis=1) == slots.totals]
+    cp.Problem(cp.Minimize(cp.sum_squares(demands - meters)), rules).solve("CLARABEL")
+    assert nearest_allowed(slots, meters) == approx(demands.value, abs=0.02)
+    assert rmse(run.fitted.solution.demands - demands.value) < (1 if pool == "none" else 10)
+    assert "of meters that are" in flat(run)
+
+
+def test_meters_may_be_missing_but_not_all_of_them(noisy, market):
+    run = truebid.fit(changed(noisy.loads, metered_B=np.nan), EVENING.replace(prior="metered"))
+    meters = noisy.demands.loc[run.fitted.slots.times].to_numpy()
+    assert run.fitted.slots.centres == approx(meters)
+    assert list(mark(run)["players"]) == ["A", "C"]
+    with pytest.raises(DataError, match="needs metered demands"):
+        truebid.fit(market.loads, Settings(prior="metered"))
+
+
+def test_the_estimate_follows_no_name_no_order_and_no_unit(noisy):
+    hours = complete_hours(noisy.loads, Settings())
+    other = replace(hours, reports=hours.reports[:, ::-1] / 100, totals=hours.totals / 100)
+    assert 100 * history_centres(other)[:, ::-1] == approx(history_centres(hours), abs=1e-5)
+    assert history_centres(hours).sum(axis=1) == approx(hours.totals)
+
+
+def test_players_who_are_fixed_shares_of_a_forecast_share_the_gap_by_size(noisy):
+    table = pd.DataFrame({"forecast": noisy.loads.table[["A", "B", "C"]].sum(axis=1)})
+    loads = truebid.load(table.assign(actual=noisy.loads.table["actual"]))
+    hours = complete_hours(loads, Settings(split="X=0.7,Y=0.2,Z=0.1"))
+    assert history_centres(hours) == approx(np.outer(hours.totals, [0.7, 0.2, 0.1]), abs=0.01)
+
+
+@pytest.mark.parametrize("past_only", [False, True])
+def test_nearby_means_are_those_of_a_plain_loop(noisy, past_only):
+    hours = complete_hours(noisy.loads, Settings())
+    hours = hours[np.random.default_rng(0).random(len(hours)) < 0.7]
+    means = Nearby(hours, past_only=past_only).mean(hours.reports, 3)
+    for row in range(30, len(hours), 17):
+        apart = hours.days - hours.days[row] + 4 * past_only
+        near = (abs(apart) <= 3) & (hours.clock_hours == hours.clock_hours[row])
+        assert means[row] == approx(hours.reports[near].mean(axis=0))
+
+
+def test_a_restless_withholder_is_found():
+    """B leaves up to a fifth of its demand to real time. Sharing by size would blame A."""
+    honest = truebid.synthetic_market(days=60, strategic=False, forecast_error=0.02, meters=True)
+    table = honest.loads.table
+    kept = 1 - 0.2 * np.random.default_rng(0).random(60).repeat(24)
+    marked = mark(truebid.fit(changed(honest.loads, B=table["B"] * kept), EVENING))
+    assert marked["ratio"] < 1
+    assert (
+        max(marked["players"], key=lambda name: marked["players"][name]["fitted_shortfall_mwh"])
+        == "B"
+    )
+
+
+def test_the_mark_on_new_england_2018(data, tmp_path):
+    loads = truebid.load(data / "new-england" / "2018.csv")
+    run = truebid.fit(loads, Settings(hours=[3, 19], timezone="America/New_York"))
+    marked, rows = (
+        mark(run),
+        pd.read_csv(truebid.export(run, tmp_path / "out.csv")[0], parse_dates=["time"]),
+    )
+    meters = loads.meters.loc[rows["time"].unique()].to_numpy().ravel()
+    reported = rows.groupby("time")["report_mwh"].transform("sum")
+    by_size = rows["report_mwh"] / reported * loads.table["actual"][rows["time"]].to_numpy()
+    assert marked["ratio"] == approx(rmse(rows["demand_mwh"] - meters) / rmse(by_size - meters))
+    assert marked["reports_rmse_mwh"] == approx(rmse(rows["report_mwh"] - meters))
+    assert marked["ratio"] < 0.8
+    held = (rows["demand_mwh_low"] <= meters) & (meters <= rows["demand_mwh_high"])
+    assert marked["held"] == approx(held.mean())
+    assert 0.85 < held.mean() < 0.95
+    assert held[meters < rows["report_mwh"]].mean() > 0.7
+
+
+def test_a_check_opens_with_the_mark_and_the_report_draws_it(noisy, tmp_path):
+    run = truebid.fit(noisy.loads, EVENING.replace(search={"starts": 1}))
+    checks = truebid.check(run, placebos=1)
+    assert str(checks).startswith("Meters")
+    assert checks.to_dict()["meters"]["held_by_model_range"] < checks.to_dict()["meters"]["held"]
+    assert checks.ranges["demand_mwh_low"].equals(run.intervals["demand_mwh_low"])
+    assert 'id="meters"' in truebid.report(run, tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_simulated_markets_realistic_options(noisy):
+    honest = truebid.synthetic_market(
+        days=400, strategic=False, forecast_error=0.03, settings=EVENING
+    )
+    errors = np.log(honest.loads.table[["A", "B", "C"]] / honest.demands)
+    assert errors.std().to_numpy() == approx(0.03, rel=0.12)
+    assert errors.corr().iloc[0, 1] == approx(0.5, abs=0.12)
+    assert noisy.loads.meters.equals(noisy.demands)
+    assert truebid.gap(noisy.loads).prices["slope_low"] > 0
+    with pytest.raises(SettingsError, match="forecast_error is a share"):
+        truebid.synthetic_market(forecast_error=3)

@@ -1,0 +1,1 @@
+"""What is expected of the demands before any best response is considered."""

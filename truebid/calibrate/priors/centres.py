@@ -1,0 +1,69 @@
+"""The priors on the demands: each is a weighted distance from a centre."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from truebid.calibrate.hours import Hours, meters_of
+from truebid.calibrate.priors.history import evidence_from
+from truebid.data_sources.loads import Loads
+from truebid.errors import DataError
+from truebid.models.arrays import LEAST_SCALE, Floats, floats
+from truebid.settings import Settings
+
+#: Each prior's weight in the inner QP. Meters are measured, so little may move a demand off them.
+PRIOR_WEIGHTS = {"history": 16.0, "metered": 400.0, "proportional": 0.05, "equalising": 0.05}
+CENTRED = ("history", "metered")
+
+
+def with_centres(
+    hours: Hours, loads: Loads, settings: Settings, *, past_only: bool = False
+) -> Hours:
+    """The hours with the demands that the prior expects. History fills in for a missing meter."""
+    if settings.prior not in CENTRED:
+        return hours
+    centres = history_centres(hours, past_only=past_only)
+    if settings.prior == "metered":
+        meters = meters_of(loads, hours)
+        if np.isnan(meters).all():
+            raise DataError(
+                "The prior `metered` needs metered demands, and the input has none. Add a column"
+                " metered_NAME for each player, or use --prior history."
+            )
+        unknown = np.isnan(meters)
+        centres = np.where(unknown, centres, meters)
+        guessed = (unknown * hours.sizes).sum(axis=1, keepdims=True)
+        rest = hours.totals[:, None] - centres.sum(axis=1, keepdims=True)
+        centres += rest * unknown * hours.sizes / np.maximum(guessed, 1e-12)
+    return replace(hours, centres=centres)
+
+
+def history_centres(hours: Hours, *, past_only: bool = False) -> Floats:
+    return hours.reports + evidence_from(hours, past_only=past_only).shortfalls()
+
+
+def nearest_allowed(hours: Hours, demands: Floats) -> Floats:
+    """The nearest demands that add up to the load and are at least the reports."""
+    shortfalls, gaps = demands - hours.reports, np.maximum(hours.gaps, 0.0)[:, None]
+    largest = np.cumsum(-np.sort(-shortfalls, axis=1), axis=1)
+    cut = ((largest - gaps) / np.arange(1, shortfalls.shape[1] + 1)).max(axis=1, keepdims=True)
+    return floats(hours.reports + np.maximum(shortfalls - cut, 0.0))
+
+
+def prior_terms(hours: Hours, settings: Settings) -> tuple[Floats, Floats]:
+    """The prior as Σ weight·((demand − report − shortfall) / energy)²: weights and shortfalls."""
+    ones, totals = np.ones(hours.reports.shape), hours.totals[:, None]
+    if settings.prior == "proportional":
+        sizes = np.maximum(hours.reports, LEAST_SCALE * totals)
+        return hours.reports.sum(axis=1, keepdims=True) / sizes, 0 * ones
+    if settings.prior == "equalising":
+        return ones, totals / hours.reports.shape[-1] - hours.reports
+    assert not np.isnan(hours.centres).any(), "the hours must have been given their centres"
+    return ones, nearest_allowed(hours, hours.centres) - hours.reports
+
+
+def demand_intervals(hours: Hours) -> tuple[Floats, Floats]:
+    """The ends of each demand's 90% interval, from the history alone. They may pass the report."""
+    evidence = evidence_from(hours)
+    centres, margins = hours.reports + evidence.shortfalls(), evidence.margins()
+    return np.maximum(centres - margins, 0.0), centres + margins

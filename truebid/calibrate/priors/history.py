@@ -1,0 +1,140 @@
+"""Each player's demand, estimated from the reports and the totals alone.
+
+Real shares of the load move slowly and with its level, and reports jump about. So a regression
+explains a player's shortfall by how its report departs from its usual share, and by how restless
+its reports are. `benchmarks/meters.py` fits the weights, which are the same for every player.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from truebid.calibrate.hours import Hours
+from truebid.calibrate.priors.nearby import Nearby
+from truebid.models.arrays import Floats, floats
+
+WEIGHTS = {
+    "above_calm_hours": -0.92,
+    "above_smooth_hours": -0.28,
+    "above_balanced_days": -0.42,
+    "above_this_week": -0.04,
+    "above_all_hours": 0.35,
+    "hours_profile": -0.13,
+    "slope_within_days": 0.49,
+    "slope_between_days": -0.68,
+    "hourly_kinks": -1.05,
+    "daily_jumps": 0.37,
+}
+MARGIN_WEIGHTS = {"scale": 0.68, "days": 0.099, "noise": 0.618, "untold": 0.78}
+
+_WEEK, _FORTNIGHT, _MONTH, _SEASON, _HALF_YEAR = 7, 14, 30, 60, 180
+# As shares of a player's size: the noise that counts as none, and that of a half-wild hour.
+_CALM, _WILD = 1e-3, 0.05
+# An hour counts 1/e as much as a balanced one where its gap is this share of the load.
+_BALANCED = 1 / 30
+
+
+class Evidence(NamedTuple):
+    """What the regression works on, in MWh for each hour and player."""
+
+    by_size: Floats
+    #: Each player's part of whatever the terms leave of the gap.
+    parts: Floats
+    terms: Mapping[str, Floats]
+    #: From 0 to 1: how far the moves in the shares can be errors of the reports at all.
+    trust: Floats
+    #: For the margins: the reports' mean distance from their usual share, the load and the usual
+    #: gap scaled to the player's size, and the number of days that were seen.
+    noise: Floats
+    own_part: Floats
+    own_gap: Floats
+    days: Floats
+
+    def shortfalls(self, weights: Mapping[str, float] = WEIGHTS) -> Floats:
+        """Demand less report, of either sign. They add up to the gap."""
+        explained = floats(sum(weight * self.terms[name] for name, weight in weights.items()))
+        rest = (self.by_size - explained).sum(axis=1, keepdims=True)
+        return floats(self.by_size + self.trust * (explained + self.parts * rest - self.by_size))
+
+    def margins(self, weights: Mapping[str, float] = MARGIN_WEIGHTS) -> Floats:
+        """The distance from the estimate that holds a demand in nine hours out of ten."""
+        told = weights["scale"] * self.days ** -weights["days"]
+        told = told * self.noise ** weights["noise"] * self.own_part ** (1 - weights["noise"])
+        untold = weights["untold"] * self.own_gap
+        return floats(np.sqrt(self.trust * told**2 + (1 - self.trust) * untold**2))
+
+
+def evidence_from(hours: Hours, *, past_only: bool = False) -> Evidence:
+    """With `past_only`, an hour's estimate uses that hour and earlier days, and nothing later."""
+    near, totals = Nearby(hours, past_only=past_only), hours.totals[:, None]
+    reported = hours.reports.sum(axis=1, keepdims=True)
+    sizes = hours.sizes
+    of_load, gap = hours.reports / totals, hours.gaps[:, None] / totals
+    # Logarithms, from the first hour's so that no unit of energy matters.
+    load, bid = (np.log(np.maximum(part, 1e-3 * totals) / totals[0]) for part in (totals, reported))
+
+    size = near.mean(sizes, _SEASON)
+    odd = sizes - near.line(sizes, bid, _SEASON)
+    noise, usual_noise = (
+        near.mean(abs(odd), _SEASON, all_hours=pooled) for pooled in (False, True)
+    )
+    recent_noise, daily = near.mean(abs(odd), _WEEK), abs(near.since_last_day(odd))
+    kinks = abs(near.since_last_hour(near.since_last_hour(odd)))
+
+    def calm(unrest: Floats, power: int = 2) -> Floats:
+        """Weights that favour the hours in which a player's reports are steady."""
+        return np.nan_to_num(
+            (_CALM / (unrest / (size + 1e-12) + _CALM)) ** power * 1e3 ** (power - 1)
+        )
+
+    def above_line(reach: int, weights: Floats, *, all_hours: bool = True) -> Floats:
+        return of_load - near.line(of_load, load, reach, weights, all_hours=all_hours)
+
+    def capped(slope: Floats) -> Floats:
+        """A flat or a peaky load must not pass for a bias larger than its reports' noise."""
+        return floats(usual_noise * np.tanh(slope / (4 * usual_noise + 1e-12)))
+
+    unsteady = noise / (noise + usual_noise + 1e-12)
+    terms = {
+        "above_calm_hours": above_line(_SEASON, calm(recent_noise))
+        * (recent_noise / (recent_noise + _WILD * size + 1e-12)),
+        "above_smooth_hours": above_line(_HALF_YEAR, calm(near.mean(kinks, _WEEK))),
+        "above_balanced_days": above_line(_SEASON, np.exp(-abs(gap) / _BALANCED), all_hours=False),
+        "above_this_week": sizes - near.line(sizes, bid, _WEEK),
+        "above_all_hours": sizes - near.line(sizes, bid, _SEASON, all_hours=True),
+        "hours_profile": (size - near.mean(sizes, _SEASON, calm(noise, 4), all_hours=True))
+        * np.maximum(2 * unsteady - 0.5, 0.0),
+        "slope_within_days": capped(
+            near.slope(near.within_day(sizes), near.within_day(load), _MONTH)
+        ),
+        "slope_between_days": capped(
+            near.slope(
+                sizes - near.mean(sizes, _FORTNIGHT), load - near.mean(load, _FORTNIGHT), _HALF_YEAR
+            )
+        ),
+        "hourly_kinks": near.mean(kinks, _SEASON, all_hours=True),
+        "daily_jumps": near.mean(daily, _WEEK, all_hours=True),
+    }
+    parts = np.nan_to_num(near.mean(daily, _SEASON, all_hours=True)) + _CALM**2 * sizes
+    parts /= parts.sum(axis=1, keepdims=True)
+
+    # Errors in the reports show in the gap. Shares that move more than it does really move.
+    surprise = gap - near.line(gap, load, _SEASON)
+    in_gap, in_shares = (
+        near.mean((part**2).sum(axis=1, keepdims=True), _HALF_YEAR // 2, all_hours=True)
+        for part in (surprise, odd)
+    )
+    trust = np.nan_to_num(np.minimum(in_gap / (in_shares + 1e-12), 1.0) ** 3)
+
+    own_part = totals * np.sqrt(sizes * (1 - sizes))
+    return Evidence(
+        by_size=sizes * hours.gaps[:, None],
+        parts=parts,
+        terms={name: totals * np.nan_to_num(values) for name, values in terms.items()},
+        trust=trust,
+        noise=totals * np.nan_to_num(noise),
+        own_part=own_part,
+        own_gap=own_part * np.sqrt(np.nan_to_num(near.mean(gap**2, _SEASON)) + gap**2),
+        days=near.days_seen(_HALF_YEAR),
+    )

@@ -6,6 +6,7 @@ from .analysis.counterfactual.billing import settle as settle
 from .analysis.counterfactual.bills import Bills as Bills
 from .analysis.counterfactual.comparing import compare as compare
 from .analysis.counterfactual.comparison import Comparison as Comparison
+from .analysis.counterfactual.long_run.result import LongRun as LongRun
 from .analysis.design.choosing import design as design
 from .analysis.design.result import Design as Design
 from .analysis.gap_result import Gap as Gap

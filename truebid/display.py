@@ -176,5 +176,16 @@ class Shown(ABC):
         return as_html(self._blocks())
 
 
+class Detailed(Shown):
+    """A result that prints its answer, and keeps its long tables for those who ask."""
+
+    @abstractmethod
+    def _details(self) -> list[Block]: ...
+
+    def details(self) -> str:
+        """The answer with every table, as `--details` prints it."""
+        return as_text(self._details())
+
+
 def blocks_of(result: Shown) -> list[Block]:
     return result._blocks()

@@ -49,7 +49,10 @@ def test_the_checks_intervals_hold_the_figures_of_a_far_longer_run(long_run, wee
         ends = [
             ratio_interval(seconds[rows], *(one[rows] for one in parts[name])) for rows in stretches
         ]
-        assert np.mean([low <= truth <= high for low, high in ends]) >= 0.9, name
+        # These players remember two weeks, so four hold too little news: see docs/reading.md.
+        assert np.mean([low <= truth <= high for low, high in ends]) >= {4: 0.85, 8: 0.9}[weeks], (
+            name
+        )
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from truebid.errors import SettingsError
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
 from truebid.settings import Settings
 
@@ -21,6 +22,16 @@ def given_capacities(settings: Settings) -> Floats | None:
     free = len(settings.real_time.costs) - 1
     given = settings.real_time.capacities
     return None if given is None and free else floats((given or ())[:free])
+
+
+def known_capacities(settings: Settings) -> Floats:
+    """The operator's bins, without which there is no bill."""
+    if (given := given_capacities(settings)) is None:
+        raise SettingsError(
+            "Settling needs the real-time stack's capacities in MWh. Give them as in --capacities "
+            "60,80,100, or as real_time.capacities in the settings."
+        )
+    return given
 
 
 def capacity_box(start: Floats, settings: Settings) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from truebid.calibrate.prices import day_ahead_bills, price_levels, with_prices
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import Floats, floats
-from truebid.models.scoring import LINEAR
+from truebid.models.scoring import PRICED_RULES
 from truebid.settings import Settings, limits
 
 _MU_SHARE_OF_BILL = 0.02
@@ -54,15 +54,17 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     else:
         bills = day_ahead_bills(hours.reports, price_levels(hours, settings), settings).mean(axis=0)
         defaults = dict(zip(names, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
-    if settings.penalty.rule == LINEAR:
-        _require_own_mu(settings.penalty.mu, names)
+    if settings.penalty.rule in PRICED_RULES:
+        _require_own_mu(settings.penalty.rule, settings.penalty.mu, names)
     return settings.replace(penalty={"mu": mu_by_player(settings.penalty.mu, defaults)})
 
 
-def _require_own_mu(mu: float | Mapping[str, float] | None, names: tuple[str, ...]) -> None:
+def _require_own_mu(
+    rule: str, mu: float | Mapping[str, float] | None, names: tuple[str, ...]
+) -> None:
     if mu is None or (isinstance(mu, Mapping) and len(mu) < len(names)):
         raise SettingsError(
-            "The linear rule's μ is a price for each MWh, so it shares no default with the other "
+            f"The {rule} rule's μ is a price for each MWh, so it shares no default with the other "
             "rules. Give every player's, as in --mu 40."
         )
 

@@ -36,6 +36,9 @@ class Estimator(ABC):
     rival: ClassVar[tuple[str, str]]
     #: The checks that fit again use at least this many slots.
     sample_slots: ClassVar[int]
+    #: Whether its ranges hold the demands of a market that follows the model. The intervals of a
+    #: checked run then reach them too.
+    sound_ranges: ClassVar[bool]
     default_prior: ClassVar[str]
     title: ClassVar[str]
 

@@ -10,6 +10,7 @@ from truebid.calibrate.prices import day_ahead_bills, price_levels
 from truebid.errors import DataError
 from truebid.models import Beliefs, Market, form_beliefs
 from truebid.models.arrays import Floats, floats
+from truebid.models.penalty import running_mean
 from truebid.models.settlement import Cleared, clear
 from truebid.settings import Settings
 from truebid.settings.derived import market_of
@@ -24,6 +25,8 @@ class Slots(Hours):
     day_ahead: Floats
     #: What is added to all of a slot's costs and valuations wherever money is shown.
     price_levels: Floats
+    #: The running mean of all clock hours' gaps, less the slot's own gap.
+    smoothing: Floats
 
     def beliefs(self, settings: Settings, horizon: int | None = None) -> Beliefs:
         recent = slice(-(horizon or settings.horizon), None)
@@ -56,21 +59,25 @@ class Slots(Hours):
         """The window's gaps and the slot's own."""
         return np.column_stack([self.past_gaps, self.gaps])
 
-    def batches(self, settings: Settings) -> Iterator[slice]:
+    def batches(self, settings: Settings, times: int = 1) -> Iterator[slice]:
         """Ranges of rows that are small enough for every candidate's outlook to stay in cache."""
         width = self.reports.shape[1] * settings.horizon**2 * len(settings.real_time.costs)
-        size = max(1, 400_000 // width)
+        size = max(1, 400_000 * times // width)
         return (slice(start, start + size) for start in range(0, len(self), size))
 
 
-def with_windows(hours: Hours, settings: Settings, *, retained_only: bool = True) -> Slots:
-    """The chosen clock hours' slots that have H retained slots before them in their series."""
-    horizon, retained = settings.horizon, hours.retained
+def with_windows(hours: Hours, settings: Settings, *, billed: bool = False) -> Slots:
+    """The chosen clock hours' retained slots that have H of them before in their series.
+
+    The `billed` slots include the over-scheduled ones, and have the operator's windows.
+    """
+    horizon = settings.horizon
+    retained = hours.retained | (billed and settings.penalty.window == "complete")
     rows, windows = [np.empty(0, dtype=np.int64)], [np.empty((0, horizon), dtype=np.int64)]
     for series in hours.series():
         if hours.clock_hours[series[0]] in settings.hours:
             kept = series[retained[series]]
-            own = kept if retained_only else series
+            own = series if billed else kept
             before = np.searchsorted(kept, own)
             full = before >= horizon
             rows.append(own[full])
@@ -84,6 +91,7 @@ def with_windows(hours: Hours, settings: Settings, *, retained_only: bool = True
         past_totals=hours.totals[window],
         day_ahead=np.tile(floats(capacities), (len(row), 1)),
         price_levels=price_levels(hours, settings)[row],
+        smoothing=(running_mean(hours.seconds, hours.gaps) - hours.gaps)[row],
     )
 
 

@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     from truebid import Calibration, Loads
 
 
-def show(result: Any, *, as_json: bool = False) -> None:
-    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+def show(result: Any, *, as_json: bool = False, details: bool = False) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        print(result.details() if details else result)
 
 
 def note(text: str) -> None:

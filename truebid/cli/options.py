@@ -22,6 +22,7 @@ Inputs = Annotated[
 ]
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
+Details = Annotated[bool, Option("--details", help="Print the long tables too.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run folder.")]
 Offline = Annotated[bool, Option("--offline", help="Use the download cache alone.")]
 Jobs = Annotated[
@@ -38,11 +39,21 @@ Timezone = Annotated[
     str | None, Option(metavar="ZONE", help="The market's time zone; CET by default.")
 ]
 Rule = Annotated[
-    str | None, Option(help="log, brier, power, exponential, ranked, or the variant linear.")
+    str | None,
+    Option(help="log, brier, power, exponential, ranked, or the variants linear and running."),
 ]
 Mu = Annotated[str | None, Option(help="The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6.")]
 Reference = Annotated[
     str | None, Option(help="A player's share of the load: size, or equal as in the paper.")
+]
+
+
+Slope = Annotated[
+    float | None,
+    Option(help="The real-time price's rise for each MWh of gap; by default it is measured."),
+]
+Capacities = Annotated[
+    str | None, Option(help="The real-time units' capacities in MWh, such as 60,80,100.")
 ]
 
 

@@ -16,6 +16,8 @@ from truebid.cli.console import (
     wrote,
 )
 from truebid.cli.options import (
+    Capacities,
+    Details,
     Flags,
     Inputs,
     Jobs,
@@ -25,6 +27,7 @@ from truebid.cli.options import (
     Rule,
     Run,
     Seed,
+    Slope,
     given,
     penalty_flags,
     reading_flags,
@@ -42,6 +45,11 @@ def compare(
     adaptive: Annotated[
         bool, Option("--adaptive", help="Let beliefs follow the new behaviour.")
     ] = False,
+    long_run: Annotated[
+        bool, Option("--long-run", help="Let players settle on a standing shift of either sign.")
+    ] = False,
+    slope: Slope = None,
+    capacities: Capacities = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Every slot, with the columns of comparison.csv.")
     ] = None,
@@ -50,7 +58,14 @@ def compare(
     """Try another penalty on a run, with no new fit."""
     from truebid.output.csv_files import with_caveat
 
-    result = truebid.compare(opened(run), adaptive=adaptive, **penalty)
+    result = truebid.compare(
+        opened(run),
+        adaptive=adaptive,
+        long_run=long_run,
+        slope=slope,
+        capacities=capacities,
+        **penalty,
+    )
     if out:
         write_result(out, with_caveat(result.table, result.assumptions))
     show(result, as_json=as_json)
@@ -64,6 +79,12 @@ def design(
     rules: Annotated[
         str | None, Option(metavar="NAMES", help="Search just these rules, such as log,brier.")
     ] = None,
+    play: Annotated[
+        str, Option(metavar="long-run|next-day", help="Under which play the penalty is chosen.")
+    ] = "long-run",
+    slope: Slope = None,
+    capacities: Capacities = None,
+    details: Details = False,
     jobs: Jobs = None,
     out: Annotated[
         Path | None,
@@ -78,8 +99,17 @@ def design(
 
     budget, fitted = (share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1), opened(run))
     with progress_bar("Families of penalties") as progress:
-        result = truebid.design(fitted, budget, rules=rules, jobs=jobs, progress=progress)
-    show(result, as_json=as_json)
+        result = truebid.design(
+            fitted,
+            budget,
+            rules=rules,
+            play=play,
+            slope=slope,
+            capacities=capacities,
+            jobs=jobs,
+            progress=progress,
+        )
+    show(result, as_json=as_json, details=details)
     truebid.save_findings(result, run)
     if out:
         write_result(
@@ -100,8 +130,10 @@ def settle(
     reading: Flags,
     chosen: Flags,
     penalty: Flags,
-    capacities: Annotated[
-        str | None, Option(help="The real-time units' capacities in MWh, such as 60,80,100.")
+    capacities: Capacities = None,
+    window: Annotated[
+        str | None,
+        Option(metavar="retained|complete", help="Whether over-scheduled hours enter the window."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Every hour's bills, as CSV or Parquet.")
@@ -114,7 +146,10 @@ def settle(
 
     require_not_input(out, inputs)
     settings = settings_from(
-        chosen, reading, penalty=penalty, real_time=given(capacities=capacities)
+        chosen,
+        reading,
+        penalty=penalty | given(window=window),
+        real_time=given(capacities=capacities),
     )
     loads = account_for(truebid.load(*inputs, **reading | given(timezone=given_zone(settings))))
     bills = truebid.settle(loads, settings)

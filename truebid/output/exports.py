@@ -75,16 +75,17 @@ def export(run: Calibration, path: StrPath, format: str | None = None) -> list[P
 
 
 def _tables(run: Calibration) -> dict[str, pd.DataFrame]:
-    primitives, capacities = _with_ranges(run.primitives, run.intervals), run.capacities
+    primitives, capacities, ends = run.primitives, run.capacities, run.intervals
     if run.ranges is not None:
-        primitives = _with_ranges(primitives, run.ranges.filter(like="share_"))
-        for end in ("low", "high"):
+        ends = run.ranges
+        if "model_demand_mwh_low" not in ends:
             # The first release stored the model's range as the demand's own.
-            stored = run.ranges.filter(like=f"demand_mwh_{end}").iloc[:, -1]
-            primitives[f"model_demand_mwh_{end}"] = stored
+            ends = ends.rename(columns=lambda name: "model_" * name.startswith("demand") + name)
+            ends = ends.join(run.intervals.filter(like="demand"))
         capacities = _with_ranges(
             capacities, run.ranges.iloc[:: len(run.players)].reset_index(drop=True)
         )
+    primitives = _with_ranges(primitives, ends).join(ends.filter(like="model_"))
     primitives.insert(
         list(primitives).index("valuation") + 1,
         "valuation_on_floor",

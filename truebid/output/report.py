@@ -17,7 +17,7 @@ from truebid.analysis.counterfactual.comparison import (
     comparison_findings,
     honest_cost_sentence,
 )
-from truebid.analysis.design.result import design_findings
+from truebid.analysis.design.result import design_answer, design_tables
 from truebid.analysis.gaps import gap_of
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
@@ -57,7 +57,9 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
     }
     findings: dict[str, list[Block]] = {"comparison": comparison_findings(comparison)}
     if "design" in run.findings:
-        findings["design"] = design_findings(run.findings["design"])
+        findings["design"] = design_answer(run.findings["design"]) + design_tables(
+            run.findings["design"]
+        )
     if "check" in run.findings:
         findings["checks"] = check_findings(run.findings["check"])
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from truebid.models.scoring import LINEAR, RULE_NAMES
+from truebid.models.scoring import PRICED_RULES, RULE_NAMES
 from truebid.settings import limits
 from truebid.settings.base import ByPlayer, Number, Section, one_of
 from truebid.settings.parsing import parse_by_player, parse_names
@@ -77,7 +77,7 @@ class RealTimeSettings(_StackSettings):
 class PenaltySettings(Section):
     """The penalty of M^S. The defaults give the paper's mechanism with the log rule."""
 
-    rule: Annotated[str, one_of(*RULE_NAMES, LINEAR)] = "log"
+    rule: Annotated[str, one_of(*RULE_NAMES, *PRICED_RULES)] = "log"
     reference: Literal["size", "equal"] = "size"
     mu: Annotated[Number | ByPlayer | None, BeforeValidator(parse_by_player)] = None
     weights: Annotated[tuple[Positive, ...] | None, Listed] = None
@@ -85,6 +85,7 @@ class PenaltySettings(Section):
     least_probability: Annotated[Number, Field(gt=0, lt=1)] = 0.01
     offset: Literal["share", "others"] = "share"
     margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    window: Literal["retained", "complete"] = "retained"
 
     @field_validator("mu")
     @classmethod

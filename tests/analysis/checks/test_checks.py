@@ -53,15 +53,14 @@ def test_a_slots_reports_do_not_change_its_prediction(market, pool):
     changed = truebid.fit(truebid.load(table), settings)
     assert changed.settings.day_ahead != run.settings.day_ahead
     before, after = (
-        predict(one.fitted.slots, complete_hours(one.loads, settings), one.settings, Workers())
-        for one in (run, changed)
+        predict(one.fitted.slots, one.loads, one.settings, Workers()) for one in (run, changed)
     )
     assert np.array_equal(before[:21], after[:21])
     assert not np.allclose(before[21], after[21])
 
 
 def test_the_naive_guess_on_greece(greece):
-    slots = with_windows(complete_hours(greece, Settings()), Settings())
+    slots = with_windows(complete_hours(greece, Settings()), Settings(prices="assumed"))
     assert rmse(naive_guess(slots) - slots.reports) == approx(133.6, abs=0.05)
 
 
@@ -75,7 +74,8 @@ def test_slot_by_slot_ranges_hold_the_truth_and_widen_with_the_tolerance(market,
     )
     assert (
         np.mean(
-            (table["demand_mwh_low"] - 1e-6 <= truth) & (truth <= table["demand_mwh_high"] + 1e-6)
+            (table["model_demand_mwh_low"] - 1e-6 <= truth)
+            & (truth <= table["model_demand_mwh_high"] + 1e-6)
         )
         >= 0.9
     )

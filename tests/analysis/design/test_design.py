@@ -12,16 +12,24 @@ from truebid.analysis.design.halves import split
 from truebid.analysis.design.search import FamilySearch
 
 
+def halves(run):
+    """The fits that choose and that are held out, and the former's weeks."""
+    seconds = run.fitted.slots.seconds
+    parts = split(seconds, run.fitted.day_ahead_bills)
+    chooses = parts.chooses(seconds)
+    return run.fitted[chooses], run.fitted[~chooses], parts.blocks(seconds[chooses])
+
+
 @pytest.fixture(scope="module")
 def found(run):
-    return truebid.design(run, 0.005, rules="log,brier,linear").to_dict()
+    return truebid.design(run, 0.005, rules="log,brier,linear", play="next-day").to_dict()
 
 
 def test_compare_reproduces_the_figures_on_each_part(run, found):
-    choosing, held_out, _ = split(run.fitted)
-    assert not set(choosing.fitted.slots.seconds) & set(held_out.fitted.slots.seconds)
+    choosing, held_out, _ = halves(run)
+    assert not set(choosing.slots.seconds) & set(held_out.slots.seconds)
     for point in (found["best_paper"], found["best_variant"], found["mu_star"][0]):
-        result = truebid.compare(replace(run, fitted=held_out.fitted), **point["penalty"])
+        result = truebid.compare(replace(run, fitted=held_out), **point["penalty"])
         highest = result.players["honest_cost"].max()
         assert point["held_out"]["highest_honest_cost"] == approx(highest)
         for name in (
@@ -34,7 +42,7 @@ def test_compare_reproduces_the_figures_on_each_part(run, found):
 
 
 def test_the_chosen_settings_meet_their_limits(run, found):
-    choosing = replace(run, fitted=split(run.fitted)[0].fitted)
+    choosing = replace(run, fitted=halves(run)[0])
     for point in found["frontier"]:
         if point["best_of_family"]:
             figures = truebid.compare(choosing, **point["penalty"]).headline
@@ -44,15 +52,15 @@ def test_the_chosen_settings_meet_their_limits(run, found):
 
 
 def test_the_held_out_part_has_no_say_in_the_choice(run, found):
-    _, held_out, _ = split(run.fitted)
-    unseen = np.isin(run.fitted.slots.seconds, held_out.fitted.slots.seconds)[:, None, None]
+    _, held_out, _ = halves(run)
+    unseen = np.isin(run.fitted.slots.seconds, held_out.slots.seconds)[:, None, None]
     # There the first player now withholds everything, so that the variants' offset fails.
     slots = run.fitted.slots
     demands = np.where(
         unseen[..., 0], slots.reports + np.outer(slots.gaps, [1, 0, 0]), run.fitted.solution.demands
     )
     changed = replace(run, fitted=run.fitted.with_primitives(demands=demands))
-    again = truebid.design(changed, 0.005, rules="log,brier,linear").to_dict()
+    again = truebid.design(changed, 0.005, rules="log,brier,linear", play="next-day").to_dict()
     for key in ("best", "best_paper", "best_variant"):
         assert again[key]["penalty"] == found[key]["penalty"]
         assert again[key]["held_out"] != found[key]["held_out"]
@@ -62,9 +70,11 @@ def test_the_held_out_part_has_no_say_in_the_choice(run, found):
 def test_no_choice_on_a_coarse_grid_beats_the_search(seed):
     market = truebid.synthetic_market(days=30, settings=truebid.Settings(hours=[19]), seed=seed)
     run = truebid.fit(market.loads)
-    found = truebid.design(run, rules="brier").to_dict()["best_variant"]["choosing"]
+    found = truebid.design(run, rules="brier", play="next-day").to_dict()["best_variant"][
+        "choosing"
+    ]
     variant = Mechanism.of(run.settings.penalty.replace(rule="brier", offset="others"))
-    family = FamilySearch(variant, split(run.fitted)[0])
+    family = FamilySearch(variant, *halves(run)[::2])
     grid = family.work_out(np.array([*product(range(0, 52, 5), repeat=3)]))
     rival = np.where(grid.safe_costs <= 0.005, grid.gains, 0).argmax()
     removed = family.scores.figures(grid.levels[rival], grid.margins[rival])["imbalance_removed"]

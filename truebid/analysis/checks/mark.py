@@ -33,7 +33,7 @@ def mark(run: Calibration, ranges: pd.DataFrame | None = None) -> dict[str, Any]
         slots.demands_by_size,
         slots.reports,
     )
-    shares = {"held": _holds(run.intervals, "demand_mwh", meters)}
+    shares = {"held": _holds(run.intervals if ranges is None else ranges, "demand_mwh", meters)}
     if ranges is not None:
         shares["held_by_model_range"] = _holds(ranges, "model_demand_mwh", meters)
     shares["over_reported"] = meters < slots.reports - SAME_MWH

@@ -33,12 +33,15 @@ def find_ranges(
     outcomes = workers.map(figures_of, [(one,) for one in (fitted, *extremes)])
 
     columns: dict[str, Any] = {}
-    intervals = run.intervals
+    low, high = (
+        run.intervals[f"demand_mwh_{end}"].to_numpy().reshape(slots.reports.shape)
+        for end in ("low", "high")
+    )
+    if estimator_for(run.settings).sound_ranges:
+        low, high = np.minimum(low, ends.demands[:, 0]), np.maximum(high, ends.demands[:, 1])
     for end, suffix in enumerate(("_low", "_high")):
         columns |= {
-            f"demand_mwh{suffix}": intervals[f"demand_mwh{suffix}"]
-            .to_numpy()
-            .reshape(slots.reports.shape),
+            f"demand_mwh{suffix}": (low, high)[end],
             f"model_demand_mwh{suffix}": ends.demands[:, end],
             **numbered("share", ends.shares[:, end], suffix),
         }
@@ -49,7 +52,7 @@ def find_ranges(
         "tolerance": tolerance,
         "demand_width_mwh": widths.mean(),
         "demand_width_of_gap": ratio(widths.mean(), slots.gaps.mean()),
-        "interval_width_mwh": (intervals["demand_mwh_high"] - intervals["demand_mwh_low"]).mean(),
+        "interval_width_mwh": (high - low).mean(),
         "valuations_on_floor": on_floor(solution.valuations, run.settings).mean(),
         "not_identified": ["valuations on their floor", "the last capacity"],
         "players": {

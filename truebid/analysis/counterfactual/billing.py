@@ -1,19 +1,20 @@
 """The operator's view: penalties from the reports and the total load alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.bills import CANNOT_NAME, Bills
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
-from truebid.calibrate.capacities import given_capacities
+from truebid.calibrate.capacities import known_capacities
 from truebid.calibrate.defaults import assumed_costs, resolve
 from truebid.calibrate.hours import complete_hours, player_names
-from truebid.calibrate.slots import require_slots, with_windows
+from truebid.calibrate.slots import Slots, require_slots, with_windows
 from truebid.calibrate.wording import assumptions
 from truebid.data_sources.loads import Loads
-from truebid.errors import SettingsError
 from truebid.models import ScoringRule
-from truebid.models.arrays import ratio
+from truebid.models.arrays import Floats, ratio
 from truebid.settings import Settings
 
 
@@ -35,25 +36,14 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
         >>> len(truebid.settle(market.loads, settings).account)
         16
     """
-    given = given_capacities(settings)
-    if given is None:
-        raise SettingsError(
-            "Settling needs the real-time stack's capacities in MWh. Give them as in --capacities "
-            "60,80,100, or as real_time.capacities in the settings."
-        )
+    given = known_capacities(settings)
     hours, unset = complete_hours(loads, settings), assumed_costs(settings)
     settings = resolve(settings, loads, hours)
-    slots = with_windows(hours, settings, retained_only=False)
+    slots = with_windows(hours, settings, billed=True)
     require_slots(slots, hours, settings)
     mechanism, capacities = Mechanism.of(settings.penalty, rule), np.tile(given, (len(slots), 1))
-    contrasts, offsets = np.empty(slots.reports.shape), np.empty(slots.reports.shape)
-    for rows in slots.batches(settings):
-        part = slots[rows]
-        operator = Operator(
-            mechanism, part, part.market(settings, capacities[rows]), part.beliefs(settings)
-        )
-        contrasts[rows] = mechanism.mu * operator.charged(part.reports)
-        offsets[rows] = 0.0 - mechanism.mu * operator.rebate(part.reports)
+    contrasts, (rebates,) = unit_charges(mechanism, slots, settings)
+    contrasts, offsets = mechanism.mu * contrasts, 0.0 - mechanism.mu * rebates
 
     names, penalties = player_names(loads, settings), contrasts + offsets
     market = slots.clear(settings, capacities, slots.reports)
@@ -82,3 +72,26 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
         (CANNOT_NAME, *mechanism.idle_settings(), *assumptions(loads, hours, settings, unset)),
         settings.currency,
     )
+
+
+def unit_charges(
+    mechanism: Mechanism,
+    slots: Slots,
+    settings: Settings,
+    margins: Sequence[float | None] = (None,),
+) -> tuple[Floats, Floats]:
+    """For μ = 1: the contrast that each player is charged, and its rebate at each margin."""
+    contrasts, rebates = (
+        np.empty(slots.reports.shape),
+        np.empty((len(margins), *slots.reports.shape)),
+    )
+    capacities = known_capacities(settings)[None]
+    for rows in slots.batches(settings, 16):
+        part = slots[rows]
+        operator = Operator(
+            mechanism, part, part.market(settings, capacities), part.beliefs(settings)
+        )
+        contrasts[rows] = operator.charged(part.reports)
+        guesses = [operator.guess(part.reports, margin) for margin in margins]
+        rebates[:, rows] = operator.rebate_at(np.stack(guesses))
+    return contrasts, rebates

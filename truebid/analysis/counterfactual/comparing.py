@@ -9,12 +9,18 @@ import pandas as pd
 from truebid.analysis.counterfactual import adaptive as replays
 from truebid.analysis.counterfactual.comparison import QUANTITIES, Comparison
 from truebid.analysis.counterfactual.honest_cost import HonestCost
+from truebid.analysis.counterfactual.long_run.market import standing_market
+from truebid.analysis.counterfactual.long_run.playing import play_long_run
 from truebid.analysis.counterfactual.mechanism import Mechanism, mechanism_for
 from truebid.analysis.counterfactual.next_day import Profile, figures_from, headline_parts, play
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.wording import trust
+from truebid.calibrate.workers import Workers
+from truebid.errors import SettingsError
 from truebid.models import ScoringRule
 from truebid.models.settlement import Cleared
+
+_OWN_WINDOW = "Next-day play keeps the players' own window of retained slots."
 
 
 def compare(
@@ -28,6 +34,9 @@ def compare(
     offset: str | None = None,
     margin: float | None = None,
     adaptive: bool = False,
+    long_run: bool = False,
+    slope: float | None = None,
+    capacities: Sequence[float] | str | None = None,
 ) -> Comparison:
     """Best responses with and without a penalty, with no new fit.
 
@@ -38,9 +47,10 @@ def compare(
 
     Args:
         run: The run.
-        rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, or your `ScoringRule`.
-        mu: The penalty's strength, in money per hour; for `linear`, per MWh. One number, or one
-            for each player as a dict or as `"A=1e5,B=1e6"`.
+        rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, `running`, or your
+            `ScoringRule`.
+        mu: The penalty's strength, in money per hour; for `linear` and `running`, per MWh. One
+            number, or one for each player as a dict or as `"A=1e5,B=1e6"`.
         reference: The part of the load that the operator ascribes to a player: `"size"`, its
             share of the window's reports, or `"equal"`.
         weights: A relative weight for each real-time bin.
@@ -49,6 +59,11 @@ def compare(
             load less the others' reports, scaled up by the window's ratio of load to reports.
         margin: Lowers the guess by this fraction of itself, which raises the rebate.
         adaptive: Replay the period, with each window made of the counterfactual's own reports.
+        long_run: Also find the standing shifts that the players would settle on.
+        slope: For that, the rise in the real-time price for each MWh of gap. By default it is
+            measured from the prices, or else taken from the run's own.
+        capacities: For that, the operator's real-time bins in MWh. By default they are the
+            settings', or else the quartiles of the positive gaps.
 
     Returns:
         The market under M^E and under M^S.
@@ -62,6 +77,9 @@ def compare(
         run.fitted,
         mechanism_for(run, rule, mu, offset=offset, margin=margin, **shape),
     )
+    if not long_run and (slope is not None or capacities is not None):
+        raise SettingsError("A slope and capacities serve only long-run play. Add --long-run.")
+    standing = standing_market(run, slope, capacities) if long_run else None
     profiles = dict(zip("ES", play(fitted, mechanism), strict=True))
     settling, gains = {}, {}
     for place, name in enumerate("ES" if adaptive else ""):
@@ -81,10 +99,16 @@ def compare(
         pd.DataFrame({name: _summarise(one, run) for name, one in markets.items()}),
         _by_player(run, mechanism, *profiles.values()).assign(**gains),
         figures_from(headline_parts(fitted, *profiles.values())),
-        (*mechanism.idle_settings(), *run.assumptions, trust(run.findings)),
+        (
+            *mechanism.idle_settings(),
+            *[_OWN_WINDOW] * (mechanism.settings.window != "retained"),
+            *run.assumptions,
+            trust(run.findings),
+        ),
         mechanism.describe(),
         settling or None,
         run.settings.currency,
+        play_long_run(standing, mechanism, run.players, Workers()) if standing else None,
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.display import Block, Shown, Table, jsonable, money, number, per, percent
+from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.display import Block, Shown, Table, blocks_of, jsonable, money, number, per, percent
 
 QUANTITIES = {
     "da_price": "Day-ahead price ({price})",
@@ -37,6 +38,7 @@ class Comparison(Shown):
         description: The penalty in words.
         adaptive: For an adaptive comparison, whether the replay settles under `E` and under `S`.
         currency: That of all money, where it has a name.
+        long_run: The long-run equilibrium, if it was asked for. All else is next-day play.
 
     Example:
         >>> truebid.compare(run).summary.loc["da_price_mean"].tolist()
@@ -52,31 +54,40 @@ class Comparison(Shown):
     description: str
     adaptive: Mapping[str, Mapping[str, Any]] | None = None
     currency: str | None = None
+    long_run: LongRun | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""
         tables = {"summary": self.summary.to_dict(), "players": self.players.to_dict("index")}
         penalty = {"penalty": self.penalty, "description": self.description}
-        rest = {
+        rest: dict[str, Any] = {
             "adaptive": self.adaptive,
             "currency": self.currency,
             "assumptions": self.assumptions,
         }
+        rest["long_run"] = self.long_run.to_dict() if self.long_run else None
         return dict(jsonable({**self.headline, **penalty, **tables, **rest}))
 
     def _blocks(self) -> list[Block]:
-        return [*comparison_findings(self), "\n".join(self.assumptions)]
+        findings = comparison_findings(self)
+        if self.long_run:
+            findings = [
+                *blocks_of(self.long_run),
+                f"{_answer(self)}\nThe penalty: {self.description}.",
+            ]
+        return [*findings, "\n".join(self.assumptions)]
 
 
 def comparison_findings(result: Comparison) -> list[Block]:
-    return [_market_table(result), _player_table(result), _answer(result), *_settling(result)]
+    return [_answer(result), *_settling(result), _market_table(result), _player_table(result)]
 
 
 def _answer(result: Comparison) -> str:
     figures = result.headline
     account = figures["neutrality_account"]
     return (
-        f"M^S takes the mean imbalance from {number(figures['imbalance_e_mwh'])} to"
+        f"On the next day the penalty (M^S) takes the mean imbalance from"
+        f" {number(figures['imbalance_e_mwh'])} to"
         f" {number(figures['imbalance_s_mwh'])} MWh ({percent(figures['imbalance_removed'])}"
         f" removed). {honest_cost_sentence(figures)} The neutrality account"
         f" {'gains' if account >= 0 else 'loses'} {money(abs(account), result.currency)} an hour."

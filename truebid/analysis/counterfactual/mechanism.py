@@ -16,14 +16,14 @@ from truebid.models import Beliefs, Market, ScoringRule, scoring_rule
 from truebid.models.arrays import Floats, floats
 from truebid.models.beliefs import others_of, window_shares
 from truebid.models.kernels.contrasts import Contrasts
-from truebid.models.penalty import demand_left_by_others, load_ratio
-from truebid.models.scoring import LINEAR
+from truebid.models.penalty import RunningGap, demand_left_by_others, load_ratio
+from truebid.models.scoring import PRICED_RULES, RUNNING
 from truebid.settings import PenaltySettings
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    """`rule` is None for the linear rule, whose contrast is the expected shortfall in MWh."""
+    """`rule` is None for the linear and the running rule, whose contrasts are in MWh."""
 
     settings: PenaltySettings
     rule: ScoringRule | None
@@ -34,7 +34,7 @@ class Mechanism:
         if rule is not None:
             rule = replace(rule, weights=rule.weights or settings.weights)
             return cls(settings.replace(weights=rule.weights), rule)
-        if settings.rule != LINEAR:
+        if settings.rule not in PRICED_RULES:
             rule = scoring_rule(
                 settings.rule,
                 weights=settings.weights,
@@ -45,7 +45,7 @@ class Mechanism:
 
     @property
     def name(self) -> str:
-        return self.rule.name if self.rule else LINEAR
+        return self.rule.name if self.rule else self.settings.rule
 
     @property
     def mu_by_player(self) -> Mapping[str, float]:
@@ -59,6 +59,7 @@ class Mechanism:
     def idle_settings(self) -> tuple[str, ...]:
         """A note on each setting that was changed, and that this rule has no use for."""
         idle = {"exponent": self.settings.rule != "power", "weights": self.rule is None}
+        idle |= dict.fromkeys(("offset", "reference"), self.name == RUNNING)
         return tuple(
             f"The {self.name} rule has no use for the {name} that it was given."
             for name, unused in idle.items()
@@ -75,12 +76,16 @@ class Mechanism:
     def describe(self) -> str:
         settings = self.settings
         parts = [f"{self.name} rule", f"reference {settings.reference}"]
-        if settings.offset != "share" or settings.margin:
+        if self.name == RUNNING:
+            parts[1:] = [f"margin {settings.margin:g}"]
+        elif settings.offset != "share" or settings.margin:
             parts.append(f"offset {settings.offset} with margin {settings.margin:g}")
         if self.rule and self.rule.weights:
             parts.append(f"weights {', '.join(f'{weight:g}' for weight in self.rule.weights)}")
         if settings.rule == "power":
             parts.append(f"exponent {settings.exponent:g}")
+        if settings.window != "retained":
+            parts.append(f"window of {settings.window} slots")
         mu = ", ".join(f"{name} {value:,.6g}" for name, value in self.mu_by_player.items())
         return f"{', '.join(parts)}; μ: {mu}"
 
@@ -99,7 +104,7 @@ def mechanism_for(
     given = {name: value for name, value in changes.items() if value is not None}
     settings = run.settings.replace(penalty=given)
     penalty, before = settings.penalty, Mechanism.of(run.settings.penalty)
-    if (penalty.rule == LINEAR) != (before.rule is None):
+    if before.name != penalty.rule and {before.name, penalty.rule} & set(PRICED_RULES):
         # The run's own μ is in other units, so it cannot fill in for a player.
         fresh = settings.replace(penalty={"mu": None if mu is None else penalty.mu})
         return Mechanism.of(
@@ -121,7 +126,12 @@ class Operator:
         self.share = window_shares(slots.past_reports)
         if self._settings.reference == "equal":
             self.share = np.full_like(self.share, 1 / self.share.shape[-1])
-        self.contrasts = Contrasts(market, beliefs, mechanism.rule, self.share)
+        self._running = mechanism.name == RUNNING
+        self.contrasts = (
+            RunningGap(slots.gaps + slots.smoothing, slots.reports)
+            if self._running
+            else Contrasts(market, beliefs, mechanism.rule, self.share)
+        )
 
     @classmethod
     def facing(cls, mechanism: Mechanism, fitted: FittedMarket) -> "Operator":
@@ -137,11 +147,15 @@ class Operator:
         return self.rebate_at(self.guess(reports, margin))
 
     def rebate_at(self, guess: Floats) -> Floats:
+        if self._running:
+            return self._slots.totals[:, None] - guess
         return _each(self.contrasts.expected, guess)
 
     def guess(self, reports: Floats, margin: float | None = None) -> Floats:
-        """The operator's guess of each player's demand."""
+        """The operator's guess of each player's demand; under the running rule, of the total."""
         slots, kept = self._slots, 1 - (self._settings.margin if margin is None else margin)
+        if self._running:
+            return np.broadcast_to(kept * slots.totals[:, None], reports.shape)
         if self._settings.offset == "share":
             return floats(kept * self.share * slots.totals[:, None])
         return kept * demand_left_by_others(slots.totals, others_of(reports), self._load_ratio)

@@ -4,30 +4,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.calibrate.fitted import FittedMarket
 from truebid.errors import DataError
-from truebid.models.arrays import Ints
-from truebid.models.intervals import weeks_of
+from truebid.models.arrays import Flags, Floats, Ints
+from truebid.models.intervals import DAY, weeks_of
 
 
-class Half(NamedTuple):
-    fitted: FittedMarket
-    #: Each slot's week or day, for standard errors.
-    blocks: Ints
-
-
-def split(fitted: FittedMarket) -> tuple[Half, Half, str]:
+class Split(NamedTuple):
     """Alternate weeks, so that both halves see every season; alternate days in a short run."""
-    seconds, bills = fitted.slots.seconds, fitted.day_ahead_bills
-    for unit, blocks, least in (("weeks", weeks_of(seconds), 8), ("days", seconds // 86400, 4)):
-        labels, order = np.unique(blocks, return_inverse=True)
-        if len(labels) >= least:
-            even = order % 2 == 0
-            if (least_bill := min(bills[even].sum(), bills[~even].sum())) <= 0:
+
+    unit: str
+    #: The weeks or days that have fit slots.
+    fitted_blocks: Ints
+
+    def blocks(self, seconds: Ints) -> Ints:
+        """Each slot's week or day, for standard errors."""
+        return weeks_of(seconds) if self.unit == "weeks" else seconds // DAY
+
+    def chooses(self, seconds: Ints) -> Flags:
+        """Those with fit slots take turns, and so do any others."""
+        blocks = self.blocks(seconds)
+        others = np.setdiff1d(blocks, self.fitted_blocks)
+        return np.isin(blocks, [*self.fitted_blocks[::2], *others[::2]])
+
+
+def split(seconds: Ints, bills: Floats) -> Split:
+    for unit, blocks, least in (("weeks", weeks_of(seconds), 8), ("days", seconds // DAY, 4)):
+        if len(labels := np.unique(blocks)) >= least:
+            halves = Split(unit, labels)
+            chosen = halves.chooses(seconds)
+            if (least_bill := min(bills[chosen].sum(), bills[~chosen].sum())) <= 0:
                 raise DataError(
                     f"The day-ahead bill of alternate {unit} is not positive ({least_bill:,.0f}),"
                     " so a budget that is a share of it is undefined. Check the day-ahead prices,"
                     " or fit other hours."
                 )
-            return Half(fitted[even], blocks[even]), Half(fitted[~even], blocks[~even]), unit
+            return halves
     raise DataError("Choosing a penalty needs fit slots on four days or more. Fit a longer period.")

@@ -1,4 +1,4 @@
-"""The search for the settings of one family of penalties that are worth considering.
+"""The search for the settings of one family of penalties, under next-day play.
 
 A player's response depends on its own μ alone, so the imbalance that any choice of μ removes is
 known at once. Its cost is not: the margin that the account can pay for ties all players together.
@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from truebid.analysis.counterfactual.mechanism import Mechanism
-from truebid.analysis.design.halves import Half
+from truebid.analysis.design.families import SAFETY, three_digits
 from truebid.analysis.design.scoring import ResponseGrid
+from truebid.calibrate.fitted import FittedMarket
 from truebid.models.arrays import Flags, Floats, Ints, Rows, floats
 from truebid.models.intervals import ratio_error
 
@@ -24,8 +25,6 @@ _FRONTIER_POINTS, _MOST_MERGED = 16, 200
 _GENERATIONS, _PARENTS, _CHILDREN = 10, 8, 3000
 #: A generation works out about this many players' slots, within these numbers of choices.
 _WORK, _LEAST_CHOICES, _MOST_CHOICES = 100_000, 12, 120
-#: A setting must meet its limits by this many standard errors on the weeks that choose it.
-SAFETY = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +41,11 @@ class Choices(Rows):
     unit_costs: Floats
 
 
-def three_digits(values: Floats) -> Floats:
-    """So that the μ that is printed is the μ that was tried."""
-    return floats(np.vectorize(lambda value: float(f"{value:.3g}"))(values))
-
-
 class FamilySearch:
     """The search over one mechanism's μ and margin, on the half that chooses."""
 
-    def __init__(self, mechanism: Mechanism, half: Half) -> None:
-        self._fitted, self._blocks = half
+    def __init__(self, mechanism: Mechanism, fitted: FittedMarket, blocks: Ints) -> None:
+        self._fitted, self._blocks = fitted, blocks
         bills = np.abs(self._fitted.day_ahead_bills.mean(axis=0))
         scaled = np.outer(_SCORING_GRID, bills)
         if mechanism.rule is None:

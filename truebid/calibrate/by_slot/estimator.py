@@ -18,6 +18,7 @@ from truebid.models.arrays import Floats, Ints, floats
 class BySlot(Estimator):
     title, sample_slots, slots_in_a_group = "fitted slot by slot", 1000, 128
     tells_noise, rival, default_prior = False, ("Pooled by year", "year"), "history"
+    sound_ranges = False
 
     def groups(self, slots: Slots) -> list[Ints]:
         return np.array_split(np.arange(len(slots)), -(-len(slots) // self.slots_in_a_group))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from truebid.calibrate.capacities import given_capacities, starting_capacity
-from truebid.calibrate.priors.centres import PRIOR_WEIGHTS
+from truebid.calibrate.priors.centres import prior_weight
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats
 from truebid.settings import Settings
@@ -60,7 +60,7 @@ class Primitives(NamedTuple):
 def qp_settings(settings: Settings) -> QPSettings:
     return QPSettings(
         valuation_floor(settings),
-        prior_weight=PRIOR_WEIGHTS[settings.prior],
+        prior_weight=prior_weight(settings),
         reach_total=settings.reach == "total",
         owners=settings.ownership != "none",
         exclusive=settings.ownership == "exclusive",

@@ -10,7 +10,7 @@ from truebid.models.arrays import SAME_MWH, Floats, floats
 from truebid.settings import Settings
 
 # Makes a centred prior normal: for `history`, with a deviation of about a sixth of the gap.
-_PRECISION = 1.25
+_PRECISION = 0.3
 
 
 def central_demands(slots: Slots, settings: Settings, found: Parameters, least: float) -> Floats:

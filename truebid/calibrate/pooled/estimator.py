@@ -22,6 +22,7 @@ _FIRST_POOL = 7
 class PooledByYear(Estimator):
     title, sample_slots, months, most_earlier_slots = "pooled by year", 400, 12, 365
     tells_noise, rival, default_prior = True, ("Slot by slot", "none"), "proportional"
+    sound_ranges = True
 
     def groups(self, slots: Slots) -> list[Ints]:
         labels = slots.months // self.months * 24 + slots.clock_hours

@@ -11,9 +11,19 @@ from truebid.errors import DataError
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
 from truebid.settings import Settings
 
-#: Each prior's weight in the inner QP. Meters are measured, so little may move a demand off them.
-PRIOR_WEIGHTS = {"history": 16.0, "metered": 400.0, "proportional": 0.05, "equalising": 0.05}
+# Meters are measured, so little may move a demand off them.
+PRIOR_WEIGHTS = {"history": 64.0, "metered": 1600.0, "proportional": 0.05, "equalising": 0.05}
 CENTRED = ("history", "metered")
+
+
+def prior_weight(settings: Settings) -> float:
+    """The prior's weight in the inner QP.
+
+    The slacks there grow with the range of the real-time prices, and a centre must keep its hold.
+    """
+    stack = settings.real_time
+    span = max(1 - stack.surplus_price / stack.costs[-1], 0.01) if settings.prior in CENTRED else 1
+    return PRIOR_WEIGHTS[settings.prior] * span
 
 
 def with_centres(

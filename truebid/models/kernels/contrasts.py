@@ -66,17 +66,21 @@ class Contrasts:
         flat = scenarios.reshape(-1, count), packed(bought).reshape(-1, bought.shape[-1])
         if self._rule is None:
             return _shortfalls(*flat).reshape(bought.shape)
-        if (count + 1) ** steps > _MOST_TABLE_ENTRIES:
+        if not has_table(count, steps):
             imbalances = scenarios[..., None, :] - bought[..., None]
             return self._rule.score(self._market.bin_distribution(imbalances))
         edges = packed(np.broadcast_to(edges, (*bought.shape[:-1], steps))).reshape(
             len(flat[0]), steps
         )
-        return _look_up(*flat, edges, _score_table(self._rule, count, steps)).reshape(bought.shape)
+        return _look_up(*flat, edges, score_table(self._rule, count, steps)).reshape(bought.shape)
+
+
+def has_table(count: int, edges: int) -> bool:
+    return bool((count + 1) ** edges <= _MOST_TABLE_ENTRIES)
 
 
 @lru_cache(maxsize=32)
-def _score_table(rule: ScoringRule, count: int, edges: int) -> Floats:
+def score_table(rule: ScoringRule, count: int, edges: int) -> Floats:
     """Scores, indexed by the numbers of scenarios above each edge as digits in base `count` + 1."""
     above = np.array([*combinations_with_replacement(range(count, -1, -1), edges)], dtype=np.int64)
     table = np.zeros((count + 1) ** edges)

@@ -1,0 +1,182 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import truebid
+from tests.support import flat, run_cli
+from truebid import DataError, Settings, SettingsError
+from truebid.analysis.counterfactual.long_run.curves import BillCurves, BillTable
+from truebid.analysis.counterfactual.long_run.market import standing_market
+from truebid.analysis.counterfactual.mechanism import mechanism_for
+from truebid.models.kernels import contrasts
+
+MU, BINS = {"LV": 2000, "MV": 800, "HV": 500}, [60, 80, 100]
+COSH = truebid.ScoringRule("cosh", lambda p, gamma: np.cosh(p) @ gamma, modulus=1.0)
+
+
+@pytest.fixture(scope="module")
+def evening(data):
+    return truebid.fit(truebid.load(data / "expected" / "greece-2024.csv"), Settings(hours=[19]))
+
+
+@pytest.fixture(scope="module")
+def metered():
+    options = {"forecast_error": 0.02, "prices": True, "meters": True}
+    market = truebid.synthetic_market(days=70, settings=Settings(hours=[8, 19]), seed=1, **options)
+    return truebid.fit(market.loads, market.settings)
+
+
+def settled(run, shifts, **penalty):
+    """The bills of `settle`, on a table whose reports were shifted by hand."""
+    table, times = run.loads.table.copy(), standing_market(run, 1.0).slots.times
+    table[list(run.players)] += np.outer(table["actual"] / table["actual"][times].mean(), shifts)
+    settings = run.settings.replace(
+        penalty={"window": "complete", **penalty}, real_time={"capacities": BINS}
+    )
+    return truebid.settle(replace(run.loads, table=table), settings).table
+
+
+def test_the_worked_example(evening):
+    market, mechanism = standing_market(evening, 0.15, BINS), mechanism_for(evening, "log", MU)
+    assert (len(market.slots), market.mean_total, market.mean_gap) == approx(
+        (351, 6442.43, 138.02), abs=0.005
+    )
+    assert market.payoffs(mechanism, np.zeros(3)) == approx([-4756.73, -289.38, -388.28], abs=0.005)
+    assert market.payoffs(mechanism, np.array([30, 10, 5])) == approx(
+        [-3924.17, -286.10, -280.84], abs=0.005
+    )
+    bills = (
+        settled(evening, [30, 10, 5], mu=MU).groupby("player", sort=False)["charged_penalty"].mean()
+    )
+    assert bills.tolist() == approx([3721.67, 218.60, 247.09], abs=0.005)
+
+
+def test_no_player_gains_by_another_shift(evening):
+    found = truebid.compare(evening, "log", MU, long_run=True, slope=0.15, capacities=BINS).long_run
+    market, mechanism = standing_market(evening, 0.15, BINS), mechanism_for(evening, "log", MU)
+    shifts = found.players["shift_mwh"].to_numpy()
+    assert (shifts.sum(), found.equilibrium) == (approx(43, abs=3), True)
+    own = market.payoffs(mechanism, shifts)
+    for i, unit in enumerate(np.eye(3)):
+        moves = np.append(np.linspace(-40, 40, 81), np.linspace(-600, 600, 61))
+        gain = max(market.payoffs(mechanism, shifts + move * unit)[i] for move in moves) - own[i]
+        assert gain <= 0.03 * 0.15 * 138.02**2
+    assert found.figures["imbalance_removed"] == approx(shifts.sum() / 138.02, abs=1e-4)
+
+
+def test_the_closed_form_for_a_constant_marginal_bill(run):
+    taus, grid = np.array([3.0, 1.0, 0.5, 2.5]), np.tile(np.linspace(-100, 100, 4001), (4, 1))
+    table = BillTable(-np.stack([grid, grid], axis=1), grid, grid[:, [0, -1]].copy())
+    shifts = table.equilibria(taus[None], 0.1)[0][0]
+    assert shifts.sum() == approx(taus.sum() / (0.1 * 5), abs=0.05)
+    assert shifts == approx(taus / 0.1 - shifts.sum(), abs=0.06)
+    # The running rule's marginal bill is its μ.
+    found = truebid.compare(run, "running", "A=3,B=1,C=2", long_run=True, slope=0.1).long_run
+    assert sum(found.shifts_mwh.values()) == approx(6 / (0.1 * 4), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("beliefs", "rule", "penalty"),
+    [
+        ("scaled", "log", {}),
+        ("scaled", COSH, {"reference": "equal", "margin": 0.01}),
+        ("joint", "ranked", {"offset": "others", "weights": [1, 2, 3, 4]}),
+        ("independent", "brier", {"margin": -0.02}),
+        ("scaled", "linear", {"offset": "others", "margin": 0.003}),
+        ("independent", "linear", {}),
+        ("scaled", "running", {"margin": 0.004}),
+    ],
+)
+def test_the_compiled_bills_are_those_of_settle(metered, beliefs, rule, penalty, monkeypatch):
+    run = replace(
+        metered, fitted=replace(metered.fitted, settings=metered.settings.replace(beliefs=beliefs))
+    )
+    market, mechanism = standing_market(run, 0.1), mechanism_for(run, rule, 1.0, **penalty)
+    own, margins = np.array([-70.0, 0, 25, 300]), np.array([mechanism.settings.margin])
+    plain = [
+        market.hourly_bills(mechanism, np.array([-12, one, 30])).mean(axis=0)[1] for one in own
+    ]
+    assert BillCurves(market, 1, [mechanism], margins).at(18, own)[0, 0] == approx(plain, abs=1e-9)
+    monkeypatch.setattr(contrasts, "_MOST_TABLE_ENTRIES", 0)
+    assert BillCurves(market, 1, [mechanism], margins).at(18, own)[0, 0] == approx(plain, abs=1e-9)
+
+
+def test_the_running_rule_bills_the_mean_gap_of_thirty_days(metered):
+    table = metered.loads.table
+    gaps = table["actual"] - table[["A", "B", "C"]].sum(axis=1)
+    bills = settled(metered, [0, 0, 0], rule="running", mu=2, margin=0.01).set_index("time")
+    expected = 2 * (gaps.rolling("30D").mean() - 0.01 * table["actual"])
+    assert bills["charged_penalty"].to_numpy() == approx(expected[bills.index].to_numpy())
+
+
+def test_who_moves_and_the_honest_cost(metered):
+    result = truebid.compare(metered, "brier", 3000, long_run=True, capacities=BINS)
+    found, times = result.long_run, standing_market(metered).slots.times
+    table = metered.loads.table.loc[times]
+    shortfalls = (metered.loads.meters.loc[times] - table[["A", "B", "C"]]).mean()
+    assert found.players["shortfall_mwh"].to_numpy() == approx(shortfalls.to_numpy())
+    after = shortfalls - found.players["shift_mwh"]
+    assert found.figures["summed_shortfalls_after_mwh"] == approx(after.abs().sum())
+    honest = settled(metered, shortfalls.to_numpy(), rule="brier", mu=3000)["charged_penalty"]
+    bill = table[["A", "B", "C"]].sum(axis=1) @ table["da_price"]
+    assert found.figures["honest_cost"] == approx(honest.clip(0).sum() / bill)
+    assert found.figures["honest_cost_net"] == approx(honest.sum() / bill)
+    assert (found.figures["slope"], found.slope_source) == (
+        truebid.gap(metered.loads).prices["slope"],
+        "observed",
+    )
+    assert found.figures["imbalance_removed_low"] <= found.figures["imbalance_removed"]
+    assert flat(result).startswith("In the long run")
+
+
+def test_it_says_what_may_mislead(run, market):
+    assert "slope is assumed" in flat(truebid.compare(run, "running", 0.01, long_run=True))
+    assert "overshoots" in flat(truebid.compare(run, "running", 50, long_run=True, slope=0.1))
+    honest = truebid.synthetic_market(
+        days=90, strategic=False, noise_mwh=30, settings=Settings(hours=[19])
+    )
+    result = truebid.compare(truebid.fit(honest.loads), "running", 1, long_run=True, slope=0.1)
+    assert "no clear gap to remove" in flat(result)
+    # So strong a penalty on so few slots leaves only jagged bills.
+    short = truebid.fit(truebid.load(market.loads.table.iloc[:60]), Settings(hours=[19]))
+    assert "No equilibrium" in flat(truebid.compare(short, "log", 1e6, long_run=True, slope=0.01))
+
+
+def test_bad_input(run, metered, market):
+    with pytest.raises(SettingsError, match="slope must be positive"):
+        truebid.compare(run, long_run=True, slope=0)
+    with pytest.raises(SettingsError, match="Add --long-run"):
+        truebid.compare(run, slope=0.1)
+    table = metered.loads.table
+    falling = replace(
+        metered.loads, table=table.assign(rt_price=2 * table["da_price"] - table["rt_price"])
+    )
+    with pytest.raises(DataError, match=r"not positive.*--slope"):
+        truebid.compare(truebid.fit(falling, Settings(hours=[19])), long_run=True)
+    short = truebid.fit(truebid.load(market.loads.table.iloc[:36]))
+    with pytest.raises(DataError, match="Too few complete slots"):
+        truebid.compare(short, long_run=True, slope=0.1)
+
+
+def test_the_command(evening, tmp_path):
+    folder = truebid.save_run(evening, tmp_path / "run")
+    flags = ["--long-run", "--rule", "running", "--mu", 4, "--capacities", "60,80,100", "--json"]
+    found = json.loads(run_cli("compare", folder, *flags, "--slope", 0.15).stdout)["long_run"]
+    assert (list(found["shifts_mwh"]), list(found["bills"]), found["slope"]) == ([*MU], [*MU], 0.15)
+    # The running mean takes in all clock hours, whose load and so whose shifts are smaller.
+    marginal = 4 * evening.loads.table["actual"].mean() / 6442.43
+    assert found["imbalance_removed"] == approx(3 * marginal / 0.6 / 138.02, rel=0.03)
+    assert "must be positive" in run_cli("compare", folder, *flags, "--slope", -1, status=2).stderr
+
+
+def test_a_window_of_short_hours_alone_expects_too_much(evening):
+    settings = evening.settings.replace(real_time={"capacities": BINS}, penalty={"mu": MU})
+    retained, complete = (
+        truebid.settle(evening.loads, settings.replace(penalty={"window": window})).table
+        for window in ("retained", "complete")
+    )
+    mean = [one.groupby("player")["charged_penalty"].mean()["MV"] for one in (retained, complete)]
+    assert mean[0] / mean[1] == approx(2.6, abs=0.1)

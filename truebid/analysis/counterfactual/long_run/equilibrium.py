@@ -1,0 +1,114 @@
+"""The shifts from which no player gains by another of its own.
+
+Interpolated bills lead the way. Bills are really step functions, so the last steps and the gain
+that is left use the exact ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from truebid.analysis.counterfactual.long_run.curves import (
+    BillCurves,
+    BillTables,
+    shift_limits,
+    stretched,
+)
+from truebid.analysis.counterfactual.long_run.market import StandingMarket
+from truebid.analysis.counterfactual.mechanism import Mechanism
+from truebid.calibrate.workers import Workers
+from truebid.models.arrays import Floats, floats
+
+#: As shares of slope × mean gap²: the gain at which the search stops, and the most that an
+#: equilibrium may leave.
+_CALM, MOST_GAIN = 0.004, 0.03
+#: Shifts are searched at least this many times the market's scale from 0.
+LEAST_REACH = 6.0
+# A round tries as many shifts as make this many bills, and all rounds together this many more.
+_ROUND_WORK, _ALL_WORK, _POINTS, _ROUNDS = 12e6, 70e6, (128, 1200), (6, 80)
+#: An equilibrium is kept once this many rounds have not bettered it.
+_PATIENCE = 5
+
+
+class Equilibrium(NamedTuple):
+    shifts: Floats
+    #: The most that any player gains by another shift, in money per hour.
+    gain_left: float
+    found: bool
+
+
+def gain_unit(market: StandingMarket, slope: float) -> float:
+    """Slope × mean gap², with a floor for a gap of about 0."""
+    return slope * max(abs(market.mean_gap), market.scale / 10) ** 2
+
+
+class EquilibriumSearch:
+    """For one mechanism, at slopes from `least_slope` up."""
+
+    def __init__(
+        self, market: StandingMarket, mechanism: Mechanism, least_slope: float, workers: Workers
+    ) -> None:
+        self._market, self._mu, self._workers = market, mechanism.mu, workers
+        self._reach = _reach(market, mechanism, least_slope)
+        margins = floats([mechanism.settings.margin])
+        self._table = BillTables(market, [mechanism], margins, self._reach, workers).of(0, 0)
+        self._curves = [BillCurves(market, i, [mechanism], margins) for i in range(len(self._mu))]
+
+    def rough(self, slope: float) -> Floats:
+        return floats(self._table.equilibria(self._mu[None], slope)[0][0])
+
+    def exact(self, slope: float) -> Equilibrium:
+        """Whoever gains most moves, and the calmest profile is kept."""
+        cells, unit = self._market.slots.reports.size, gain_unit(self._market, slope)
+        points = int(np.clip(_ROUND_WORK / cells, *_POINTS))
+        shifts, best, seen = self.rough(slope), None, set()
+        random = np.random.default_rng(self._market.settings.seed)
+        for round_ in range(int(np.clip(_ALL_WORK / cells / points, *_ROUNDS))):
+            tasks = [(i, shifts, slope, points) for i in range(len(shifts))]
+            replies, gains = floats(self._workers.map(self._best_reply, tasks)).T
+            if best is None or gains.max() < best.gain_left:
+                best = Equilibrium(
+                    shifts, float(gains.max()), bool(gains.max() <= MOST_GAIN * unit)
+                )
+                improved = round_
+            if best.gain_left <= _CALM * unit or (best.found and round_ - improved >= _PATIENCE):
+                break
+            if shifts.tobytes() in seen:
+                # Best replies have come full circle.
+                shifts = best.shifts + 0.03 * self._market.scale * random.standard_normal(
+                    len(shifts)
+                )
+            else:
+                seen.add(shifts.tobytes())
+                shifts = np.where(np.arange(len(shifts)) == gains.argmax(), replies, shifts)
+        assert best is not None
+        return best
+
+    def _best_reply(
+        self, player: int, shifts: Floats, slope: float, points: int
+    ) -> tuple[float, float]:
+        own, scale = shifts[player], self._market.scale
+        low = min(shift_limits(self._market, self._reach)[0][player], own - 1e-3 * scale)
+        high = max(self._reach, own + 1e-3 * scale)
+        trials, others = (
+            own + stretched(low - own, high - own, scale / 3, points),
+            shifts.sum() - own,
+        )
+        bills = (
+            self._mu[player] * self._curves[player].at(others, trials)[0, 0]
+            if self._mu[player]
+            else 0
+        )
+        payoffs = -slope * trials * (trials + others) - bills
+        return trials[payoffs.argmax()], payoffs.max() - payoffs[np.abs(trials - own).argmin()]
+
+
+def _reach(market: StandingMarket, mechanism: Mechanism, slope: float) -> float:
+    """Beyond this a shift costs more than any bill can fall."""
+    worth = mechanism.mu.max() / slope
+    if mechanism.rule:
+        scores = mechanism.rule.score(np.eye(len(market.settings.real_time.costs)))
+        worth = 2 * np.sqrt(worth * np.ptp(scores))
+    return float(
+        min(max(LEAST_REACH * market.scale, 1.5 * worth), max(market.mean_total, market.scale))
+    )

@@ -1,0 +1,173 @@
+"""Long-run play, compiled: a player's mean bill at many standing shifts, and the equilibrium.
+
+`billing.unit_charges` on shifted reports is the plain form of the bills.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from truebid.models.arrays import SAME_MWH, Floats, Ints
+from truebid.models.kernels.compiler import kernel, lean_kernel
+
+_MOST_SWEEPS = 80
+
+
+class Facing(NamedTuple):
+    """One player's slots, with the others' shifts already in them."""
+
+    #: The believed N or, with `fixed_totals`, the believed totals; and the believed S.
+    scenarios: Floats
+    believed: Floats
+    fixed_totals: bool
+    reports: Floats
+    others: Floats
+    totals: Floats
+    #: The window's sums of the player's reports, the others' reports, and the load.
+    window: Floats
+    mean_total: float
+    #: The player's part of the load, or 0 for its share of the window's reports.
+    share: float
+
+
+@kernel
+def mean_bills(
+    facing: Facing,
+    shifts: Floats,
+    edges: Floats,
+    tables: Floats,
+    by_others: Floats,
+    margins: Floats,
+) -> Floats:
+    """For μ = 1, as (rules, guesses, shifts). A rule is a table of scores; with none it is linear.
+
+    A guess of the demand has a margin and, where `by_others` is 1, the other offset.
+    """
+    count, rules, beliefs = len(shifts), max(len(tables), 1), facing.believed.shape[1]
+    bills, codes = np.zeros((rules, len(margins) + 1, count)), np.empty(count, dtype=np.int64)
+    references, own = np.zeros((beliefs, rules, count)), np.empty((rules, count))
+    share, ratio, cut, guess = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    ones, rest, fixed = np.ones(count), np.empty(count), 1.0 * facing.fixed_totals
+    for slot in range(len(facing.totals)):
+        scenarios, total, others = facing.scenarios[slot], facing.totals[slot], facing.others[slot]
+        mine, theirs, load = facing.window[slot, 0], facing.window[slot, 1], facing.window[slot, 2]
+        for n in range(count):
+            moved = mine + shifts[n] * load / facing.mean_total
+            share[n], ratio[n] = facing.share or moved / (moved + theirs), load / (moved + theirs)
+            rest[n] = 1 / max(1 - share[n], 1e-9)
+        # The others' actual total is charged on, and then each believed one enters the rebates.
+        for m in range(-1, beliefs):
+            known = others if m < 0 else facing.believed[slot, m]
+            if len(tables):
+                for n in range(count):
+                    cut[n] = known if facing.fixed_totals else share[n] * known
+                _score(scenarios, cut, rest, edges, tables, codes, references[max(m, 0)])
+            if m < 0:
+                for n in range(count):
+                    cut[n] = (
+                        facing.reports[slot] + shifts[n] * total / facing.mean_total + fixed * known
+                    )
+                _score(scenarios, cut, ones, edges, tables, codes, own)
+                _add_excess(references[0], own, 1.0, bills, 0)
+        for place in range(len(margins)):
+            for n in range(count):
+                left = max(total - others * ratio[n], 0.0)
+                guess[n] = (1 - margins[place]) * (left if by_others[place] else share[n] * total)
+            for m in range(beliefs):
+                if facing.fixed_totals or not m:
+                    for n in range(count):
+                        cut[n] = guess[n] + fixed * facing.believed[slot, m]
+                    _score(scenarios, cut, ones, edges, tables, codes, own)
+                _add_excess(references[m], own, 1 / beliefs, bills, place + 1)
+    means = np.empty((rules, len(margins), count))
+    for rule in range(rules):
+        for place in range(len(margins)):
+            for n in range(count):
+                means[rule, place, n] = (bills[rule, 0, n] - bills[rule, place + 1, n]) / len(
+                    facing.totals
+                )
+    return means
+
+
+@lean_kernel
+def _score(
+    scenarios: Floats,
+    cut: Floats,
+    scale: Floats,
+    edges: Floats,
+    tables: Floats,
+    codes: Ints,
+    out: Floats,
+) -> None:
+    """Each rule's score of the imbalances scenario/scale − cut. The linear one's is −shortfall."""
+    room = out[0]
+    for n in range(len(cut)):
+        codes[n], room[n] = 0, 0.0
+    if not len(tables):
+        for scenario in scenarios:
+            for n in range(len(cut)):
+                room[n] -= max(scenario - cut[n], 0.0) / len(scenarios)
+        return
+    for edge in edges:
+        for n in range(len(cut)):
+            codes[n] *= len(scenarios) + 1
+            room[n] = (cut[n] + edge + SAME_MWH) * scale[n]
+        for scenario in scenarios:
+            for n in range(len(cut)):
+                codes[n] += room[n] < scenario
+    for rule in range(len(tables)):
+        for n in range(len(cut)):
+            out[rule, n] = tables[rule, codes[n]]
+
+
+@lean_kernel
+def _add_excess(references: Floats, own: Floats, weight: float, bills: Floats, place: int) -> None:
+    for rule in range(len(own)):
+        for n in range(own.shape[1]):
+            bills[rule, place, n] += weight * max(references[rule, n] - own[rule, n], 0.0)
+
+
+@kernel
+def equilibria(
+    bills: Floats, own: Floats, others: Floats, mus: Floats, slope: float
+) -> tuple[Floats, Floats, Floats]:
+    """For each row of `mus`: the shifts, each player's bill, and the largest gain that is left.
+
+    `bills` has the axes (players, the others' shift, its own), on the grids `others` and `own` of
+    each player. From no shift, the players best-respond in turn, and the calmest sweep is kept.
+    """
+    shifts, paid, left = np.zeros(mus.shape), np.zeros(mus.shape), np.full(len(mus), np.inf)
+    players = len(bills)
+    at, now, payoffs = np.empty(players, dtype=np.int64), np.empty(players), np.empty(own.shape[1])
+    for row in range(len(mus)):
+        total = 0.0
+        for i in range(players):
+            at[i] = 0
+            while at[i] < own.shape[1] - 1 and own[i, at[i]] < 0:
+                at[i] += 1
+            total += own[i, at[i]]
+        for _ in range(_MOST_SWEEPS):
+            most = 0.0
+            for i in range(players):
+                rest, below = total - own[i, at[i]], 0
+                while below < others.shape[1] - 2 and others[i, below + 1] < rest:
+                    below += 1
+                part = (rest - others[i, below]) / (others[i, below + 1] - others[i, below])
+                part, low, high = min(max(part, 0.0), 1.0), bills[i, below], bills[i, below + 1]
+                for n in range(len(payoffs)):
+                    bill = mus[row, i] * (low[n] + part * (high[n] - low[n]))
+                    payoffs[n] = -slope * own[i, n] * (own[i, n] + rest) - bill
+                best, top = at[i], payoffs[at[i]]
+                for n in range(len(payoffs)):
+                    if payoffs[n] > top:
+                        best, top = n, payoffs[n]
+                most = max(most, top - payoffs[at[i]])
+                at[i], total = best, rest + own[i, best]
+                now[i] = mus[row, i] * (low[best] + part * (high[best] - low[best]))
+            if most < left[row]:
+                left[row] = most
+                for i in range(players):
+                    shifts[row, i], paid[row, i] = own[i, at[i]], now[i]
+            if most == 0:
+                break
+    return shifts, paid, left

@@ -2,15 +2,19 @@ import subprocess
 import sys
 
 import cvxpy as cp
+import numba
 import numpy as np
 import pytest
 from pytest import approx
 
 import truebid
 from truebid import Settings, SettingsError
-from truebid.calibrate.by_slot.compiled import evolution
+from truebid.calibrate.by_slot.compiled import evolution, soft_loss
 from truebid.calibrate.by_slot.estimator import BySlot
-from truebid.models import Beliefs, Player, best_response
+from truebid.calibrate.by_slot.problem import Primitives, Slot
+from truebid.calibrate.kernel_inputs import prices_for, slot_arrays
+from truebid.models import Beliefs, Player, best_response, soft_response
+from truebid.models.arrays import packed, rmse
 from truebid.settings.derived import market_of
 
 
@@ -75,12 +79,25 @@ def test_a_lone_capacity_can_be_searched(market, backend):
 
 def test_the_compiled_evolution_strategy_solves_a_tilted_narrow_valley():
     tilt = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0] * [1, 10, 30, 100]
-    state, stream = evolution.begin(np.zeros(4), 0.7, 10), np.ones(1, np.uint64)
-    for _ in range(200):
-        evolution.ask(state, np.full(4, -5.0), np.full(4, 5.0), stream)
-        state.losses[:] = (((state.points - [1, 2, -1, 3]) @ tilt) ** 2).sum(axis=1)
-        evolution.tell(state)
-    assert state.points[state.order[0]] == approx([1, 2, -1, 3], abs=1e-4)
+
+    @numba.njit
+    def search(tilt, low, high, stream):
+        state = evolution.allocate(4, 10)
+        evolution.begin(state, np.zeros(4), 0.7)
+        for _ in range(200):
+            evolution.ask(state, low, high, stream)
+            for n, point in enumerate(state.points):
+                state.losses[n] = 0.0
+                for axis in range(4):
+                    along = 0.0
+                    for k, centre in enumerate((1, 2, -1, 3)):
+                        along += (point[k] - centre) * tilt[k, axis]
+                    state.losses[n] += along * along
+            evolution.tell(state)
+        return state.points[state.order[0]]
+
+    found = search(tilt, np.full(4, -5.0), np.full(4, 5.0), np.ones(1, np.uint64))
+    assert found == approx([1, 2, -1, 3], abs=1e-4)
 
 
 def test_resuming_fits_only_what_is_left(market, run, tmp_path, monkeypatch):
@@ -154,3 +171,31 @@ def test_a_part_of_another_fit_is_never_used(market, run, tmp_path):
     assert truebid.fit(market.loads, market.settings, checkpoints=mine).primitives.equals(
         run.primitives
     )
+
+
+@numba.njit
+def quick_loss(slot, capacities, primitives, prices, table):
+    soft_loss.prepare(slot, primitives, prices, table)
+    found = soft_loss.soft_miss(slot, capacities, primitives, prices, table)
+    return found if soft_loss.suits(slot, primitives, prices) else -1.0
+
+
+@pytest.mark.parametrize("more", [{}, {"utility": "allocated", "beliefs": "joint", "horizon": 9}])
+def test_the_searchs_quick_loss_is_that_of_the_plain_soft_responses(market, more):
+    fitted = truebid.fit(market.loads, Settings(hours=[8], search={"rounds": 1}, **more)).fitted
+    slots, found, settings = fitted.slots, fitted.solution, fitted.settings
+    for row in range(0, len(slots), 3):
+        stacks = market_of(settings, slots.day_ahead[row], found.capacities[row])
+        own = Primitives(
+            *(packed(part[row]) for part in (found.demands, found.valuations, found.shares))
+        )
+        responses = [
+            soft_response(stacks, Beliefs(others, residuals), Player(*player), slots.totals[row])
+            for others, residuals, *player in zip(
+                fitted.beliefs.others[row], fitted.beliefs.residuals[row], *own, strict=True
+            )
+        ]
+        slot = Slot(*(part[row] for part in slot_arrays(slots, settings)))
+        table = soft_loss.allocate(*slot.scenarios.shape, 4)
+        quick = quick_loss(slot, packed(found.capacities[row]), own, prices_for(settings), table)
+        assert np.sqrt(quick) == approx(rmse(responses - slots.reports[row]), abs=0.01)

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from pytest import approx
@@ -43,6 +44,7 @@ def test_the_compiled_outlook_equals_the_plain_one():
 
 
 def test_the_sweep_gives_the_plain_responses():
+    respond = numba.njit(lambda *parts: sweep.respond(*parts))
     for market, beliefs, player in CASES:
         prices, sizes = (
             prices_of(market),
@@ -53,7 +55,7 @@ def test_the_sweep_gives_the_plain_responses():
         ]
         scratch = sweep.workspace(len(given[0]), len(given[1]), prices)
         exact, soft = (
-            sweep.respond(
+            respond(
                 *given, float(player.demand), 121.0, player.shares, temperature, prices, *scratch
             )
             for temperature in (0.0, prices.temperature * 5000)

@@ -24,7 +24,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "prior": "proportional",
         "ownership": "free",
         "prices": "assumed",
-        "search": {"good_enough_mwh": 3},
+        "search": {"rounds": 6, "evaluations": 100, "good_enough_mwh": 3},
     },
     "paper": {
         "utility": "allocated",
@@ -41,7 +41,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 _BUDGET = ("rounds", "evaluations", "population", "good_enough", "good_enough_mwh", "starts")
 EFFORTS: dict[str, dict[str, Any]] = {
     "plain": dict(zip(_BUDGET, (2, 200, 20, 0.0, None, 4), strict=True)),
-    "normal": dict(zip(_BUDGET, (6, 100, 10, 5e-4, None, 8), strict=True)),
+    "normal": dict(zip(_BUDGET, (3, 150, 10, 5e-4, None, 8), strict=True)),
     "high": dict(zip(_BUDGET, (30, 100, 10, 1.7e-4, None, 24), strict=True)),
 }
 

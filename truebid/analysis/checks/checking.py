@@ -31,6 +31,8 @@ from truebid.models.intervals import ratio_interval
 from truebid.settings import Settings, limits
 
 _OTHER_SEEDS = 4
+# Of a pooled search. The real reports and the placebos get the same, so the test stays fair.
+_MOST_STARTS = 4
 
 
 def check(
@@ -53,7 +55,7 @@ def check(
         placebos: The markets without strategy that the real one must beat; 19 give a 5% level.
         tolerance: The extra regret that the ranges allow, as a share of the gap's worth at the top
             real-time cost.
-        sample: The least number of slots in that sample; by default 300 to 1,000, by estimator.
+        sample: The least number of slots in that sample; by default 200 or 700, by estimator.
         jobs: The cores to use; all by default.
         progress: Called with the steps done and the steps in all.
 
@@ -79,14 +81,19 @@ def check(
     )
     settings, estimator = _sampled(fast.slots, fast.settings, sample), estimator_for(fast.settings)
     sampled = fast[np.isin(fast.slots.clock_hours, settings.hours)]
-    slots, variations = sampled.slots, sensitivity.variations(run.loads, fast.settings)
-    wanted = sample or estimator.sample_slots
+    slots, variations = (
+        sampled.slots,
+        sensitivity.variations(run.loads, settings.replace(hours=run.settings.hours)),
+    )
     seeds = [(settings.seed + n) % 2**63 for n in range(_OTHER_SEEDS + 1)]
     refits: dict[str, Sequence[Callable[[], Any]]] = {
         "placebo": placebo.trials(hours, settings, placebos),
         "seeds": [partial(refitted_figures, slots, settings.replace(seed=seed)) for seed in seeds],
         "varied": [
-            partial(sensitivity.vary, run.loads, changed, wanted) for changed in variations.values()
+            partial(
+                sensitivity.vary, run.loads, changed, sample or estimator_for(changed).sample_slots
+            )
+            for changed in variations.values()
         ],
         "recovery": [partial(recover, sampled)],
     }
@@ -129,7 +136,8 @@ def check(
 
 def _sampled(slots: Slots, settings: Settings, wanted: int | None) -> Settings:
     wanted = wanted or estimator_for(settings).sample_slots
-    return settings.replace(hours=sample_hours(slots, settings, wanted))
+    starts = min(settings.search.starts, _MOST_STARTS)
+    return settings.replace(hours=sample_hours(slots, settings, wanted), search={"starts": starts})
 
 
 def _uncertainty(fitted: FittedMarket, by_seed: list[dict[str, float]]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from truebid.models.arrays import Floats, Ints, floats
 
 
 class BySlot(Estimator):
-    title, sample_slots, slots_in_a_group = "fitted slot by slot", 1000, 128
+    title, sample_slots, slots_in_a_group = "fitted slot by slot", 700, 128
     tells_noise, rival, default_prior = False, ("Pooled by year", "year"), "history"
     sound_ranges = False
 

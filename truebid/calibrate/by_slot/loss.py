@@ -3,10 +3,10 @@
 from truebid.calibrate.by_slot.problem import Primitives, Slot
 from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels import sweep
-from truebid.models.kernels.compiler import lean_kernel
+from truebid.models.kernels.compiler import lean_entry
 
 
-@lean_kernel
+@lean_entry
 def miss(
     slot: Slot,
     capacities: Floats,
@@ -32,5 +32,5 @@ def miss(
             work,
             tags,
         )
-        squares += (response - slot.reports[i]) ** 2
+        squares += (response - slot.reports[i]) * (response - slot.reports[i])
     return squares / len(slot.reports)

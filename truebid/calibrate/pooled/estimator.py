@@ -20,7 +20,7 @@ _FIRST_POOL = 7
 
 
 class PooledByYear(Estimator):
-    title, sample_slots, months, most_earlier_slots = "pooled by year", 400, 12, 365
+    title, sample_slots, months, most_earlier_slots = "pooled by year", 200, 12, 365
     tells_noise, rival, default_prior = True, ("Slot by slot", "none"), "proportional"
     sound_ranges = True
 
@@ -76,4 +76,4 @@ class PooledByYear(Estimator):
 
 
 class PooledByMonth(PooledByYear):
-    title, sample_slots, months, most_earlier_slots = "pooled by month", 300, 1, 28
+    title, sample_slots, months, most_earlier_slots = "pooled by month", 200, 1, 28

@@ -69,7 +69,7 @@ class Search:
             self._anneal(sample, self._start(number), _FIRST_PASSES)
             for number in range(self.settings.search.starts)
         ]
-        finalists = sorted(starts, key=self._loss)[:_FINALISTS]
+        finalists = sorted(starts, key=self._loss)[: max(1, min(len(starts) // 2 - 1, _FINALISTS))]
         best = min(
             (self._anneal(whole, start, _FINE_PASSES) for start in finalists), key=self._loss
         )

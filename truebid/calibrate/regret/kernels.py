@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from truebid.calibrate.kernel_inputs import SlotArrays
-from truebid.models.arrays import TICK, Floats
+from truebid.models.arrays import TICK, Floats, Ints
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel, lean_kernel
 from truebid.models.kernels.sweep import DAY_AHEAD, KIND, POINT, PROFIT, REAL_TIME
@@ -21,9 +21,10 @@ def fill_tables(
     report_errors: Floats,
     valuation: float,
     prices: sweep.Prices,
+    work: Floats,
+    tags: Ints,
     tables: Floats,
 ) -> None:
-    work, tags = sweep.workspace(slots.others.shape[2], slots.scenarios.shape[2], prices)
     width, units = tables.shape[2], len(prices.real_time)
     demands, reported = np.empty(width), np.empty(width)
     for slot in range(len(gaps)):

@@ -4,6 +4,7 @@ A random walk explores the capacities and shares whose regret is within the tole
 for each slot, or for each pooled period. A walk can miss a corner, so the true ranges may be wider.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.kernel_inputs import seed_at
 from truebid.calibrate.regret.shares import onto_simplex, with_backstop
-from truebid.calibrate.regret.tables import Regrets, combine, without_each
+from truebid.calibrate.regret.tables import Regrets, combine, least_total, without_each
 from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Floats, Ints, Rows, floats
 from truebid.models.market import consumer_shares
@@ -78,17 +79,21 @@ class _Walk:
         self.capacities = np.tile(solution.capacities[first], (self.length, 1, 1))
         self.shares = np.tile(solution.shares[first], (self.length, 1, 1, 1))
         self.losses = np.full((self.length, len(first)), np.inf)
+        self.best_losses = np.full(len(first), np.inf)
         self.at = np.zeros(len(first), dtype=np.int64)
         # For each slot, player and demand: the least regret seen there, and the step that had it.
         self.least = np.full((*slots.reports.shape, self.regrets.steps + 1), np.inf)
         self.best_step = np.zeros(self.least.shape, dtype=np.int64)
-        self._measure(0)
+        # Each player's table at each walker's current step.
+        self.tables = self._tables_at(0, range(self.regrets.players))
+        self._measure(0, self.tables)
 
     def advance(self, step: int) -> None:
         walkers = np.arange(len(self.at))
         capacities, shares = self.capacities[self.at, walkers], self.shares[self.at, walkers]
         size = np.exp(self.random.uniform(np.log(0.02), np.log(2.0), len(walkers)))
         move = step % (self.regrets.players + 2)
+        moved: Iterable[int] = range(self.regrets.players)
         afresh = self.restart and step % _STEPS_BETWEEN_STARTS == 0
         if afresh:
             capacities, shares = self._fresh_start(shares.shape)
@@ -97,13 +102,17 @@ class _Walk:
             and move < self.regrets.players
             and self.settings.ownership != "none"
         ):
-            shares[:, move] = self._moved_shares(shares, move, size)
+            shares[:, move], moved = self._moved_shares(shares, move, size), [move]
         elif capacities.shape[1]:
             capacities = self._moved_edge(capacities, size, snap=move % 2 == 0)
         self.capacities[step], self.shares[step] = np.clip(capacities, self.low, self.high), shares
-        self._measure(step)
+        tables = self._tables_at(step, moved)
+        self._measure(step, self.tables | tables)
         allowed = np.maximum(self._limit(), self.losses[self.at, walkers])
-        self.at = np.where(afresh | (self.losses[step] <= allowed), step, self.at)
+        taken = afresh | (self.losses[step] <= allowed)
+        self.at, rows = np.where(taken, step, self.at), np.flatnonzero(taken[self.walker])
+        for player, table in tables.items():
+            self.tables[player][rows] = table[rows]
 
     def ranges(self) -> Ranges:
         near = self.losses <= self._limit()
@@ -179,35 +188,45 @@ class _Walk:
             edges[chosen] *= np.exp(size * self.random.standard_normal(count))
         return floats(np.diff(np.sort(edges), prepend=0.0))
 
-    def _measure(self, step: int) -> None:
-        trial = self.capacities[step, self.walker][None], self.shares[step, self.walker][None]
-        tables = self.regrets.of_all(*trial, self.report_errors)
-        totals = np.stack(
-            [own[0] + others[0] for own, others in zip(tables, without_each(tables), strict=True)],
-            axis=1,
-        )
-        best = totals[:, 0].min(axis=-1)
+    def _tables_at(self, step: int, players: Iterable[int]) -> dict[int, Floats]:
+        capacities, shares = self.capacities[step, self.walker], self.shares[step, self.walker]
+        return {
+            i: self.regrets.of(i, capacities[None], shares[None, :, i], self.report_errors)[0]
+            for i in players
+        }
+
+    def _measure(self, step: int, tables: dict[int, Floats]) -> None:
+        best = least_total(list(tables.values()))
         self.losses[step] = self._mean(best)
+        self.best_losses = np.minimum(self.best_losses, self.losses[step])
         if step == 0:
             size, allowed = np.bincount(self.walker), self.losses[0] + self.mean_slack + self.tie
             self.weight = allowed / (
                 self.losses[0] / np.sqrt(size) + (self.mean_slack + self.tie) / size
             )
         # In a pool, a slot's own excess counts on top of the whole pool's mean regret.
-        totals += ((self.weight * self.losses[step])[self.walker] - best)[:, None, None]
-        np.copyto(self.best_step, step, where=totals < self.least)
-        np.minimum(self.least, totals, out=self.least)
+        floor = (self.weight * self.losses[step])[self.walker]
+        # The limit only falls, so a slot that is past it now will never count this step.
+        rows = np.flatnonzero(floor <= self._slot_limit())
+        own = [table[rows] for table in tables.values()]
+        totals = np.stack(own, axis=1) + np.stack(without_each(own), axis=1)
+        totals += (floor - best)[rows, None, None]
+        least = self.least[rows]
+        self.best_step[rows] = np.where(totals < least, step, self.best_step[rows])
+        self.least[rows] = np.minimum(least, totals)
+
+    def _slot_limit(self) -> Floats:
+        return floats(((1 + self.weight) * self.best_losses)[self.walker] + self.slack + self.tie)
 
     def _mean(self, values: Floats) -> Floats:
         return floats(np.bincount(self.walker, values) / np.bincount(self.walker))
 
     def _limit(self) -> Floats:
-        best = self.losses.min(axis=0)
+        best = self.best_losses
         return floats(best + (best + self.mean_slack) / self.weight)
 
     def _ends(self) -> Ints:
-        limit = ((1 + self.weight) * self.losses.min(axis=0))[self.walker] + self.slack + self.tie
-        near = self.least <= limit[:, None, None]
+        near = self.least <= self._slot_limit()[:, None, None]
         return np.stack(
             [near.argmax(axis=-1), self.regrets.steps - near[..., ::-1].argmax(axis=-1)], axis=1
         )

@@ -16,6 +16,7 @@ from truebid.calibrate.regret.kernels import fill_tables
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats, floats, packed
 from truebid.models.kernels.compiler import kernel
+from truebid.models.kernels.sweep import workspace
 from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
@@ -42,8 +43,18 @@ class Regrets:
         """
         tables = np.empty((max(len(capacities), len(shares)), len(self._gaps), self.steps + 1))
         arguments = packed(capacities), packed(shares), packed(np.atleast_1d(report_error))
+        scratch = workspace(
+            self._slots.others.shape[2], self._slots.scenarios.shape[2], self._prices
+        )
         fill_tables(
-            self._slots, self._gaps, player, *arguments, self._valuation, self._prices, tables
+            self._slots,
+            self._gaps,
+            player,
+            *arguments,
+            self._valuation,
+            self._prices,
+            *scratch,
+            tables,
         )
         return tables
 

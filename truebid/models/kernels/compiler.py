@@ -13,6 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Every kernel lies in these, with every constant and callee that is compiled into it.
 _KERNEL_FOLDERS = ("models", "calibrate")
+_INNER = {"no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -20,16 +21,31 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A kernel that only kernels may call: a way in from Python is slow to compile."""
+    return _compile(function, **_INNER)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A lean kernel whose sums may be taken in any order, so that they run side by side."""
+    return _compile(function, _nrt=False, fastmath=True, **_INNER)
+
+
 def lean_kernel(function: Function) -> Function:
-    """A kernel that makes no array, and so can do without numba's reference counting.
+    """An inner kernel that makes no array, and so can do without numba's reference counting.
 
     In the innermost loops that counting takes a quarter of the time.
     """
+    return _compile(function, _nrt=False, **_INNER)
+
+
+def lean_entry(function: Function) -> Function:
+    """A lean kernel that Python may call too."""
     return _compile(function, _nrt=False)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     # Numba notices a change only in the kernel's own file, and names its cache after the kernel.
     function.__qualname__ += f"_{_sources_digest()}"
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.models.arrays import Floats, floats, packed, pick
+from truebid.models.arrays import Floats, Ints, floats, packed, pick
 from truebid.models.beliefs import Beliefs
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
@@ -33,7 +33,8 @@ def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outl
     others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
     stacks = rows(market.day_ahead.capacities), rows(market.real_time.capacities)
     prices = prices_of(market)
-    reports, longest = _candidates(others, scenarios, *stacks, rows(limits, 0), prices)
+    scratch = sweep.workspace(others.shape[1], scenarios.shape[1], prices)
+    reports, longest = _candidates(others, scenarios, *stacks, rows(limits, 0), prices, *scratch)
     reports = packed(reports[:, :longest])
     residuals = rows(np.sort(beliefs.residuals), 2)
     parts = _outlook(others, scenarios, residuals, *stacks, reports, prices)
@@ -56,8 +57,9 @@ def _candidates(
     real_time: Floats,
     caps: Floats,
     prices: sweep.Prices,
+    work: Floats,
+    tags: Ints,
 ) -> tuple[Floats, int]:
-    work, tags = sweep.workspace(others.shape[1], scenarios.shape[1], prices)
     reports = np.empty((len(caps), work.shape[1]))
     longest = 1
     for row in range(len(caps)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.models.arrays import SAME_MWH, TICK, Floats, Ints
-from truebid.models.kernels.compiler import kernel, lean_kernel
+from truebid.models.kernels.compiler import lean_kernel
 
 # A candidate this many temperatures below the best has no weight at double precision.
 _NO_WEIGHT = 37.0
@@ -34,10 +34,9 @@ POINT, SPARE, DAY_AHEAD, REAL_TIME, PROFIT, REPORT, UTILITY, STEP = range(8)
 KIND, SPARE_KIND, RUN, SEGMENT = range(4)
 
 
-@kernel
 def workspace(others: int, scenarios: int, prices: Prices) -> tuple[Floats, Ints]:
     """Scratch space for sweeps over beliefs of this size."""
-    size = 2 * (scenarios * len(prices.real_time) + (others + 1) * len(prices.day_ahead)) + 4
+    size = 2 * (scenarios * len(prices.real_time) + (others + 1) * len(prices.day_ahead)) + 6
     return np.zeros((8, size)), np.zeros((4, size), dtype=np.int64)
 
 

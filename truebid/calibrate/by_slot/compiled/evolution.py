@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from truebid.models.arrays import Floats, Ints
-from truebid.models.kernels.compiler import kernel, lean_kernel
+from truebid.models.kernels.compiler import inner_kernel, lean_kernel
 
 #: One 64-bit word of splitmix64. Numba's own generator is global state, shared with the user.
 Stream = NDArray[np.uint64]
 
+_WORDS = 2.0**53
 _MEAN, _STEP_PATH, _SHAPE_PATH, _SHIFT, _WHITE_SHIFT = range(5)
 
 
@@ -37,7 +38,7 @@ def uniform(stream: Stream) -> float:
     word = stream[0]
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) + 0.5) / 2.0**53
+    return (float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) + 0.5) / _WORDS
 
 
 @lean_kernel
@@ -45,23 +46,19 @@ def normal(stream: Stream) -> float:
     return math.sqrt(-2 * math.log(uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
 
 
-@kernel
-def begin(start: Floats, step: float, population: int) -> Evolution:
-    size, parents = len(start), population // 2
+@inner_kernel
+def allocate(size: int, population: int) -> Evolution:
+    parents = population // 2
     state = Evolution(
-        np.zeros((population, size)),
-        np.zeros(population),
-        np.zeros(1),
-        np.zeros((5, size)),
-        np.zeros((size, size)),
-        np.zeros((size, size)),
-        np.zeros(parents),
-        np.zeros(population, dtype=np.int64),
+        np.empty((population, size)),
+        np.empty(population),
+        np.empty(1),
+        np.empty((5, size)),
+        np.empty((size, size)),
+        np.empty((size, size)),
+        np.empty(parents),
+        np.empty(population, dtype=np.int64),
     )
-    state.step[0] = step
-    for axis in range(size):
-        state.vectors[_MEAN, axis] = start[axis]
-        state.covariance[axis, axis] = state.factor[axis, axis] = 1.0
     total = 0.0
     for rank in range(parents):
         state.weights[rank] = math.log((parents + 0.5) / (rank + 1))
@@ -69,6 +66,18 @@ def begin(start: Floats, step: float, population: int) -> Evolution:
     for rank in range(parents):
         state.weights[rank] /= total
     return state
+
+
+@lean_kernel
+def begin(state: Evolution, start: Floats, step: float) -> None:
+    state.step[0] = step
+    for axis in range(len(start)):
+        for vector in range(len(state.vectors)):
+            state.vectors[vector, axis] = start[axis] if vector == _MEAN else 0.0
+        for other in range(len(start)):
+            state.covariance[axis, other] = state.factor[axis, other] = (
+                1.0 if axis == other else 0.0
+            )
 
 
 @lean_kernel
@@ -104,10 +113,12 @@ def tell(state: Evolution) -> None:
     mass = 1 / squares
     step_rate = (mass + 2) / (size + mass + 5)
     path_rate = (4 + mass / size) / (size + 4 + 2 * mass / size)
-    rank_one = 2 / ((size + 1.3) ** 2 + mass)
-    rank_many = min(1 - rank_one, 2 * (mass - 2 + 1 / mass) / ((size + 2) ** 2 + mass))
+    rank_one = 2 / ((size + 1.3) * (size + 1.3) + mass)
+    rank_many = min(1 - rank_one, 2 * (mass - 2 + 1 / mass) / ((size + 2) * (size + 2) + mass))
     damping = 1 + step_rate + 2 * max(0.0, math.sqrt((mass - 1) / (size + 1)) - 1)
 
+    step_push = math.sqrt(step_rate * (2 - step_rate) * mass)
+    path_push = math.sqrt(path_rate * (2 - path_rate) * mass)
     length = 0.0
     for axis in range(size):
         shift = 0.0
@@ -117,13 +128,12 @@ def tell(state: Evolution) -> None:
         for earlier in range(axis):
             white -= factor[axis, earlier] * vectors[_WHITE_SHIFT, earlier]
         vectors[_SHIFT, axis], vectors[_WHITE_SHIFT, axis] = shift, white / factor[axis, axis]
-        for path, rate, push in (
-            (_STEP_PATH, step_rate, vectors[_WHITE_SHIFT, axis]),
-            (_SHAPE_PATH, path_rate, shift),
-        ):
-            vectors[path, axis] *= 1 - rate
-            vectors[path, axis] += math.sqrt(rate * (2 - rate) * mass) * push
-        length += vectors[_STEP_PATH, axis] ** 2
+        vectors[_STEP_PATH, axis] *= 1 - step_rate
+        vectors[_STEP_PATH, axis] += step_push * vectors[_WHITE_SHIFT, axis]
+        vectors[_SHAPE_PATH, axis] = (1 - path_rate) * vectors[
+            _SHAPE_PATH, axis
+        ] + path_push * shift
+        length += vectors[_STEP_PATH, axis] * vectors[_STEP_PATH, axis]
 
     for a in range(size):
         for b in range(a + 1):
@@ -132,7 +142,9 @@ def tell(state: Evolution) -> None:
                 member = order[rank]
                 first = points[member, a] - vectors[_MEAN, a]
                 spread += weights[rank] * first * (points[member, b] - vectors[_MEAN, b])
-            entry = (1 - rank_one - rank_many) * covariance[a, b] + rank_many * spread / step**2
+            entry = (1 - rank_one - rank_many) * covariance[a, b] + rank_many * spread / (
+                step * step
+            )
             entry += rank_one * vectors[_SHAPE_PATH, a] * vectors[_SHAPE_PATH, b]
             covariance[a, b] = entry
             for earlier in range(b):
@@ -141,6 +153,6 @@ def tell(state: Evolution) -> None:
 
     for axis in range(size):
         vectors[_MEAN, axis] += step * vectors[_SHIFT, axis]
-    expected = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
+    expected = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size * size))
     growth = step_rate / damping * (math.sqrt(length) / expected - 1)
     steps[0] = max(step * math.exp(min(growth, 1.0)), 1e-12)

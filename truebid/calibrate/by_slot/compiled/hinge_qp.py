@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.models.arrays import Floats, Ints
-from truebid.models.kernels.compiler import kernel, lean_kernel
+from truebid.models.kernels.compiler import inner_kernel, lean_kernel
 
 HARD = 1e9
 
@@ -51,7 +51,7 @@ class _Newton(NamedTuple):
     d_shared: Floats
 
 
-@kernel
+@inner_kernel
 def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
     """Improve `y` (blocks, variables) to the optimum, and say whether it is accurate."""
     blocks, size = y.shape
@@ -81,7 +81,8 @@ def solve(problem: HingeQP, exclusive: bool, y: Floats) -> bool:
         if not _factorise(problem, y, price, state, system):
             break
         step = _find_direction(problem, y, 0.0, state, system)
-        aim = gap * (_mean_gap(state, caps, step) / gap) ** 3
+        fall = _mean_gap(state, caps, step) / gap
+        aim = gap * fall * fall * fall
         step = 0.995 * _find_direction(problem, y, aim, state, system)
         if not math.isfinite(step * system.d_shared[0]):
             break

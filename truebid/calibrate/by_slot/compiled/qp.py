@@ -15,7 +15,8 @@ from truebid.calibrate.by_slot.problem import (
     QPSettings,
     Slot,
 )
-from truebid.models.arrays import LEAST_SCALE, Floats, Ints
+from truebid.calibrate.kernel_inputs import SlotArrays
+from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel, lean_kernel
 
@@ -24,42 +25,79 @@ _GAP_PART, _VALUATION, _SHARES = range(3)
 
 @kernel
 def infer(
-    slot: Slot,
-    prior: Floats,
+    slots: SlotArrays,
+    rows: Ints,
+    priors: Floats,
     capacities: Floats,
     prices: sweep.Prices,
     choices: QPSettings,
     work: Floats,
     tags: Ints,
     out: Primitives,
-) -> bool:
-    """Write the optimum to `out`, and say whether the solver reached it.
+) -> Flags:
+    """Write these rows' optima to `out`, and say in which rows the solver reached one.
 
-    `prior` has the two rows of `priors.centres.prior_terms`.
+    `priors` has the two parts of `priors.centres.prior_terms` on its second axis.
     """
-    players, size = len(slot.reports), _SHARES + len(capacities)
-    reported = 0.0
-    for report in slot.reports:
-        reported += report
-    gap, least = max(slot.total - reported, 0.0), LEAST_SCALE * slot.total
-    energy = max(gap, least)
-    money = energy * prices.real_time[-1]
-
-    most = players * (work.shape[1] + size + 2)
+    players, size = slots.reports.shape[1], _SHARES + capacities.shape[1]
+    most, solved = players * (work.shape[1] + size + 2), np.zeros(len(slots.totals), dtype=np.bool_)
     problem = HingeQP(
-        np.zeros((players, size, size)),
-        np.zeros((players, size)),
+        np.empty((players, size, size)),
+        np.empty((players, size)),
         np.empty((size, most)),
         np.empty(most),
         np.empty(most),
-        np.zeros(players + 1, dtype=np.int64),
+        np.empty(players + 1, dtype=np.int64),
     )
-    y = np.empty((players, size))
-    terms, own = np.empty((size + 1, work.shape[1] + 1)), np.empty((size + 1, 1))
-    reports = np.empty(work.shape[1] + 1)
+    y, terms = np.empty((players, size)), np.empty((2, size + 1, work.shape[1] + 1))
+    for row in rows:
+        slot = Slot(
+            slots.reports[row],
+            slots.totals[row],
+            slots.others[row],
+            slots.scenarios[row],
+            slots.day_ahead[row],
+        )
+        gap = slot.total
+        for report in slot.reports:
+            gap -= report
+        gap = max(gap, 0.0)
+        _pose(
+            slot, gap, priors[row], capacities[row], prices, choices, work, tags, terms, problem, y
+        )
+        solved[row] = solve(problem, choices.exclusive, y)
+        _read_off(slot, gap, y, prices.settled, choices, out, row)
+    return solved
+
+
+@lean_kernel
+def _pose(
+    slot: Slot,
+    gap: float,
+    prior: Floats,
+    capacities: Floats,
+    prices: sweep.Prices,
+    choices: QPSettings,
+    work: Floats,
+    tags: Ints,
+    terms: Floats,
+    problem: HingeQP,
+    y: Floats,
+) -> None:
+    """Fill in the problem, and a point to start from."""
+    players, size = y.shape
+    energy = max(gap, LEAST_SCALE * slot.total)
+    money, reports = energy * prices.real_time[-1], work[sweep.UTILITY]
+    problem.starts[0] = 0
     for i in range(players):
         report = slot.reports[i]
-        weight, centre = prior[0, i] * (2 * choices.prior_weight * gap / energy**2), prior[1, i]
+        weight, centre = (
+            prior[0, i] * (2 * choices.prior_weight * gap / energy / energy),
+            prior[1, i],
+        )
+        for a in range(size):
+            for b in range(size):
+                problem.quadratic[i, a, b] = 0.0
         problem.quadratic[i, _GAP_PART, _GAP_PART] = weight * gap
         problem.linear[i, _GAP_PART] = -weight * centre
         problem.quadratic[i, _VALUATION, _VALUATION] = 2 * VALUATION_WEIGHT
@@ -77,34 +115,37 @@ def infer(
         )
         listed = sweep.list_candidates(count, len(prices.real_time), reach, work, tags) + 1
         reports[0] = report
-        _utility_terms(slot, i, gap, reports[:1], capacities, prices, choices, own)
+        _utility_terms(slot, i, gap, reports[:1], capacities, prices, choices, work, terms[0])
         # Leaving the market is one more deviation.
         reports[0] = 0.0
         for place in range(1, listed):
             reports[place] = work[sweep.REPORT, place - 1]
-        _utility_terms(slot, i, gap, reports[:listed], capacities, prices, choices, terms)
-        _add_rows(problem, i, own, terms, listed, money)
+        _utility_terms(slot, i, gap, reports[:listed], capacities, prices, choices, work, terms[1])
+        _add_rows(problem, i, terms[0], terms[1], listed, money)
 
-    solved = solve(problem, choices.exclusive, y)
-    parts = 0.0
+
+@lean_kernel
+def _read_off(
+    slot: Slot, gap: float, y: Floats, settled: bool, choices: QPSettings, out: Primitives, row: int
+) -> None:
+    players, least, parts = len(y), LEAST_SCALE * slot.total, 0.0
     for i in range(players):
         parts += max(y[i, _GAP_PART], 0.0)
     for i in range(players):
-        demand = out.demands[i] = slot.reports[i] + gap * max(y[i, _GAP_PART], 0.0) / parts
+        demand = out.demands[row, i] = slot.reports[i] + gap * max(y[i, _GAP_PART], 0.0) / parts
         rise = y[i, _VALUATION] if y[i, _VALUATION] > ON_FLOOR else 0.0
-        if prices.settled:
+        if settled:
             rise = rise * max(slot.reports[i], least) / demand if demand > 0 else 0.0
-        out.valuations[i] = choices.valuation_floor * (1 + rise)
+        out.valuations[row, i] = choices.valuation_floor * (1 + rise)
         rest = 1.0
-        for unit in range(len(capacities)):
+        for unit in range(y.shape[1] - _SHARES):
             share = min(max(y[i, _SHARES + unit], 0.0), rest) if choices.owners else 0.0
-            out.shares[i, unit] = share
+            out.shares[row, i, unit] = share
             rest -= share
-        out.shares[i, -1] = rest
-    return solved
+        out.shares[row, i, -1] = rest
 
 
-@kernel
+@lean_kernel
 def _utility_terms(
     slot: Slot,
     i: int,
@@ -113,12 +154,15 @@ def _utility_terms(
     capacities: Floats,
     prices: sweep.Prices,
     choices: QPSettings,
+    work: Floats,
     terms: Floats,
 ) -> None:
     """U at each rising report, as coefficients of the variables and, last, a constant."""
     costs, floor, constant = prices.real_time, choices.valuation_floor, len(terms) - 1
     listed, report = len(reports), slot.reports[i]
-    balancing, above = np.zeros(listed), np.empty(listed)
+    balancing, above = work[sweep.REAL_TIME], work[sweep.DAY_AHEAD]
+    for place in range(listed):
+        balancing[place] = 0.0
     for a in range(constant):
         for place in range(listed):
             terms[a, place] = 0.0

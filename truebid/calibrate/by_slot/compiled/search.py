@@ -1,21 +1,26 @@
-"""The slot-by-slot fit, compiled. `reference` runs the same rounds with cvxpy and cma."""
+"""The slot-by-slot fit, compiled. `reference` runs the same rounds with cvxpy and cma.
+
+The rounds are steered from here, for all slots of a group at once: a kernel around both steps would
+have to compile them again.
+"""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from truebid.calibrate.by_slot import problem
-from truebid.calibrate.by_slot.compiled import evolution
+from truebid.calibrate.by_slot.compiled import evolution, soft_loss
 from truebid.calibrate.by_slot.compiled.qp import infer
 from truebid.calibrate.by_slot.loss import miss
-from truebid.calibrate.by_slot.problem import Budget, Primitives, QPSettings, Slot
+from truebid.calibrate.by_slot.problem import Budget, Primitives, Slot
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
 from truebid.calibrate.priors.centres import prior_terms
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
-from truebid.models.arrays import Floats, Ints
+from truebid.models.arrays import Floats, Ints, packed
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
 from truebid.settings import Settings
@@ -23,114 +28,115 @@ from truebid.settings import Settings
 
 def fit_slots(slots: Slots, settings: Settings) -> Solution:
     """The demands are NaN where the built-in solver never converged."""
-    count, players = slots.reports.shape
-    start, low, high = capacity_box(problem.slot_capacity(slots, settings), settings)
-    found = Primitives(
-        np.full((count, players), np.nan),
-        np.full((count, players), np.nan),
-        np.full((count, players, len(settings.real_time.costs)), np.nan),
-    )
-    streams = [seed_at(settings, second).generate_state(1, np.uint64) for second in slots.seconds]
-    capacities = _fit_all(
-        slot_arrays(slots, settings, problem.WARM_UP_HORIZON),
-        slot_arrays(slots, settings),
-        np.stack(prior_terms(slots, settings), axis=1),
-        np.stack([start, low, high], axis=1),
-        np.array(streams),
+    (count, players), units = slots.reports.shape, len(settings.real_time.costs)
+    prices, choices, budget = (
         prices_for(settings),
         problem.qp_settings(settings),
         problem.budget_of(settings),
-        found,
     )
-    return Solution(*found, capacities, np.full(count, "BUILTIN"))
-
-
-@kernel
-def _fit_all(
-    warm_up: SlotArrays,
-    full: SlotArrays,
-    priors: Floats,
-    boxes: Floats,
-    streams: NDArray[np.uint64],
-    prices: sweep.Prices,
-    choices: QPSettings,
-    budget: Budget,
-    out: Primitives,
-) -> Floats:
-    count, players, units = out.shares.shape
+    best, low, high = map(packed, capacity_box(problem.slot_capacity(slots, settings), settings))
+    shapes = (count, players), (count, players), (count, players, units)
+    found, now = (Primitives(*(np.full(shape, np.nan) for shape in shapes)) for _ in range(2))
+    priors, capacities = np.stack(prior_terms(slots, settings), axis=1), best.copy()
+    streams, jumps = _random_numbers(slots, settings, (budget.rounds + 1, units - 1))
+    least, stalled = np.full(count, np.inf), np.zeros(count, dtype=bool)
+    warm_up, full = (
+        slot_arrays(slots, settings, horizon) for horizon in (problem.WARM_UP_HORIZON, None)
+    )
     work, tags = sweep.workspace(full.others.shape[2], full.scenarios.shape[2], prices)
-    now = Primitives(np.empty(players), np.empty(players), np.empty((players, units)))
-    best, capacities = np.empty((count, units - 1)), np.empty(units - 1)
-    for row in range(count):
-        least, stalled = math.inf, False
-        for unit in range(units - 1):
-            best[row, unit] = capacities[unit] = boxes[row, 0, unit]
-        for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
-            arrays = full if round_ else warm_up
-            slot = Slot(
-                arrays.reports[row],
-                arrays.totals[row],
-                arrays.others[row],
-                arrays.scenarios[row],
-                arrays.day_ahead[row],
-            )
-            for unit in range(units - 1 if stalled else 0):
-                moved = best[row, unit] * math.exp(
-                    problem.RESTART_STEP * evolution.normal(streams[row])
-                )
-                capacities[unit] = min(max(moved, boxes[row, 1, unit]), boxes[row, 2, unit])
-            if not infer(slot, priors[row], capacities, prices, choices, work, tags, now):
-                stalled = round_ > 0
-                continue
-            if budget.generations:
-                _search(slot, capacities, boxes[row], now, prices, budget, streams[row], work, tags)
-            if not round_:
-                continue
-            loss = miss(slot, capacities, now, 0.0, prices, work, tags)
-            stalled = loss > problem.STALLED * least
-            if loss < least:
-                least = loss
-                for unit in range(units - 1):
-                    best[row, unit] = capacities[unit]
-                for i in range(players):
-                    out.demands[row, i], out.valuations[row, i] = now.demands[i], now.valuations[i]
-                    for unit in range(units):
-                        out.shares[row, i, unit] = now.shares[i, unit]
-            if least < budget.good_enough_loss:
-                break
-    return best
+    for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
+        arrays, going = full if round_ else warm_up, ~(least < budget.good_enough_loss)
+        moved = np.clip(best * np.exp(problem.RESTART_STEP * jumps[:, round_]), low, high)
+        capacities[stalled] = moved[stalled]
+        solved = infer(
+            arrays, np.flatnonzero(going), priors, capacities, prices, choices, work, tags, now
+        )
+        table, losses = (
+            soft_loss.allocate(players, arrays.scenarios.shape[2], units),
+            np.full(count, np.inf),
+        )
+        box, rows = (np.log(low + 1e-300), np.log(high + 1e-300)), np.flatnonzero(solved)
+        _search(
+            arrays, rows, capacities, box, now, prices, budget, streams, work, tags, table, losses
+        )
+        if round_:
+            stalled, better = ~solved | (losses > problem.STALLED * least), losses < least
+            for kept, new in zip((least, best, *found), (losses, capacities, *now), strict=True):
+                kept[better] = new[better]
+    return Solution(*found, best, np.full(count, "BUILTIN"))
+
+
+def _random_numbers(
+    slots: Slots, settings: Settings, shape: tuple[int, int]
+) -> tuple[NDArray[np.uint64], Floats]:
+    """For each slot: the search's stream, and normal steps for its restarts."""
+    size = 1 + shape[0] * shape[1]
+    words = np.array(
+        [seed_at(settings, at).generate_state(size, np.uint64) for at in slots.seconds]
+    )
+    steps = ndtri(((words[:, 1:] >> np.uint64(12)) + 0.5) / 2.0**52)
+    return words[:, :1].astype(np.uint64), steps.reshape(len(words), *shape)
 
 
 @kernel
 def _search(
-    slot: Slot,
+    slots: SlotArrays,
+    rows: Ints,
     capacities: Floats,
-    box: Floats,
+    box: tuple[Floats, Floats],
     primitives: Primitives,
     prices: sweep.Prices,
     budget: Budget,
-    stream: evolution.Stream,
+    streams: NDArray[np.uint64],
     work: Floats,
     tags: Ints,
+    table: soft_loss.Breakpoints,
+    losses: Floats,
 ) -> None:
-    """Replace the capacities by the best that CMA-ES finds, searching their logarithms."""
-    size, temperature = len(capacities), prices.temperature * slot.total
-    trial, low, high = np.empty(size), np.empty(size), np.empty(size)
-    for unit in range(size):
-        trial[unit] = math.log(capacities[unit])
-        low[unit], high[unit] = math.log(box[1, unit]), math.log(box[2, unit])
-    state = evolution.begin(trial, problem.STEP, budget.population)
-    least = miss(slot, capacities, primitives, temperature, prices, work, tags)
-    for _ in range(budget.generations):
-        if least <= (problem.GOOD_MISS * slot.total) ** 2:
-            break
-        evolution.ask(state, low, high, stream)
-        for member in range(budget.population):
-            for unit in range(size):
-                trial[unit] = math.exp(state.points[member, unit])
-            state.losses[member] = miss(slot, trial, primitives, temperature, prices, work, tags)
-            if state.losses[member] < least:
-                least = state.losses[member]
-                for unit in range(size):
-                    capacities[unit] = trial[unit]
-        evolution.tell(state)
+    """In these rows, replace the capacities by the best that CMA-ES finds among their logarithms.
+
+    `losses` gets the miss of the exact best responses there.
+    """
+    trial, state = (
+        np.empty(capacities.shape[1]),
+        evolution.allocate(capacities.shape[1], budget.population),
+    )
+    for row in rows:
+        slot = Slot(
+            slots.reports[row],
+            slots.totals[row],
+            slots.others[row],
+            slots.scenarios[row],
+            slots.day_ahead[row],
+        )
+        own = Primitives(
+            primitives.demands[row], primitives.valuations[row], primitives.shares[row]
+        )
+        best, quick, least = capacities[row], soft_loss.suits(slot, own, prices), math.inf
+        if quick:
+            soft_loss.prepare(slot, own, prices, table)
+        for unit in range(len(trial)):
+            trial[unit] = math.log(best[unit])
+        evolution.begin(state, trial, problem.STEP)
+        # Before the first generation come the capacities as they are.
+        for generation in range(budget.generations + 1 if budget.generations else 0):
+            if generation:
+                evolution.ask(state, box[0][row], box[1][row], streams[row])
+            for member in range(budget.population if generation else 1):
+                for unit in range(len(trial)):
+                    trial[unit] = math.exp(state.points[member, unit]) if generation else best[unit]
+                if quick:
+                    loss = soft_loss.soft_miss(slot, trial, own, prices, table)
+                else:
+                    loss = miss(
+                        slot, trial, own, prices.temperature * slot.total, prices, work, tags
+                    )
+                state.losses[member] = loss
+                for unit in range(len(trial) if loss < least else 0):
+                    best[unit] = trial[unit]
+                least = min(least, loss)
+            if least <= (problem.GOOD_MISS * slot.total) * (problem.GOOD_MISS * slot.total):
+                break
+            if generation:
+                evolution.tell(state)
+        losses[row] = miss(slot, best, own, 0.0, prices, work, tags)

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import truebid
+from truebid.analysis.checks.ranges import range_walks, ranges_from
 from truebid.models import Beliefs, Market, Player, Stack, form_beliefs
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -109,3 +110,8 @@ def run_cli(*arguments, status=0, **options):
 def flat(text):
     """Text without its line wrapping."""
     return " ".join(str(text).split())
+
+
+def find_ranges(run, tolerance, workers):
+    walked = workers.map(lambda walk: walk(), [(walk,) for walk in range_walks(run, tolerance)])
+    return ranges_from(run, walked, tolerance, workers)

@@ -25,7 +25,7 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert "synthetic" in printed
     assert printed.endswith("report.html")
     assert list((tmp_path / "site").rglob("*.nbi")) or "NUMBA_CACHE_DIR" in os.environ
-    assert truebid.open_run(tmp_path / "runs" / "demo").counts["fit"] == 1104
+    assert truebid.open_run(tmp_path / "runs" / "demo").findings.keys() == {"check", "design"}
 
 
 def test_the_library_is_silent(market, capfd):

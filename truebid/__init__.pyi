@@ -37,8 +37,9 @@ from .output.exports import export as export
 from .output.plots.static import figures as figures, save_figures as save_figures
 from .output.report import report as report
 from .output.run_folder import save_findings as save_findings, save_run as save_run
-from .output.stored_run import open_run as open_run
 from .settings import Settings as Settings
+from .storage.stored_run import open_run as open_run
 from .version import __version__ as __version__
 from .workflows.batch import Study as Study, batch as batch
 from .workflows.demo import Demo as Demo, demo as demo
+from .workflows.whole_study import calibrate_and_report as calibrate_and_report

@@ -1,4 +1,4 @@
-"""Results as paragraphs and tables, built once and shown as text, HTML or LaTeX."""
+"""Results as paragraphs and tables, built once and shown as text or HTML."""
 
 import html
 import math
@@ -10,20 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _WRAPPER = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "*": "{*}",
-        "\n": " ",
-    }
-)
+MECHANISM = re.compile(r"\bM\^([ES])\b")
 
 
 def number(value: float | None, digits: int = 1) -> str:
@@ -73,8 +60,9 @@ def jsonable(value: Any) -> Any:
     return value
 
 
-def latex_text(text: str) -> str:
-    return text.translate(_LATEX)
+def html_text(text: str) -> str:
+    """Escaped, and with the two mechanisms' superscripts."""
+    return MECHANISM.sub(r"M<sup>\1</sup>", html.escape(text))
 
 
 @dataclass(frozen=True)
@@ -110,30 +98,12 @@ class Table:
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+            return f"<tr>{''.join(f'<{tag}>{html_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
         return (
-            f'<p class="table-title">{html.escape(self.title)}</p><div class="table"><table>'
+            f'<p class="table-title">{html_text(self.title)}</p><div class="table"><table>'
             f"<thead>{row(self.header, 'th')}</thead>"
             f"<tbody>{''.join(row(cells, 'td') for cells in self.rows)}</tbody></table></div>"
-        )
-
-    def latex(self) -> str:
-        """A longtable, which needs the packages booktabs and longtable."""
-
-        def row(cells: Sequence[str]) -> str:
-            return " & ".join(map(latex_text, cells)) + r" \\"
-
-        return "\n".join(
-            [
-                rf"\begin{{longtable}}{{l{'r' * (len(self.header) - 1)}}}",
-                rf"\caption{{{latex_text(self.title)}}} \\",
-                *(r"\toprule", row(self.header), r"\midrule", r"\endfirsthead"),
-                *(r"\toprule", row(self.header), r"\midrule", r"\endhead"),
-                *map(row, self.rows),
-                r"\bottomrule",
-                r"\end{longtable}",
-            ]
         )
 
 
@@ -155,7 +125,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 def as_html(blocks: Iterable[Block]) -> str:
     def tagged(line: str) -> str:
         tag = "pre" if line.startswith(" ") else "p"
-        return f"<{tag}>{html.escape(line.strip())}</{tag}>"
+        return f"<{tag}>{html_text(line.strip())}</{tag}>"
 
     return "\n".join(
         block.html() if isinstance(block, Table) else "".join(map(tagged, block.split("\n")))

@@ -40,7 +40,7 @@ def test_one_clock_hour_of_greece_end_to_end(data, tmp_path):
     inputs = folder / "henex", folder / "load.csv", "--country", "GR", "--year", 2024
     printed = flat(run_cli("calibrate", *inputs, "--hours", 19, "--out", out).stdout)
     for phrase in (
-        "8,758 complete hours, 6,503 retained",
+        "8,758 complete hours, 6,503 with reports at or below the load",
         "Observed M^E M^S",
         "Honest cost",
         "Day-ahead prices are observed",
@@ -133,7 +133,7 @@ def test_each_analysis_prints_a_table_or_json_alone(cli, line, key):
 
 
 def test_design_prints_a_command_that_compare_takes(cli):
-    printed = cli("design run --rules ranked,linear --max-honest-cost 1% --out frontier.csv").out
+    printed = cli("design run --rules ranked,linear --play next-day --max-honest-cost 1% --out frontier.csv").out
     line = next(line for line in printed.splitlines() if line.startswith("  truebid compare"))
     figures = json.loads(cli(line.replace("truebid", "").replace("RUN", "run") + " --json").out)
     assert (

@@ -1,4 +1,7 @@
+import datetime as dt
 import json
+import shutil
+import subprocess
 
 import numpy as np
 import openpyxl
@@ -6,7 +9,7 @@ import pandas as pd
 import pytest
 
 import truebid
-from tests.support import daily_loads, renamed
+from tests.support import daily_loads, missing, renamed
 from truebid import Settings, SettingsError, StorageError
 
 READERS = {
@@ -42,9 +45,9 @@ def test_names_stay_text(market, tmp_path):
         (name, "s") for name in names
     ]
     latex = truebid.export(run, tmp_path / "out.tex")[0].read_text()
-    assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex
+    assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex.replace(r"\allowbreak{}", "")
     assert f"{run.primitives['demand_mwh'][::3].mean():,.1f}" in latex
-    assert len(truebid.save_figures(run, tmp_path, "svg")) == 6
+    assert len(truebid.save_figures(run, tmp_path, "svg")) == 7
 
 
 @pytest.mark.parametrize("name", [*READERS, "tex"])
@@ -67,3 +70,46 @@ def test_a_wrong_target_is_refused(run, tmp_path):
         truebid.export(run, tmp_path / "out.csv", "json")
     with pytest.raises(StorageError, match="part of a run folder"):
         truebid.export(run, truebid.save_run(run, tmp_path / "run"), "csv")
+
+
+def test_the_workbook_has_times_the_comparison_and_definitions(examined, tmp_path):
+    (file,) = truebid.export(examined, tmp_path / "out.xlsx")
+    first = examined.fitted.slots.times[0].tz_localize(None)
+    assert openpyxl.load_workbook(file)["capacities"]["A2"].value == first.to_pydatetime()
+    assert isinstance(openpyxl.load_workbook(file)["comparison"]["A2"].value, dt.datetime)
+    sheets = pd.read_excel(file, None, engine="openpyxl")
+    compared = truebid.compare(examined).table
+    np.testing.assert_allclose(sheets["comparison"]["response_mwh"], compared["response_mwh"])
+    columns = {
+        name for title in ("primitives", "capacities", "comparison") for name in sheets[title]
+    }
+    assert set(sheets["definitions"].dropna(subset="definition")["column"]) == columns
+
+
+def test_pdflatex_sets_many_players_with_any_names_within_the_page(tmp_path):
+    if not shutil.which("pdflatex"):
+        missing("no pdflatex on the PATH, so the LaTeX export is not compiled")
+    names = [
+        "Σ",
+        "Κρήτη",
+        "Győr & Łódź",
+        "東京",
+        "Москва",
+        r"50% \input{x}",
+        "W" * 30,
+        "[a]",
+        "€ ’ — ☺",
+    ]
+    market = truebid.synthetic_market(
+        days=20, sizes=dict.fromkeys(names, 20_000.0), settings=Settings(hours=[19])
+    )
+    text = truebid.export(truebid.fit(market.loads), tmp_path / "table.tex")[0].read_text("ascii")
+    assert r"$\Sigma$" in text
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,longtable}"
+        r"\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout

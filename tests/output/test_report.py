@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -71,19 +72,22 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
         page.wait_for_selector("#stack .hoverlayer .legend")
         assert MARKUP in plot.locator(".hoverlayer").text_content()
         assert page.locator("img").count() == 0
-        assert "truebid check 'my run'" in page.inner_text("#trust")
-        assert "truebid design 'my run'" in page.inner_text("#choice")
+        assert "not yet checked" in page.inner_text("#trust")
+        assert "'my run/loads.csv'" in page.text_content("#record")
 
 
 def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
     with opened(browser, truebid.report(examined, tmp_path / "report.html"), width=375) as page:
+        assert "horizon = 14" not in page.inner_text("#record")
+        for fold in page.locator("summary").all():
+            fold.click()
         assert (
             page.locator("figure:has(.main-svg):has(figcaption)").count()
             == page.locator("figure").count()
-            == 8
+            == 9
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert examined.findings["check"]["verdict"] in page.inner_text("#answer")
+        assert examined.findings["check"]["verdict"] in page.inner_text("#trust")
         assert "horizon = 14" in page.inner_text("#record")
 
 
@@ -103,6 +107,7 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
         "market",
         "payoffs",
         "stack",
+        "long_run",
         "design",
         "checks",
     ]
@@ -115,3 +120,18 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
         examined.fitted.solution.demands[:, 0]
     )
     assert dict(mpl.rcParams.copy()) == style
+
+
+def test_the_page_is_for_someone_who_has_never_seen_the_model(browser, examined, tmp_path):
+    file = truebid.report(examined, tmp_path / "report.html", penalty={"rule": "brier", "mu": 777})
+    with opened(browser, file) as page:
+        headings = page.locator("h2").all_inner_texts()
+        assert headings[:2] == ["The answer", "How far to trust it"]
+        assert all(word in page.inner_text("#question") for word in ("prosumer", "scoring rule"))
+        answer = page.inner_text("#answer")
+        assert all(
+            part in answer for part in ("next day", "long run", "MWh", "brier rule", "A 777")
+        )
+        assert not re.search(r"M\^[ES]|\s--\w", page.inner_text("main"))
+        assert page.locator("#slots sup").count()
+        assert "Day-ahead price" not in page.inner_text("#market")

@@ -10,29 +10,34 @@ import pandas as pd
 from truebid.analysis.gap_result import Gap
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.hours import Hours, hours_as_published
+from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
-from truebid.errors import SettingsError
+from truebid.display import some
+from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Floats, Ints, ratio
 from truebid.models.intervals import ratio_interval, share_interval
 from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
+from truebid.settings.parsing import as_share
 
 
 def gap(
-    loads: Loads,
+    loads: Loads | Input,
     *,
-    threshold: float = 0.1,
+    threshold: float | str = 0.1,
     timezone: str | None = None,
     count: Sequence[str] | str = (),
+    hours: Sequence[int] | str | None = None,
     seed: int = 0,
 ) -> Gap:
     """Measure the load less the day-ahead figure over all complete hours, over-scheduled ones too.
 
     Args:
-        loads: The hourly table.
+        loads: The hourly table, or one input for `load`.
         threshold: Count the hours that are short, or over, by at least this share of the load.
         timezone: The zone of the clock hours; by default the table's own, or CET.
         count: Cleared quantities to take off the load: any of `losses`, `crete` and `pump`.
+        hours: The clock hours to use, such as `"8,19-21"`; all by default.
         seed: Has no effect, since the intervals draw no random numbers.
 
     Returns:
@@ -42,18 +47,25 @@ def gap(
         >>> truebid.gap(market.loads).overall["complete_hours"]
         30
     """
+    loads = as_loads(loads, timezone)
+    threshold = as_share(threshold, "threshold", bare_up_to=0.99)
     if not 0 < threshold < 1:
         raise SettingsError(
             f"The threshold must lie between 0% and 100%, got {100 * threshold:g}%."
         )
     settings = Settings().replace(
-        timezone=timezone or loads.timezone or "CET", count=count, seed=seed
+        timezone=timezone or loads.timezone or "CET",
+        count=count,
+        hours=tuple(range(24)) if hours is None else hours,
+        seed=seed,
     )
-    hours = hours_as_published(loads, settings)
-    clock, curve = hours.clock_hours, hours.price_curve()
+    chosen = hours_as_published(loads, settings)
+    if not len(chosen := chosen[np.isin(chosen.clock_hours, settings.hours)]):
+        raise DataError(f"No complete hour is at those clock hours in {settings.timezone}.")
+    clock, curve = chosen.clock_hours, chosen.price_curve()
 
     def measure(rows: Any) -> dict[str, float]:
-        return _measure(hours.seconds[rows], hours.gaps[rows], hours.totals[rows], threshold)
+        return _measure(chosen.seconds[rows], chosen.gaps[rows], chosen.totals[rows], threshold)
 
     by_hour = pd.DataFrame.from_dict(
         {int(hour): measure(clock == hour) for hour in np.unique(clock)}, "index"
@@ -62,6 +74,7 @@ def gap(
         "The day-ahead figure is the operator's forecast, and a forecast is not a bid."
         * loads.forecast_only,
         f"Taken off the total load: {', '.join(settings.count)}." * bool(settings.count),
+        f"Only the clock hours {some(settings.hours, 24)}." * (len(settings.hours) < 24),
         loads.accounting(),
         "The real-time curve and the gap's cost need a day-ahead and a real-time price."
         * (not curve),
@@ -75,7 +88,7 @@ def gap(
         tuple(filter(None, notes)),
         _price_figures(curve) if curve else None,
         _curve_table(curve) if curve else None,
-        _metered_shortfalls(loads, hours),
+        _metered_shortfalls(loads, chosen),
         loads.currency,
         loads.mean_gaps(),
     )

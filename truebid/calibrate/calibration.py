@@ -33,6 +33,7 @@ class Calibration(Shown):
         findings: The figures of `check` and `design` under those names, once attached.
         ranges: The `ranges` of an attached check.
         versions: For a run that was read from a folder, the package versions that fitted it.
+        remarks: Those of the `warnings` that are not about the fit itself.
 
     Example:
         >>> demands = run.primitives.groupby("time")["demand_mwh"].sum()
@@ -48,7 +49,7 @@ class Calibration(Shown):
     findings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     ranges: pd.DataFrame | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
-    _folder_warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def settings(self) -> Settings:
@@ -132,7 +133,7 @@ class Calibration(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The clock hours and the slots that were left out, and what is amiss in a run's folder."""
-        return (*wording.warnings(self._hours, self.settings, self.failed), *self._folder_warnings)
+        return (*wording.warnings(self._hours, self.settings, self.failed), *self.remarks)
 
     @property
     def assumptions(self) -> tuple[str, ...]:

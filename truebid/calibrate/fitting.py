@@ -16,14 +16,16 @@ from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots, require_slots, with_windows
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.workers import Progress, Workers
+from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import TIME_FORMAT, Loads
-from truebid.errors import SettingsError, SolverError
+from truebid.errors import SolverError
 from truebid.models.arrays import digest_of
 from truebid.settings import Settings
+from truebid.settings.derived import given_zone
 
 
 def fit(
-    loads: Loads,
+    loads: Loads | Input,
     settings: Settings | None = None,
     *,
     seed: int | None = None,
@@ -38,7 +40,7 @@ def fit(
     response. Demands sum to the total load, and none is below its report.
 
     Args:
-        loads: The hourly table.
+        loads: The hourly table, or one input for `load`.
         settings: The model and the search; the defaults if None.
         seed: Takes the place of the settings' own.
         jobs: The cores to use; all by default. The numbers do not depend on it.
@@ -53,8 +55,7 @@ def fit(
         >>> truebid.fit(market.loads, truebid.Settings(horizon=10)).counts["fit"]
         20
     """
-    if not isinstance(loads, Loads):
-        raise SettingsError("fit takes what truebid.load returns. Call truebid.load(table) first.")
+    loads = as_loads(loads, given_zone(settings) if settings else None)
     given, workers = settings or Settings(), Workers(jobs, scheduler)
     with nullcontext() if checkpoints is None else Checkpoints(checkpoints) as saved:
         given = given if seed is None else given.replace(seed=seed)

@@ -14,6 +14,7 @@ from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
 from truebid.models.beliefs import window_shares
 from truebid.models.price_curve import PriceCurve
 from truebid.settings import Settings
+from truebid.settings.derived import given_zone
 
 EQUAL_SPLIT = {"A": 1 / 3, "B": 1 / 3, "C": 1 / 3}
 
@@ -87,7 +88,7 @@ def player_names(loads: Loads, settings: Settings) -> tuple[str, ...]:
 
 def in_own_zone(settings: Settings, loads: Loads) -> Settings:
     """The zone that the inputs fix serves, unless the settings give one."""
-    if loads.timezone and "timezone" not in settings.model_fields_set:
+    if loads.timezone and not given_zone(settings):
         return settings.replace(timezone=loads.timezone)
     return settings
 

@@ -27,9 +27,8 @@ TOO_FEW_PLACEBOS = "there are too few placebos to tell strategy from noise"
 def coverage(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:
     return (
         f"{loads.title}, {estimator_for(settings).title}: {counts['complete']:,} complete hours,"
-        f" {counts['retained']:,} retained, {counts['fit']:,} fit slots,"
-        f" {counts['failed']:,} failed."
-    )
+        f" {counts['retained']:,} with reports at or below the load, {counts['fit']:,} fit slots."
+    ) + f" {counts['failed']:,} of those failed." * bool(counts["failed"])
 
 
 def quality(fit: Mapping[str, Any]) -> str:
@@ -43,9 +42,7 @@ def quality(fit: Mapping[str, Any]) -> str:
 
 def trust(findings: Mapping[str, Mapping[str, Any]]) -> str:
     if "check" not in findings:
-        return (
-            "This run is not yet checked, and a close fit alone proves little: run truebid check."
-        )
+        return "This run is not yet checked, and a close fit alone proves little."
     check = findings["check"]
     if "fingerprint" in check:
         return str(check["verdict"])
@@ -62,7 +59,7 @@ def warnings(hours: Hours, settings: Settings, failed: Mapping[str, str]) -> tup
     if skipped := sorted(hour for hour in present if enough[hour] <= settings.horizon):
         found.append(
             f"Skipped the clock hours {some(skipped, 24)}: each has fewer than "
-            f"{settings.horizon + 1} retained slots."
+            f"{settings.horizon + 1} slots with reports at or below the load."
         )
     if failed:
         found.append(
@@ -85,8 +82,8 @@ def assumptions(
         shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
         found.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
         found.append(
-            "Fixed shares make the offset's guess of each demand nearly exact, so the honest cost "
-            "is understated."
+            "Fixed shares make the operator's guess of each demand nearly exact, so the honest"
+            " cost is understated."
         )
     if settings.count:
         found.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")

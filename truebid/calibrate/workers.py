@@ -10,6 +10,17 @@ from truebid.errors import SettingsError
 Result = TypeVar("Result")
 #: Called with the work that is done and the work in all.
 Progress = Callable[[int, int], None]
+STEPS = 1000
+
+
+def part_of(progress: Progress | None, start: float, end: float) -> Progress:
+    """For a stage that takes the whole from one share of its steps to another."""
+
+    def advance(done: int, total: int) -> None:
+        if progress:
+            progress(round(STEPS * (start + (end - start) * done / max(total, 1))), STEPS)
+
+    return advance
 
 
 @dataclass(frozen=True)
@@ -44,9 +55,16 @@ class Workers:
         return results
 
     def map(
-        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
+        self,
+        function: Callable[..., Result],
+        tasks: Sequence[tuple[Any, ...]],
+        progress: Progress | None = None,
     ) -> list[Result]:
-        results = dict(self.as_completed(function, tasks, compiled=True))
+        results = {}
+        for position, result in self.as_completed(function, tasks, compiled=True):
+            results[position] = result
+            if progress:
+                progress(len(results), len(tasks))
         return [results[position] for position in range(len(tasks))]
 
 

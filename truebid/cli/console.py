@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -58,8 +59,8 @@ def require_not_input(out: Path | None, inputs: list[Path]) -> None:
 def write_result(path: Path, table: "pd.DataFrame", pictured: Any = None) -> None:
     """A table as CSV, or as Parquet or a picture where the file's ending asks for one."""
     from truebid.atomic import new_file, write_text
-    from truebid.output.csv_files import csv_text
     from truebid.output.run_folder import require_no_run_file
+    from truebid.storage.csv_files import csv_text
 
     require_no_run_file(path)
     ending = path.suffix.lower()
@@ -79,14 +80,18 @@ def write_result(path: Path, table: "pd.DataFrame", pictured: Any = None) -> Non
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. Elsewhere, such as in a job's log, a line for each quarter."""
+    """A bar with the time left. Off a terminal, such as in a job's log, a line for each quarter."""
     if not sys.stderr.isatty():
-        said = set()
+        said: dict[int, tuple[float, int]] = {}
 
         def log(done: int, total: int) -> None:
             if (quarter := 4 * done // max(total, 1)) not in said:
-                said.add(quarter)
-                note(f"{title}: {done:,} of {total:,}")
+                # The pace is that since the last line, which leaves out compiling and resuming.
+                then, before = said[max(said)] if said else (0.0, done)
+                said[quarter] = time.monotonic(), done
+                left = (time.monotonic() - then) * (total - done) / max(done - before, 1)
+                estimate = f", about {left:,.0f} s left" * (before < done < total)
+                note(f"{title}: {done / max(total, 1):.0%}{estimate}")
 
         yield log
         return

@@ -17,6 +17,7 @@ from truebid.cli.console import (
 from truebid.cli.options import (
     Count,
     Flags,
+    Hours,
     Inputs,
     Json,
     Offline,
@@ -24,7 +25,6 @@ from truebid.cli.options import (
     Timezone,
     given,
     reading_flags,
-    share,
     with_flags,
 )
 
@@ -70,6 +70,7 @@ def gap(
         str, Option(help="Count the hours that are this much short, or more.")
     ] = "10%",
     count: Count = None,
+    hours: Hours = None,
     seed: Seed = None,
     out: Annotated[
         Path | None,
@@ -79,10 +80,14 @@ def gap(
 ) -> None:
     """Show how the day-ahead figure falls short, by hour."""
     require_not_input(out, inputs)
-    level = share(threshold, "--threshold", bare_up_to=0.99)
+    from truebid.settings.parsing import as_share
+
+    level = as_share(threshold, "--threshold", bare_up_to=0.99)
     loads = account_for(truebid.load(*inputs, **reading))
     result = truebid.gap(
-        loads, threshold=level, **given(timezone=reading.get("timezone"), count=count, seed=seed)
+        loads,
+        threshold=level,
+        **given(timezone=reading.get("timezone"), count=count, hours=hours, seed=seed),
     )
     if out:
         write_result(out, result.by_hour.reset_index(), result)

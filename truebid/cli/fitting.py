@@ -1,7 +1,7 @@
 """Commands that fit: demo, calibrate and batch."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -13,13 +13,19 @@ from truebid.cli.options import (
     Jobs,
     Json,
     Offline,
+    Report,
     Scheduler,
     Seed,
+    penalty_flags,
     reading_flags,
     settings_flags,
     settings_from,
     with_flags,
 )
+
+if TYPE_CHECKING:
+    from truebid import Loads, Settings
+    from truebid.calibrate.workers import Workers
 
 
 def demo(
@@ -30,17 +36,14 @@ def demo(
     seed: Seed = None,
     force: Force = False,
 ) -> None:
-    """Run the whole main job on a synthetic market, offline."""
-    note(
-        "Simulating a market. The first run after an install also compiles, for about half a"
-        " minute."
-    )
-    with progress_bar("Fitting slots") as progress:
+    """Do the whole study on a simulated market, offline."""
+    note("Simulating a market. The first run after an install also compiles, for under a minute.")
+    with progress_bar("Fitting, checking and designing") as progress:
         result = truebid.demo(out, seed=seed or 0, force=force, progress=progress)
     show(result)
 
 
-@with_flags(reading=reading_flags, chosen=settings_flags)
+@with_flags(reading=reading_flags, chosen=settings_flags, penalty=penalty_flags)
 def calibrate(
     *,
     inputs: Annotated[
@@ -52,7 +55,9 @@ def calibrate(
     ] = None,
     out: Annotated[Path, Option(metavar="RUN", help="The run folder to write.")],
     reading: Flags,
+    report: Report = False,
     chosen: Flags,
+    penalty: Flags,
     pool: Annotated[
         str | None,
         Option(
@@ -84,14 +89,15 @@ def calibrate(
     scheduler: Scheduler = None,
     offline: Offline = False,
     resume: Annotated[
-        bool, Option("--resume", help="Go on from an interrupted fit into the same --out.")
+        bool, Option("--resume", help="Go on from an interruption, with the same --out.")
     ] = False,
     force: Force = False,
 ) -> None:
-    """Fit a market, and compare M^E with M^S."""
+    """Fit a market, and compare it with and without a penalty. --report does the whole study."""
     settings = settings_from(
         chosen,
         reading,
+        penalty=penalty,
         pool=pool,
         prior=prior,
         ownership=ownership,
@@ -99,35 +105,71 @@ def calibrate(
         backend=backend,
         seed=seed,
     )
-    from truebid.analysis.counterfactual.comparison import comparison_findings
     from truebid.calibrate.workers import Workers
-    from truebid.display import as_text, blocks_of
     from truebid.output.run_folder import require_free
-    from truebid.workflows.running import calibrate_into, given_zone, load_or_fetch, parts_folder
+    from truebid.settings.derived import given_zone
+    from truebid.workflows.running import load_or_fetch, parts_folder
 
-    workers = Workers(jobs, scheduler)
-    require_free(out, force=force)
+    workers, half_done = Workers(jobs, scheduler), report and resume and out.exists()
+    if not half_done:
+        require_free(out, force=force)
     reading = {"country": None, "year": None} | reading | {"timezone": given_zone(settings)}
     with progress_bar("Downloading") as progress:
         loads = load_or_fetch(inputs or (), offline=offline, progress=progress, **reading)
     account_for(loads)
-    if parts_folder(out).exists() != resume:
+    if parts_folder(out).exists() != resume and not half_done:
         warn(
             "There is nothing to resume, so the fit starts from the beginning."
             if resume
             else "Starting again: --resume would have gone on from the interrupted fit."
         )
     try:
-        with progress_bar("Fitting slots") as progress:
-            run, comparison = calibrate_into(
-                out, loads, settings, workers, force=force, resume=resume, progress=progress
-            )
+        (_whole_study if report else _fit)(
+            out, loads, settings, workers, force=force, resume=resume
+        )
     except KeyboardInterrupt:
-        note("Interrupted. No run folder was written. Add --resume to the same command to go on.")
+        written = "" if report and out.exists() else " No run folder was written."
+        note(f"Interrupted.{written} Add --resume to the same command to go on.")
         raise Exit(130) from None
+
+
+def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool) -> None:
+    from truebid.analysis.counterfactual.comparison import comparison_findings
+    from truebid.display import as_text, blocks_of
+    from truebid.workflows.running import calibrate_into
+
+    with progress_bar("Fitting slots") as progress:
+        run, comparison = calibrate_into(out, loads, settings, workers, progress=progress, **how)
     warn(*run.warnings)
-    print(as_text([*blocks_of(run), *comparison_findings(comparison)]))
+    fit, assumptions = blocks_of(run)
+    print(as_text([fit, *comparison_findings(comparison), assumptions]))
     wrote(out)
+    note(
+        "Add --report --resume to the same command to check it, design a penalty and write a"
+        " report."
+    )
+
+
+def _whole_study(
+    out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool
+) -> None:
+    from truebid.display import as_text
+    from truebid.output.answers import study_summary
+    from truebid.workflows.whole_study import REPORT
+
+    with progress_bar("Fitting, checking and designing") as progress:
+        run = truebid.calibrate_and_report(
+            loads,
+            out,
+            settings,
+            jobs=workers.jobs,
+            scheduler=workers.scheduler,
+            progress=progress,
+            **how,
+        )
+    warn(*run.warnings)
+    print(as_text(study_summary(run)))
+    wrote(out, out / REPORT)
 
 
 def batch(
@@ -138,12 +180,19 @@ def batch(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     offline: Offline = False,
+    report: Report = False,
     as_json: Json = False,
 ) -> None:
     """Run many country-years and settings into one table."""
     with progress_bar("Runs") as progress:
         result = truebid.batch(
-            study, out=out, jobs=jobs, scheduler=scheduler, offline=offline, progress=progress
+            study,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            offline=offline,
+            report=report,
+            progress=progress,
         )
     show(result, as_json=as_json)
     if result.failed:

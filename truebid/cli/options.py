@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from truebid.errors import SettingsError
-
 if TYPE_CHECKING:
     from truebid.settings import Settings
 
@@ -23,6 +21,9 @@ Inputs = Annotated[
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 Details = Annotated[bool, Option("--details", help="Print the long tables too.")]
+Report = Annotated[
+    bool, Option("--report", help="Also check, design, and write report.html into the run folder.")
+]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run folder.")]
 Offline = Annotated[bool, Option("--offline", help="Use the download cache alone.")]
 Jobs = Annotated[
@@ -35,6 +36,7 @@ Seed = Annotated[int | None, Option(min=0, help="Seed of every random choice; 0 
 Count = Annotated[
     str | None, Option(metavar="NAMES", help="Take any of losses,crete,pump off the total load.")
 ]
+Hours = Annotated[str | None, Option(help="Clock hours to use, such as 8,19-21; all by default.")]
 Timezone = Annotated[
     str | None, Option(metavar="ZONE", help="The market's time zone; CET by default.")
 ]
@@ -44,7 +46,8 @@ Rule = Annotated[
 ]
 Mu = Annotated[str | None, Option(help="The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6.")]
 Reference = Annotated[
-    str | None, Option(help="A player's share of the load: size, or equal as in the paper.")
+    str | None,
+    Option(help="The part of the load that is ascribed to a player: its size, or equal."),
 ]
 
 
@@ -105,8 +108,18 @@ def settings_flags(
         Path | None,
         Option(metavar="TOML", help="Settings on top of the preset. Flags win over both."),
     ] = None,
-    hours: Annotated[
-        str | None, Option(help="Clock hours to use, such as 8,19-21; all by default.")
+    hours: Hours = None,
+    horizon: Annotated[
+        int | None, Option(metavar="DAYS", help="The window that players remember; 14 by default.")
+    ] = None,
+    day_ahead_costs: Annotated[
+        str | None, Option(help="The day-ahead units' rising costs, such as 20,50,80,120.")
+    ] = None,
+    day_ahead_capacities: Annotated[
+        str | None, Option(help="Their capacities in MWh; needed unless there are four, or one.")
+    ] = None,
+    real_time_costs: Annotated[
+        str | None, Option(help="The real-time units' rising costs, such as 40,90,140,200.")
     ] = None,
     count: Count = None,
     split: Annotated[
@@ -129,10 +142,10 @@ def penalty_flags(
     ] = None,
     exponent: Annotated[float | None, Option(help="The power rule's exponent.")] = None,
     offset: Annotated[
-        str | None, Option(help="The guess of a player's demand: share, or the variant others.")
+        str | None, Option(help="Guess a demand as that share, or as what the others leave.")
     ] = None,
     margin: Annotated[
-        float | None, Option(help="Lower that guess by this fraction of itself.")
+        float | None, Option(help="Lower that guess by this fraction, which raises the rebate.")
     ] = None,
 ) -> None:
     """The penalty."""
@@ -172,20 +185,8 @@ def settings_from(flags: Flags, reading: Flags, **more: Any) -> "Settings":
         timezone=reading.get("timezone"), currency=reading.get("currency"), **more
     )
     preset, config = changes.pop("preset", None), changes.pop("config", None)
+    for stack in ("day_ahead", "real_time"):
+        own = given(**{key: changes.pop(f"{stack}_{key}", None) for key in ("costs", "capacities")})
+        changes[stack] = changes.get(stack, {}) | own
     start = Settings.from_toml(config, preset) if config else Settings.preset(preset or "default")
-    return start.replace(**changes)
-
-
-def share(text: str, flag: str, *, bare_up_to: float) -> float:
-    """`0.5%` or `0.005`. A bare number that is likelier a percentage is refused, not guessed at."""
-    try:
-        value = float(text.strip().removesuffix("%"))
-    except ValueError:
-        raise SettingsError(
-            f"{flag}: cannot read {text!r}. Write a percentage, such as 5%."
-        ) from None
-    if text.strip().endswith("%"):
-        return value / 100
-    if value > bare_up_to:
-        raise SettingsError(f"{flag} {text} is ambiguous. Write {value:g}% or {100 * value:g}%.")
-    return value
+    return start.replace(**{name: value for name, value in changes.items() if value != {}})

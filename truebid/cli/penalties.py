@@ -33,7 +33,6 @@ from truebid.cli.options import (
     reading_flags,
     settings_flags,
     settings_from,
-    share,
     with_flags,
 )
 
@@ -56,7 +55,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Try another penalty on a run, with no new fit."""
-    from truebid.output.csv_files import with_caveat
+    from truebid.storage.csv_files import with_caveat
 
     result = truebid.compare(
         opened(run),
@@ -95,9 +94,10 @@ def design(
     as_json: Json = False,
 ) -> None:
     """Choose a penalty within a budget for the honest cost."""
-    from truebid.output.csv_files import with_caveat
+    from truebid.settings.parsing import as_share
+    from truebid.storage.csv_files import with_caveat
 
-    budget, fitted = (share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1), opened(run))
+    budget, fitted = (as_share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1), opened(run))
     with progress_bar("Families of penalties") as progress:
         result = truebid.design(
             fitted,
@@ -141,8 +141,8 @@ def settle(
     as_json: Json = False,
 ) -> None:
     """Bill the penalty as an operator would, with no fit."""
-    from truebid.output.csv_files import with_caveat
-    from truebid.workflows.running import given_zone
+    from truebid.settings.derived import given_zone
+    from truebid.storage.csv_files import with_caveat
 
     require_not_input(out, inputs)
     settings = settings_from(

@@ -7,7 +7,7 @@ from typer import Option
 
 import truebid
 from truebid.cli.console import note, opened, progress_bar, show, wrote
-from truebid.cli.options import Jobs, Json, Run, share
+from truebid.cli.options import Details, Flags, Jobs, Json, Run, penalty_flags, with_flags
 
 
 def check(
@@ -21,11 +21,14 @@ def check(
     sample: Annotated[
         int | None, Option(metavar="SLOTS", help="Least number of slots in the checks that refit.")
     ] = None,
+    details: Details = False,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Say how far a fit can be trusted. A year takes minutes."""
-    allowed, fitted = share(tolerance, "--tolerance", bare_up_to=0.1), opened(run)
+    """Say how far a fit can be trusted. A year takes a minute or more."""
+    from truebid.settings.parsing import as_share
+
+    allowed, fitted = as_share(tolerance, "--tolerance", bare_up_to=0.1), opened(run)
     with progress_bar("Checking") as progress:
         result = truebid.check(
             fitted,
@@ -35,8 +38,10 @@ def check(
             jobs=jobs,
             progress=progress,
         )
-    show(result, as_json=as_json)
+    show(result, as_json=as_json, details=details)
     truebid.save_findings(result, run)
+    if not (as_json or details):
+        note("--details prints the figures behind these lines, and so does the report.")
 
 
 def export(
@@ -57,8 +62,10 @@ def export(
     note("\n".join((*fitted.assumptions, trust(fitted.findings))))
 
 
+@with_flags(penalty=penalty_flags)
 def report(
     run: Run,
+    penalty: Flags,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="The page; report.html in the run folder by default."),
@@ -76,5 +83,5 @@ def report(
     """Write one HTML page that opens offline."""
     fitted = opened(run)
     if figures:
-        wrote(*truebid.save_figures(fitted, figures, format, hour=hour))
-    print(truebid.report(fitted, out or run / "report.html", folder=run))
+        wrote(*truebid.save_figures(fitted, figures, format, hour=hour, penalty=penalty))
+    print(truebid.report(fitted, out or run / "report.html", folder=run, penalty=penalty))

@@ -113,6 +113,10 @@ def load(
     return replace(loads, warnings=(*warnings[:_MOST_WARNINGS], *vetting.warnings(loads)))
 
 
+def as_loads(loads: Loads | Input, timezone: str | None = None) -> Loads:
+    return loads if isinstance(loads, Loads) else load(loads, timezone=timezone)
+
+
 def _off_the_hour(zone: str) -> bool:
     return pd.Timestamp("2024-01-01", tz="UTC").tz_convert(zone).minute != 0
 

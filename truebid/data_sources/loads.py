@@ -135,8 +135,8 @@ class Loads(Shown):
         counts = self.counts()
         titles = {
             "complete": "Complete hours",
-            "over_scheduled": "Over-scheduled, and so dropped from a fit",
-            "retained": "Retained",
+            "over_scheduled": "With reports above the load, and so left out of a fit",
+            "retained": "With reports at or below it",
         }
         lines = [
             f"{self.title}: {counted(counts['hours'], 'hour')} from {span_of(self.table.index)},"

@@ -10,6 +10,7 @@ from truebid.data_sources.reading.options import ReadOptions
 from truebid.data_sources.reading.readings import Reading
 from truebid.display import counted, percent, some
 from truebid.errors import DataError, SettingsError
+from truebid.settings.parsing import rejoined
 
 # Reports and load that differ by more than this factor, for half a day or in most hours, are
 # probably in different units.
@@ -22,7 +23,7 @@ _METERS_AGREE = 0.01
 def require_all_found(
     loads: Loads, options: ReadOptions, readings: list[Reading], skipped: list[str]
 ) -> None:
-    for name in options.players or ():
+    for name in rejoined(options.players or (), loads.players):
         if name.lower() not in map(str.lower, loads.players):
             raise SettingsError(f"Unknown player {name!r} in --players: no input has that column.")
     explained = {header for one in readings for header in one.explained}

@@ -1,6 +1,5 @@
 """The fitted primitives and capacities, with their units, in five formats."""
 
-import io
 import json
 import re
 from collections.abc import Callable
@@ -9,34 +8,26 @@ from typing import Any
 
 import pandas as pd
 
+from truebid.analysis.counterfactual.comparing import compare
 from truebid.atomic import StrPath, new_file, write_text
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.wording import trust
-from truebid.display import Table, jsonable, latex_text, number
+from truebid.display import Table, jsonable, number
 from truebid.errors import SettingsError, suggest
-from truebid.output.csv_files import csv_text, with_caveat, with_text_times
+from truebid.output.definitions import meaning_of, unit_of
+from truebid.output.latex import latex_tables, latex_text
 from truebid.output.run_folder import require_no_run_file
+from truebid.output.workbook import write_workbook
 from truebid.settings.derived import on_floor
-
-_UNITS = {
-    "time": "start of the hour, UTC",
-    "report": "MWh",
-    "demand": "MWh",
-    "model": "MWh",
-    "response": "MWh",
-    "capacity": "MWh",
-    "valuation": "currency per MWh",
-    "regret": "currency per hour",
-    "share": "fraction of the unit",
-}
-_MOST_SHEET_ROWS = 1_048_575
+from truebid.storage.csv_files import csv_text, with_caveat, with_text_times
+from truebid.storage.stored_run import as_run
 
 
-def export(run: Calibration, path: StrPath, format: str | None = None) -> list[Path]:
+def export(run: Calibration | StrPath, path: StrPath, format: str | None = None) -> list[Path]:
     """Write the primitives and the capacities with their units, intervals and any ranges.
 
     Args:
-        run: The run.
+        run: The run or its folder.
         path: The file. CSV and Parquet hold one table a file, so a path with their ending gets
             one joined table, and any other path becomes a folder of tables.
         format: `csv`, `parquet`, `xlsx`, `json` or `latex` (each player's means); by default
@@ -49,6 +40,7 @@ def export(run: Calibration, path: StrPath, format: str | None = None) -> list[P
         >>> [file.stem for file in truebid.export(run, "tables", "csv")]
         ['primitives', 'capacities', 'units', 'notes']
     """
+    run = as_run(run)
     target = Path(path)
     ending = target.suffix.lower().lstrip(".").replace("tex", "latex")
     name = (format or ending).lower()
@@ -109,11 +101,7 @@ def _with_ranges(table: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:
 
 
 def _units(run: Calibration, *columns: Any) -> dict[str, str]:
-    return {
-        name: _UNITS[kind].replace("currency", run.settings.currency or "currency")
-        for name in columns
-        if (kind := name.split("_")[0]) in _UNITS and name != "valuation_on_floor"
-    }
+    return {name: unit for name in columns if (unit := unit_of(name, run.settings.currency))}
 
 
 def _notes(run: Calibration) -> list[str]:
@@ -123,7 +111,7 @@ def _notes(run: Calibration) -> list[str]:
             f"Not identified by the data: capacity_{len(run.settings.real_time.costs)}, and any"
             " valuation on its floor."
         ),
-        "demand_mwh_low and _high hold a real demand about nine times in ten, and may lie below the"
+        "A demand's interval holds the real one about nine times in ten, and may lie below the"
         " report. Every other range takes the model as true.",
         trust(run.findings),
     ]
@@ -146,26 +134,20 @@ def _parquet(run: Calibration, path: Path, table: pd.DataFrame | None) -> None:
 
 
 def _xlsx(run: Calibration, path: Path, _: None) -> None:
-    import xlsxwriter
-
-    tables, buffer = _tables(run), io.BytesIO()
-    if len(tables["primitives"]) > _MOST_SHEET_ROWS:
-        raise SettingsError("This run has more rows than a worksheet holds. Export parquet or csv.")
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        bold = book.add_format({"bold": True})
-        for title, table in tables.items():
-            sheet = book.add_worksheet(title)
-            sheet.freeze_panes(1, 0)
-            for place, (name, column) in enumerate(with_text_times(table).items()):
-                width = max(len(str(name)) + 2, 22 if place < 2 else 12)
-                sheet.set_column(place, place, 120 if name == "note" else width)
-                sheet.write_string(0, place, name, bold)
-                # The general `write` would turn some text into formulas and links.
-                write = sheet.write_string if pd.api.types.is_string_dtype(column) else sheet.write
-                for row, value in enumerate(column.tolist(), 1):
-                    write(row, place, value)
-    with new_file(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
+    tables, comparison = _tables(run), compare(run)
+    names = list(dict.fromkeys([*tables["primitives"], *tables["capacities"], *comparison.table]))
+    definitions = {
+        "column": names,
+        "unit": [unit_of(name, run.settings.currency) for name in names],
+        "definition": list(map(meaning_of, names)),
+    }
+    notes = [*tables["notes"]["note"], f"The comparison's penalty: {comparison.description}."]
+    sheets = tables | {
+        "notes": pd.DataFrame({"note": notes}),
+        "comparison": comparison.table,
+        "definitions": pd.DataFrame(definitions),
+    }
+    write_workbook(path, sheets)
 
 
 def _json(run: Calibration, path: Path, _: None) -> None:
@@ -189,13 +171,15 @@ def _latex(run: Calibration, path: Path, _: None) -> None:
     )
     stack = tables["capacities"].drop(columns=["time", "solver"]).mean().to_frame("Mean").T
     parts = [
-        _means(
-            run,
-            f"{run.loads.title}: fitted primitives, as means over {len(run.fitted):,} slots",
-            players,
-        ).latex(),
-        _means(run, "Real-time capacities, as means over the slots", stack).latex(),
-        r"\noindent{\small " + latex_text(" ".join(_notes(run))) + "}",
+        latex_tables(
+            _means(
+                run,
+                f"{run.loads.title}: fitted primitives, as means over {len(run.fitted):,} slots",
+                players,
+            )
+        ),
+        latex_tables(_means(run, "Real-time capacities, as means over the slots", stack)),
+        r"{\noindent\small\raggedright " + latex_text(" ".join(_notes(run))) + r"\par}",
     ]
     write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")
 
@@ -208,7 +192,7 @@ def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:
             digits = 2 if name.startswith("share") else 1
             shown = means.filter(regex=f"^{name}(_low|_high)?$").map(number, digits=digits)
             cells = [
-                f"{value} ({' to '.join(ends)})" if ends else value
+                f"{value}\n({' to '.join(ends)})" if ends else value
                 for value, *ends in shown.to_numpy()
             ]
             rows.append(

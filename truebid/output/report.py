@@ -1,7 +1,9 @@
 """One HTML page that opens offline: the answer, what it rests on, and the figures behind it."""
 
 import json
+import re
 import shlex
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,32 +12,48 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
+from truebid.analysis.checks.mark import mark, mark_findings, mark_verdict
 from truebid.analysis.checks.result import check_findings
-from truebid.analysis.counterfactual.comparing import compare
-from truebid.analysis.counterfactual.comparison import (
-    Comparison,
-    comparison_findings,
-    honest_cost_sentence,
-)
-from truebid.analysis.design.result import design_answer, design_tables
+from truebid.analysis.checks.summary import check_lines
+from truebid.analysis.counterfactual.comparing import both_plays
+from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
+from truebid.analysis.design.result import design_answer, design_tables, strengths_table
+from truebid.analysis.gap_result import Gap, gap_tables, price_sentences
 from truebid.analysis.gaps import gap_of
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.wording import coverage, trust
-from truebid.display import Block, as_html, jsonable, number, percent
+from truebid.calibrate.wording import coverage, quality, trust
+from truebid.display import Block, as_html, blocks_of, html_text, jsonable
 from truebid.models.arrays import floats
+from truebid.output.answers import answers
 from truebid.output.plots.charts import Chart, Panel
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.output.run_folder import describe, require_no_run_file
+from truebid.storage.stored_run import as_run
+
+_PLAYS = (
+    "Next-day figures take each buyer to do its best against its memory of recent days, and the"
+    " whole"
+    " gap to be withheld demand. They leave out the hours in which buyers bought too much.",
+    "Long-run figures use every hour and no fitted demand. They take today's reports as settled,"
+    " and the real-time price to rise in a straight line with the gap.",
+)
 
 
-def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
-    """Write one HTML page that opens offline.
+def report(
+    run: Calibration | StrPath,
+    path: StrPath,
+    *,
+    folder: StrPath = "RUN",
+    penalty: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write one HTML page that opens offline, for a reader who has never seen the model.
 
     Args:
-        run: The run, with any attached findings.
+        run: The run with any attached findings, or its folder.
         path: The page.
-        folder: The run folder's name, for the commands that the page gives.
+        folder: The run folder's name, for the command that repeats the run.
+        penalty: Changes to the run's penalty, by the names of `compare`'s arguments.
 
     Returns:
         The page's path.
@@ -47,7 +65,8 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
     from plotly.offline import get_plotlyjs
 
     require_no_run_file(path)
-    comparison, assets = compare(run), files(__package__) / "page"
+    run, assets = as_run(run), files(__package__) / "page"
+    (comparison, no_long_run), found = both_plays(run, penalty), gap_of(run)
     charts = {chart.name: chart for chart in run_charts(run, comparison)}
     local = run.fitted.slots.times.tz_convert(run.settings.timezone)
     data = {
@@ -55,45 +74,31 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
         "hours": run.fitted.slots.clock_hours,
         "charts": {name: _chart_data(chart) for name, chart in charts.items()},
     }
-    findings: dict[str, list[Block]] = {"comparison": comparison_findings(comparison)}
-    if "design" in run.findings:
-        findings["design"] = design_answer(run.findings["design"]) + design_tables(
-            run.findings["design"]
-        )
-    if "check" in run.findings:
-        findings["checks"] = check_findings(run.findings["check"])
-
-    def quoted(*parts: str) -> str:
-        # The page will be passed on, so it holds no path from the root of this machine.
-        shown = Path(folder).name if Path(folder).is_absolute() else folder
-        return shlex.quote(Path(shown, *parts).as_posix())
-
-    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        (assets / "report.html").read_text("utf-8")
+    # The page will be passed on, so it holds no path from the root of this machine.
+    shown = Path(Path(folder).name if Path(folder).is_absolute() else folder)
+    loads, settings = (
+        shlex.quote((shown / name).as_posix()) for name in ("loads.csv", "settings.toml")
     )
-    html = page.render(
+    pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    pages.filters["text"] = lambda text: Markup(html_text(text))
+    html = pages.from_string((assets / "report.html").read_text("utf-8")).render(
         title=run.loads.title,
-        answer=_answer(run, comparison),
-        assumptions=[
-            *_model_assumptions(run),
-            *run.assumptions,
-            *run.loads.warnings,
-            *run.warnings,
-        ],
-        summary=" ".join((*run.loads.notes, coverage(run.loads, run.settings, run.counts))),
+        answers=answers(run, found, comparison, no_long_run),
+        penalty=comparison.description,
+        checks=list(check_lines(run.findings["check"])) if "check" in run.findings else [],
+        verdict=trust(run.findings),
+        assumptions=_for_readers(*run.assumptions, *_PLAYS, *run.loads.warnings, *run.warnings),
         charts=charts,
-        findings={name: Markup(as_html(blocks)) for name, blocks in findings.items()},
+        blocks={
+            name: Markup(as_html(part)) for name, part in _blocks(run, found, comparison).items()
+        },
         players=run.players,
         hours=np.unique(run.fitted.slots.clock_hours).tolist(),
         first_hour=telling_hour(run),
         timezone=run.settings.timezone,
         record=describe(run),
         settings=run.settings.to_toml(),
-        folder=quoted(),
-        repeat=(
-            f"truebid calibrate {quoted('loads.csv')} --config {quoted('settings.toml')} --out"
-            " repeat"
-        ),
+        repeat=f"truebid calibrate {loads} --config {settings} --report --out repeat",
         # No "<" is left in the data, so no name can end its script element.
         data=Markup(json.dumps(jsonable(data), separators=(",", ":")).replace("<", "\\u003c")),
         style=Markup((assets / "report.css").read_text("utf-8")),
@@ -104,46 +109,33 @@ def report(run: Calibration, path: StrPath, *, folder: StrPath = "RUN") -> Path:
     return Path(path)
 
 
-def _answer(run: Calibration, comparison: Comparison) -> dict[str, str]:
-    overall, figures = (gap_of(run).overall, comparison.headline)
-    costs = comparison.players["honest_cost"].dropna()
-    caveat = (
-        f"{costs.idxmax()} would bear the most, {percent(costs.max(), 2)}." if len(costs) else ""
-    )
-    if run.settings.split:
-        caveat = "That is too low: these players are assumed, as fixed shares of a forecast."
-    return {
-        "The gap": (
-            f"The day-ahead figure fell short of the load in {percent(overall['under_share'], 0)}"
-            " of hours. Over all hours the mean shortfall was"
-            f" {number(overall['mean_shortfall_mw'], 0)} MW, or"
-            f" {percent(overall['shortfall_share'])} of the load."
-        ),
-        "What the penalty would remove": (
-            "In the fitted hours, adding the penalty (M^S) to today's market (M^E) would take the"
-            f" mean imbalance from {number(figures['imbalance_e_mwh'], 0)} to"
-            f" {number(figures['imbalance_s_mwh'], 0)} MWh:"
-            f" {percent(figures['imbalance_removed'], 0)} of it."
-        ),
-        "What honest players would pay": (f"{honest_cost_sentence(figures)} {caveat}"),
-        "How far to trust it": (
-            f"The model matches the reports to {number(run.fit['rmse_mwh'])} MWh."
-            f" {trust(run.findings)}"
-        ),
+def _blocks(run: Calibration, found: Gap, comparison: Comparison) -> dict[str, list[Block]]:
+    notes = _for_readers(*run.loads.notes)
+    blocks: dict[str, list[Block]] = {
+        "prices": [" ".join(price_sentences(found))],
+        "gap": [*gap_tables(found)],
+        "next_day": comparison_findings(comparison),
+        "data": [
+            " ".join([coverage(run.loads, run.settings, run.counts), quality(run.fit)]),
+            "\n".join(notes),
+        ],
     }
+    if comparison.long_run:
+        blocks["long_run"] = blocks_of(comparison.long_run)
+    if marked := mark(run):
+        blocks["mark"], blocks["mark_table"] = [mark_verdict(marked)], mark_findings(marked)
+    if design := run.findings.get("design"):
+        blocks["design"] = design_answer(design)
+        blocks["design_tables"] = [strengths_table(design), *design_tables(design)]
+    if "check" in run.findings:
+        blocks["checks"] = check_findings({**run.findings["check"], "meters": None})
+    return blocks
 
 
-def _model_assumptions(run: Calibration) -> list[str]:
-    return [
-        (
-            f"Each player best-responds to the last {run.settings.horizon} retained days at that"
-            " clock hour, and keeps those beliefs when the penalty arrives."
-        ),
-        (
-            "The whole gap is the players' withheld demand. Hours whose reports exceed the load are"
-            " left out."
-        ),
-    ]
+def _for_readers(*lines: str) -> list[str]:
+    """Without the advice on flags, or the folders of this machine, that messages may hold."""
+    plain = (re.sub(r"(?<![\w/])/\S*/(?=\S)", "", line) for line in lines)
+    return [re.sub(r"(?<=\.) (?:(?!\. ).)*\s--\w.*", "", line) for line in plain]
 
 
 def _chart_data(chart: Chart) -> list[dict[str, Any]]:

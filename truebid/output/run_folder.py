@@ -7,7 +7,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.result import Checks
@@ -16,15 +15,12 @@ from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.analysis.design.result import Design
 from truebid.atomic import StrPath, new_folder, write_text
 from truebid.calibrate.calibration import Calibration, require_own_findings
-from truebid.data_sources.loads import epoch_seconds
 from truebid.display import jsonable
 from truebid.errors import StorageError
-from truebid.models.arrays import digest_of
-from truebid.output.csv_files import csv_text
+from truebid.storage.csv_files import csv_text
+from truebid.storage.record import FORMAT_VERSION, checksums, read_record
 from truebid.version import __version__
 
-FORMAT_VERSION = 2
-FINDINGS = ("check", "design")
 _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
     f"{name}.csv" for name in ("loads", "primitives", "capacities", "comparison", "ranges")
 }
@@ -155,31 +151,3 @@ def describe(run: Calibration) -> dict[str, Any]:
         "inputs": [{"name": one.name, "sha256": one.sha256} for one in loads.inputs],
         "checksums": checksums(loads.table),
     }
-
-
-def checksums(table: pd.DataFrame) -> dict[str, list[float]]:
-    """Sums that survive a spreadsheet's rounding. The second sees values that have moved."""
-    weights = np.cos(epoch_seconds(table.index) / 3600)
-    return {str(name): [column.sum(), (column * weights).sum()] for name, column in table.items()}
-
-
-def read_record(folder: Path) -> dict[str, Any]:
-    """The content of `run.json`, with a fingerprint whichever release wrote it."""
-    file = folder / "run.json"
-    if not file.is_file():
-        what = "has no run.json, so it is not a run folder" if folder.exists() else "does not exist"
-        raise StorageError(f"{folder} {what}. Give the --out folder of truebid calibrate.")
-    try:
-        record = dict(json.loads(file.read_bytes()))
-        newer = record["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, LookupError, TypeError) as error:
-        raise StorageError(
-            f"{file} is missing or damaged ({type(error).__name__}: {error}). Restore it from a"
-            " copy, or calibrate again."
-        ) from None
-    if newer:
-        raise StorageError(
-            f"{folder} has format {record['format_version']}, from a newer truebid. Upgrade to"
-            " open it."
-        )
-    return {"fingerprint": digest_of(text=json.dumps(record, sort_keys=True))[:16]} | record

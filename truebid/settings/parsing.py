@@ -1,7 +1,12 @@
 """Settings as they are typed on a command line: `8,19-21` and `LV=1e5,MV=1e5`."""
 
+import csv
 import re
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from truebid.errors import SettingsError
 
 
 def parse_hours(value: Any) -> Any:
@@ -21,7 +26,11 @@ def parse_hours(value: Any) -> Any:
 def parse_names(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    return [part.strip() for part in value.split(",") if part.strip()]
+    return [
+        part.strip()
+        for part in next(csv.reader([value.replace("\n", " ")], skipinitialspace=True))
+        if part.strip()
+    ]
 
 
 def parse_by_player(value: Any) -> Any:
@@ -45,3 +54,34 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise ValueError(f"{text!r} is not a number. Write 1e5, or A=1e5,B=1e6") from None
+
+
+def as_share(value: float | str, name: str, *, bare_up_to: float) -> float:
+    """`"0.5%"` or `0.005`. A bare number that may be a percentage is never taken in silence."""
+    text = str(value).strip()
+    try:
+        share = float(text.removesuffix("%"))
+    except ValueError:
+        raise SettingsError(
+            f"{name}: cannot read {text!r}. Write a percentage, such as 5%."
+        ) from None
+    if text.endswith("%"):
+        return share / 100
+    if share > bare_up_to and isinstance(value, str):
+        raise SettingsError(f"{name} {text} is ambiguous. Write {share:g}% or {100 * share:g}%.")
+    if bare_up_to < share <= 1:
+        advice = f'{name}={share:g} means {100 * share:g}%. For {share:g}%, write "{share:g}%".'
+        warnings.warn(advice, stacklevel=3)
+    return share
+
+
+def rejoined(pieces: Sequence[str], names: Iterable[str]) -> list[str]:
+    """The pieces of a list, with those that a comma in one of these names has split made whole."""
+    wholes = sorted((name for name in names if "," in name), key=len, reverse=True)
+    found = list(pieces)
+    for whole in wholes:
+        parts = [part.strip().lower() for part in whole.split(",") if part.strip()]
+        for start in range(len(found)):
+            if [piece.lower() for piece in found[start : start + len(parts)]] == parts:
+                found[start : start + len(parts)] = [whole]
+    return found

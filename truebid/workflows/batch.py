@@ -12,20 +12,19 @@ from pydantic import Field
 from truebid.analysis.checks.result import headline_cells
 from truebid.analysis.counterfactual.comparing import compare
 from truebid.atomic import StrPath, write_text
-from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.defaults import resolve
-from truebid.calibrate.hours import complete_hours
-from truebid.calibrate.workers import Workers
+from truebid.calibrate.workers import Progress, Workers, part_of
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.reading.options import ReadOptions
 from truebid.display import Block, Shown, Table, jsonable, number
-from truebid.errors import SettingsError, StorageError, TruebidError
-from truebid.output.csv_files import csv_text
-from truebid.output.stored_run import open_run
+from truebid.errors import SettingsError, TruebidError
 from truebid.settings import Settings, limits
 from truebid.settings.base import Section, Whole, read_toml
-from truebid.version import __version__
-from truebid.workflows.running import calibrate_into, given_zone, load_or_fetch
+from truebid.settings.derived import given_zone
+from truebid.storage.csv_files import csv_text
+from truebid.storage.record import FINDINGS
+from truebid.storage.stored_run import open_run
+from truebid.workflows.running import calibrate_into, load_or_fetch, require_same
+from truebid.workflows.whole_study import REPORT, examine
 
 _FIGURES = (
     "fit_slots",
@@ -50,6 +49,7 @@ class _Entry(Section):
 
 class _StudyFile(Section):
     out: str = "runs"
+    report: bool = False
     runs: Annotated[tuple[_Entry, ...], Field(min_length=1)]
     settings: dict[str, Any] = Field(default_factory=dict)
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -103,6 +103,7 @@ def batch(
     jobs: int | None = None,
     scheduler: str | None = None,
     offline: bool = False,
+    report: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
     """Run what a study file lists.
@@ -116,7 +117,8 @@ def batch(
         jobs: The cores to use; all by default.
         scheduler: The address of a Dask scheduler that takes the work.
         offline: Use the download cache alone.
-        progress: Called with the runs done and the runs in all.
+        report: Also check, design and write each run's report, as `report = true` in the file does.
+        progress: Called with the steps done and the steps in all. Without reports a run is a step.
 
     Returns:
         One table across the runs.
@@ -135,7 +137,8 @@ def batch(
         listed = list(_expand(plan))
     except SettingsError as error:
         raise SettingsError(f"{study}: {error}") from None
-    folder, rows = Path(out) if out else home / plan.out, []
+    folder, rows = Path(out) if out else home / plan.out, list[dict[str, Any]]()
+    reporting = report or plan.report
     for name, entry, layers in listed:
         row: dict[str, Any] = {"name": name, "country": entry.country or ""}
         row["year"] = str(entry.year or "")
@@ -144,13 +147,14 @@ def batch(
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
             reading = entry.read.model_dump() | entry.model_dump(include={"country", "year"})
             loads = load_or_fetch(inputs, offline=offline, timezone=given_zone(settings), **reading)
-            row |= _run(folder / name, loads, settings, workers)
+            stage = part_of(progress, len(rows) / len(listed), (len(rows) + 1) / len(listed))
+            row |= _run(folder / name, loads, settings, workers, stage if reporting else None)
         except TruebidError as error:
             row |= {"status": "failed", **dict.fromkeys(_FIGURES, float("nan")), "note": str(error)}
         rows.append(row)
         write_text(folder / "study.csv", csv_text(pd.DataFrame(rows)))
         if progress:
-            progress(len(rows), len(listed))
+            (part_of(progress, 0, 1) if reporting else progress)(len(rows), len(listed))
     return Study(pd.DataFrame(rows), folder / "study.csv")
 
 
@@ -184,29 +188,18 @@ def _settings(layers: list[dict[str, Any]]) -> Settings:
     return settings
 
 
-def _run(folder: Path, loads: Loads, settings: Settings, workers: Workers) -> dict[str, Any]:
+def _run(
+    folder: Path, loads: Loads, settings: Settings, workers: Workers, reporting: Progress | None
+) -> dict[str, Any]:
     if finished := folder.exists():
         run = open_run(folder)
-        _require_same(run, loads, settings, folder)
+        require_same(run, loads, settings, folder)
         comparison = compare(run)
     else:
         run, comparison = calibrate_into(folder, loads, settings, workers, resume=True)
+    if reporting and not (len(run.findings) == len(FINDINGS) and (folder / REPORT).exists()):
+        run = examine(run, folder, workers.jobs, reporting)
     figures = {"fit_slots": run.counts["fit"], "rmse_mwh": run.fit["rmse_mwh"]}
     note = " ".join((*loads.warnings, *run.warnings, *run.assumptions))
     status = "skipped" if finished else "fitted"
     return {"status": status, **figures, **comparison.headline, "note": note}
-
-
-def _require_same(run: Calibration, loads: Loads, settings: Settings, folder: Path) -> None:
-    wanted, table = resolve(settings, loads, complete_hours(loads, settings)), loads.table
-    if run.versions["truebid"] != __version__:
-        # Defaults and the columns that are read may differ, so only what the study says must hold.
-        stated = settings.model_dump(exclude_unset=True, exclude_none=True)
-        stated.get("search", {}).pop("good_enough", None)
-        wanted = resolve(run.settings.replace(**stated), loads, complete_hours(loads, settings))
-        table = table.filter(list(run.loads.table))
-    same_hours = table.dropna(how="all").equals(run.loads.table.dropna(how="all"))
-    if wanted.to_dict() != run.settings.to_dict() or not same_hours:
-        raise StorageError(
-            f"{folder} was fitted to other inputs or settings. Move it away, or rename this run."
-        )

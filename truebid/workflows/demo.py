@@ -1,19 +1,22 @@
-"""The whole main job on a synthetic market."""
+"""The whole study on a synthetic market."""
 
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from truebid.analysis.counterfactual.comparison import Comparison, comparison_findings
+from truebid.analysis.counterfactual.comparing import compare
+from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.workers import Progress, Workers
+from truebid.calibrate.workers import Progress
 from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
-from truebid.display import Block, Shown, blocks_of, number
-from truebid.models.arrays import rmse
-from truebid.output.report import report
+from truebid.display import Block, Shown
+from truebid.output.answers import study_summary
 from truebid.output.run_folder import require_free
-from truebid.workflows.running import calibrate_into
+from truebid.settings import SearchSettings, Settings
+from truebid.workflows.whole_study import REPORT, calibrate_and_report
+
+_SETTINGS = Settings(hours=(7, 11, 15, 19), search=SearchSettings(starts=2))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +25,7 @@ class Demo(Shown):
 
     Attributes:
         market: The simulated market, with its truth.
-        run: Its fit.
+        run: Its fit, with the findings of `check` and `design`.
         comparison: M^E against M^S, with the default penalty.
         folder: The run folder.
         report: The HTML page.
@@ -39,22 +42,7 @@ class Demo(Shown):
     report: Path
 
     def _blocks(self) -> list[Block]:
-        slots = self.run.fitted.slots
-        truth = self.market.demands.loc[slots.times].to_numpy()
-        fitted, by_size = (
-            rmse(guess - truth)
-            for guess in (self.run.fitted.solution.demands, slots.demands_by_size)
-        )
-        return [
-            *blocks_of(self.run),
-            *comparison_findings(self.comparison),
-            (
-                f"Here the truth is known: this fit misses the true demands by {number(fitted)}"
-                f" MWh, and sharing the gap by size misses them by {number(by_size)}. To recover"
-                " demands and owners, use --pool year."
-            ),
-            f"Run folder:\n  {self.folder}\nReport:\n  {self.report}",
-        ]
+        return [*study_summary(self.run), f"Run folder:\n  {self.folder}\nReport:\n  {self.report}"]
 
 
 def demo(
@@ -64,13 +52,13 @@ def demo(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Demo:
-    """Simulate, fit, compare and report, offline.
+    """Simulate a market with prices and meters, and do the whole study on it, offline.
 
     Args:
         out: The run folder; by default the first free `runs/demo…`.
         seed: Seeds the market and the fit.
         force: Replace an earlier run folder.
-        progress: Called with the slots done and the slots in all.
+        progress: Called with the steps done and the steps in all.
 
     Returns:
         The results, and where they were written.
@@ -82,13 +70,9 @@ def demo(
     names = (Path("runs", "demo" if n == 1 else f"demo-{n}") for n in count(1))
     folder = Path(out) if out else next(name for name in names if force or not name.exists())
     require_free(folder, force=force)
-    market = synthetic_market(seed=seed)
-    run, comparison = calibrate_into(
-        folder,
-        market.loads,
-        market.settings.replace(seed=seed),
-        Workers(),
-        force=force,
-        progress=progress,
+    market = synthetic_market(
+        days=84, forecast_error=0.02, settings=_SETTINGS, seed=seed, prices=True, meters=True
     )
-    return Demo(market, run, comparison, folder, report(run, folder / "report.html", folder=folder))
+    settings = market.settings.replace(seed=seed)
+    run = calibrate_and_report(market.loads, folder, settings, force=force, progress=progress)
+    return Demo(market, run, compare(run), folder, folder / REPORT)

@@ -10,17 +10,16 @@ from truebid.analysis.counterfactual.comparison import Comparison
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import Checkpoints
+from truebid.calibrate.defaults import resolve
 from truebid.calibrate.fitting import fit_with
+from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Progress, Workers
 from truebid.data_sources.loading import load
 from truebid.data_sources.loads import Loads
-from truebid.errors import SettingsError
+from truebid.errors import SettingsError, StorageError
 from truebid.output.run_folder import require_free, write_run
 from truebid.settings import Settings
-
-
-def given_zone(settings: Settings) -> str | None:
-    return settings.timezone if "timezone" in settings.model_fields_set else None
+from truebid.version import __version__
 
 
 def load_or_fetch(
@@ -70,3 +69,19 @@ def calibrate_into(
         write_run(run, comparison, out, force=force)
         parts.discard()
     return run, comparison
+
+
+def require_same(run: Calibration, loads: Loads, settings: Settings, folder: StrPath) -> None:
+    """A finished fit may be taken over only if it is the one that is asked for."""
+    wanted, table = resolve(settings, loads, complete_hours(loads, settings)), loads.table
+    if run.versions["truebid"] != __version__:
+        # Defaults and the columns that are read may differ, so only what the study says must hold.
+        stated = settings.model_dump(exclude_unset=True, exclude_none=True)
+        stated.get("search", {}).pop("good_enough", None)
+        wanted = resolve(run.settings.replace(**stated), loads, complete_hours(loads, settings))
+        table = table.filter(list(run.loads.table))
+    same_hours = table.dropna(how="all").equals(run.loads.table.dropna(how="all"))
+    if wanted.to_dict() != run.settings.to_dict() or not same_hours:
+        raise StorageError(
+            f"{folder} was fitted to other inputs or settings. Move it away, or name another."
+        )

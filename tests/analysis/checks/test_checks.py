@@ -3,11 +3,10 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import flat
+from tests.support import find_ranges, flat
 from truebid import Settings
 from truebid.analysis.checks.holdout import naive_guess, predict
 from truebid.analysis.checks.placebo import judge, placebo_slots
-from truebid.analysis.checks.ranges import find_ranges
 from truebid.analysis.checks.recovery import recover
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.slots import with_windows

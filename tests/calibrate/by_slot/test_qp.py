@@ -78,19 +78,19 @@ def test_the_chain_passes_over_a_solver_that_stops_short(monkeypatch):
 
 
 def test_a_slot_that_defeats_every_solver_is_listed_and_the_rest_goes_on(monkeypatch, tmp_path):
-    compiled, infer = fast_search._fit_all, reference_qp.infer
+    compiled, infer = fast_search.fit_slots, reference_qp.infer
 
     def fail_twice(*arguments):
-        capacities = compiled(*arguments)
-        arguments[-1].demands[:2] = np.nan
-        return capacities
+        found = compiled(*arguments)
+        found.demands[:2] = np.nan
+        return found
 
     def fail_once(market, beliefs, reports, total, *rest):
         if total == 490:
             raise SolverError("CLARABEL: infeasible")
         return infer(market, beliefs, reports, total, *rest)
 
-    monkeypatch.setattr(fast_search, "_fit_all", fail_twice)
+    monkeypatch.setattr(fast_search, "fit_slots", fail_twice)
     monkeypatch.setattr(reference_qp, "infer", fail_once)
     run = truebid.fit(daily_loads(EXAMPLE), Settings(**EXAMPLE_SETTINGS).replace(horizon=2))
     run = truebid.open_run(truebid.save_run(run, tmp_path / "run"))

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import truebid
+from tests.support import find_ranges
 from truebid import Settings
-from truebid.analysis.checks.ranges import find_ranges
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.regret.tables import Regrets, least_total, without_each
 from truebid.calibrate.workers import Workers

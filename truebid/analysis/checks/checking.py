@@ -1,6 +1,6 @@
 """Run every check on a calibration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,36 +10,39 @@ import numpy as np
 from truebid.analysis.checks import placebo, sensitivity
 from truebid.analysis.checks.holdout import holdout
 from truebid.analysis.checks.mark import mark
-from truebid.analysis.checks.ranges import find_ranges
+from truebid.analysis.checks.ranges import range_walks, ranges_from
 from truebid.analysis.checks.recovery import recover
 from truebid.analysis.checks.refits import refitted_figures, sample_hours
 from truebid.analysis.checks.result import Checks
 from truebid.analysis.checks.verdicts import with_verdicts
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.counterfactual.next_day import headline_parts, play
+from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.estimators import estimator_for, with_pool
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots
-from truebid.calibrate.workers import Progress, Workers
+from truebid.calibrate.workers import Progress, Workers, part_of
 from truebid.display import jsonable
 from truebid.errors import SettingsError
 from truebid.models.arrays import ratio
 from truebid.models.intervals import ratio_interval
 from truebid.settings import Settings, limits
+from truebid.settings.parsing import as_share
+from truebid.storage.stored_run import as_run
 
-_OTHER_SEEDS = 4
+_OTHER_SEEDS, _BEFORE_HOLDOUT = 4, 0.88
 # Of a pooled search. The real reports and the placebos get the same, so the test stays fair.
 _MOST_STARTS = 4
 
 
 def check(
-    run: Calibration,
+    run: Calibration | StrPath,
     *,
     placebos: int = 19,
-    tolerance: float = 0.002,
+    tolerance: float | str = 0.002,
     sample: int | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -51,7 +54,7 @@ def check(
     checks that fit again use a sample of whole clock hours.
 
     Args:
-        run: The run.
+        run: The run or its folder.
         placebos: The markets without strategy that the real one must beat; 19 give a 5% level.
         tolerance: The extra regret that the ranges allow, as a share of the gap's worth at the top
             real-time cost.
@@ -66,6 +69,8 @@ def check(
         >>> "verdict" in truebid.check(run, placebos=1).to_dict()["holdout"]
         True
     """
+    run = as_run(run)
+    tolerance = as_share(tolerance, "tolerance", bare_up_to=0.1)
     if placebos < 1 or not 0 <= tolerance < np.inf or (sample is not None and sample < 1):
         raise SettingsError(
             "A check needs at least one placebo and one slot, and a tolerance of 0 or more."
@@ -101,17 +106,10 @@ def check(
         pooled = _sampled(fast.slots, with_pool(fast.settings, "year"), sample)
         refits["pooled"] = placebo.trials(hours, pooled, placebos)
 
-    # The ranges and the hold-out each take about a quarter as long as all the refits.
-    tasks = [(name, job) for name, group in refits.items() for job in group]
-    report, total, done = progress or (lambda *_: None), 3 * len(tasks) // 2, {}
-    for position, result in workers.as_completed(lambda _, job: job(), tasks, compiled=True):
-        done[position] = result
-        report(len(done), total)
-    found = {name: [done[n] for n, task in enumerate(tasks) if task[0] == name] for name in refits}
-    table, spans = find_ranges(run, tolerance, workers)
-    report((len(tasks) + total) // 2, total)
-    predicted = holdout(fast, run.loads, workers)
-    report(total, total)
+    refits["ranges"] = range_walks(run, tolerance)
+    found = _run_all(refits, workers, part_of(progress, 0, _BEFORE_HOLDOUT))
+    table, spans = ranges_from(run, found["ranges"], tolerance, workers)
+    predicted = holdout(fast, run.loads, workers, part_of(progress, _BEFORE_HOLDOUT, 1))
 
     by_seed, deciding = found["seeds"], placebo.judge(found.get("pooled", found["placebo"]))
     varied = [{"name": name, **one} for name, one in zip(variations, found["varied"], strict=True)]
@@ -132,6 +130,20 @@ def check(
         "assumptions": run.assumptions,
     }
     return Checks(with_verdicts(jsonable(figures)), table)
+
+
+def _run_all(
+    groups: Mapping[str, Sequence[Callable[[], Any]]], workers: Workers, progress: Progress
+) -> dict[str, list[Any]]:
+    """The groups' jobs are mixed evenly, so that the share that is done tells the time left."""
+    places = [
+        ((n + 0.5) / len(jobs), name, n) for name, jobs in groups.items() for n in range(len(jobs))
+    ]
+    order = [(name, n) for _, name, n in sorted(places)]
+    results = dict(
+        zip(order, workers.map(lambda name, n: groups[name][n](), order, progress), strict=True)
+    )
+    return {name: [results[name, n] for n in range(len(jobs))] for name, jobs in groups.items()}
 
 
 def _sampled(slots: Slots, settings: Settings, wanted: int | None) -> Settings:

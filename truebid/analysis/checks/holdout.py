@@ -18,7 +18,7 @@ from truebid.calibrate.hours import Hours, complete_hours
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.slots import Slots
 from truebid.calibrate.solution import Solution
-from truebid.calibrate.workers import Workers
+from truebid.calibrate.workers import Progress, Workers, part_of
 from truebid.data_sources.loads import Loads
 from truebid.models.arrays import Floats, Ints, floats, rmse
 from truebid.models.beliefs import window_shares
@@ -28,12 +28,16 @@ from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
 
-def holdout(fitted: FittedMarket, loads: Loads, workers: Workers) -> dict[str, Any]:
+def holdout(
+    fitted: FittedMarket, loads: Loads, workers: Workers, progress: Progress
+) -> dict[str, Any]:
     slots, settings = fitted.slots, fitted.settings
     guesses = {
-        "": predict(slots, loads, settings, workers),
+        "": predict(slots, loads, settings, workers, part_of(progress, 0, 0.5)),
         "naive_": naive_guess(slots),
-        "no_ownership_": predict(slots, loads, settings.replace(ownership="none"), workers),
+        "no_ownership_": predict(
+            slots, loads, settings.replace(ownership="none"), workers, part_of(progress, 0.5, 1)
+        ),
     }
     squares = {name: ((guess - slots.reports) ** 2).mean(axis=1) for name, guess in guesses.items()}
     figures: dict[str, Any] = {
@@ -52,14 +56,20 @@ def naive_guess(slots: Slots) -> Floats:
     )
 
 
-def predict(slots: Slots, loads: Loads, settings: Settings, workers: Workers) -> Floats:
+def predict(
+    slots: Slots,
+    loads: Loads,
+    settings: Settings,
+    workers: Workers,
+    progress: Progress | None = None,
+) -> Floats:
     """The predicted reports of every fit slot."""
     hours = with_centres(complete_hours(loads, settings), loads, settings, past_only=True)
     slots = slots.centred_as(hours)
     if settings.day_ahead.capacities == data_capacities(hours):
         slots = _with_known_edges(slots, hours)
     series, predictions = list(slots.series()), np.empty(slots.reports.shape)
-    found = workers.map(_predict_series, [(slots[rows], settings) for rows in series])
+    found = workers.map(_predict_series, [(slots[rows], settings) for rows in series], progress)
     predictions[np.concatenate(series)] = np.concatenate(found)
     return predictions
 

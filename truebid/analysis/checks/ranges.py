@@ -1,6 +1,8 @@
 """The ranges of a whole run, and the counterfactual at their ends."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,21 @@ from truebid.calibrate.workers import Workers
 from truebid.models.arrays import ratio
 from truebid.settings.derived import on_floor
 
+Walked = tuple[Ranges, list[Solution]]
 
-def find_ranges(
-    run: Calibration, tolerance: float, workers: Workers
+
+def range_walks(run: Calibration, tolerance: float) -> list[Callable[[], Walked]]:
+    """One job for each clock hour."""
+    explore = estimator_for(run.settings).ranges
+    return [partial(explore, run.fitted[rows], tolerance) for rows in run.fitted.slots.series()]
+
+
+def ranges_from(
+    run: Calibration, found: list[Walked], tolerance: float, workers: Workers
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table of `ranges.csv`, and its summary."""
     fitted, slots, solution = run.fitted, run.fitted.slots, run.fitted.solution
-    series, explore = list(slots.series()), estimator_for(run.settings).ranges
-    found = workers.map(explore, [(fitted[rows], tolerance) for rows in series])
+    series = list(slots.series())
     order = np.argsort(np.concatenate(series))
     ends = Ranges.join([one for one, _ in found])[order]
     extremes = [

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from truebid.analysis.checks.mark import mark_findings
+from truebid.analysis.checks.summary import check_lines
 from truebid.analysis.checks.verdicts import placebo_verdict
 from truebid.calibrate.calibration import Calibration, require_own_findings
 from truebid.calibrate.wording import trust
-from truebid.display import Block, Shown, Table, number, percent, some
+from truebid.display import Block, Detailed, Table, number, percent, some
 
 _HEADLINES = {
     "imbalance_e_mwh": "Imbalance, M^E (MWh)",
@@ -22,7 +23,7 @@ _HEADLINES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Checks(Shown):
+class Checks(Detailed):
     """What `check` returns.
 
     Attributes:
@@ -61,7 +62,13 @@ class Checks(Shown):
         return replace(run, findings={**run.findings, "check": self.to_dict()}, ranges=self.ranges)
 
     def _blocks(self) -> list[Block]:
+        marked = self._figures.get("meters")
+        meters = [f"Meters. {marked['verdict']}", *mark_findings(marked)] if marked else []
+        return [*meters, "\n".join(map(str, check_lines(self._figures)))]
+
+    def _details(self) -> list[Block]:
         return [
+            "\n".join(map(str, check_lines(self._figures))),
             *check_findings(self._figures),
             "\n".join([self.verdict, *self._figures["assumptions"]]),
         ]
@@ -107,8 +114,8 @@ def _range_table(figures: Mapping[str, Any]) -> Table:
         for name, one in ranges["players"].items()
     )
     title = (
-        "Means over the slots. A range allows the best regret again, plus"
-        f" {100 * ranges['tolerance']:g}% of the gap's worth at the top real-time cost."
+        "Means over the slots. Values within a range explain the reports almost as well as the best"
+        f" do (with a tolerance of {100 * ranges['tolerance']:g}%)."
     )
     return Table.of(title, rows)
 

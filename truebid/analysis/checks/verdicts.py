@@ -9,7 +9,7 @@ from truebid.display import number, percent
 from truebid.models.intervals import LEAST_WEEKS
 
 # A demand is pinned down if its range covers less than this share of the gap.
-_NARROW = 1 / 3
+NARROW = 1 / 3
 #: A variation with fewer slots says too little to count in a verdict.
 _FEW_SLOTS = 100
 
@@ -49,7 +49,7 @@ def _better(beats: bool) -> str:
 
 
 def _ranges(ranges: Mapping[str, Any]) -> str:
-    narrow = (ranges["demand_width_of_gap"] or 0) < _NARROW
+    narrow = (ranges["demand_width_of_gap"] or 0) < NARROW
     low, high = ranges["counterfactual"]["imbalance_removed"]
     return (
         f"The data {'narrow down' if narrow else 'do not pin down'} who withholds what: within"
@@ -120,16 +120,23 @@ def _uncertainty(uncertainty: Mapping[str, Any]) -> str:
     )
 
 
+def _has_enough_slots(case: Mapping[str, Any], sensitivity: Mapping[str, Any]) -> bool:
+    return bool(case["slots"] >= min(_FEW_SLOTS, sensitivity["cases"][0]["slots"] / 2))
+
+
+def sensitivity_span(sensitivity: Mapping[str, Any]) -> tuple[float, float]:
+    """The least and the most of the imbalance that is removed under other assumptions."""
+    cases = (one for one in sensitivity["cases"] if _has_enough_slots(one, sensitivity))
+    removed = [one.get("imbalance_removed") or 0.0 for one in cases]
+    return min(removed), max(removed)
+
+
 def _sensitivity(sensitivity: Mapping[str, Any]) -> str:
-    cases = sensitivity["cases"]
-    enough = min(_FEW_SLOTS, cases[0]["slots"] / 2)
-    removed = [one.get("imbalance_removed") or 0.0 for one in cases if one["slots"] >= enough]
-    thin = [f"{one['name']} ({one['fit_slots']})" for one in cases if one["slots"] < enough]
-    note = f" Too few slots to count: {'; '.join(thin)}." if thin else ""
-    return (
-        f"Under other assumptions M^S removes {percent(min(removed))} to {percent(max(removed))} of"
-        f" the imbalance.{note}"
-    )
+    thin = [one for one in sensitivity["cases"] if not _has_enough_slots(one, sensitivity)]
+    names = "; ".join(f"{one['name']} ({one['fit_slots']})" for one in thin)
+    low, high = map(percent, sensitivity_span(sensitivity))
+    note = f" Too few slots to count: {names}." * bool(thin)
+    return f"Under other assumptions M^S removes {low} to {high} of the imbalance.{note}"
 
 
 def _recovery(recovery: Mapping[str, Any]) -> str:

@@ -12,19 +12,21 @@ from truebid.calibrate.defaults import assumed_costs, resolve
 from truebid.calibrate.hours import complete_hours, player_names
 from truebid.calibrate.slots import Slots, require_slots, with_windows
 from truebid.calibrate.wording import assumptions
+from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.models import ScoringRule
 from truebid.models.arrays import Floats, ratio
 from truebid.settings import Settings
+from truebid.settings.derived import given_zone
 
 
-def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None) -> Bills:
+def settle(loads: Loads | Input, settings: Settings, *, rule: ScoringRule | None = None) -> Bills:
     """Bill every complete hour that has a full window, as an operator would. Nothing is fitted.
 
     A bill is μ·(the contrast at the others' actual reports − the contrast at the guess).
 
     Args:
-        loads: The hourly table.
+        loads: The hourly table, or one input for `load`.
         settings: The penalty and the market. They must give `real_time.capacities`.
         rule: Your own rule, in place of the settings'.
 
@@ -36,6 +38,7 @@ def settle(loads: Loads, settings: Settings, *, rule: ScoringRule | None = None)
         >>> len(truebid.settle(market.loads, settings).account)
         16
     """
+    loads = as_loads(loads, given_zone(settings))
     given = known_capacities(settings)
     hours, unset = complete_hours(loads, settings), assumed_costs(settings)
     settings = resolve(settings, loads, hours)

@@ -13,18 +13,20 @@ from truebid.analysis.counterfactual.long_run.market import standing_market
 from truebid.analysis.counterfactual.long_run.playing import play_long_run
 from truebid.analysis.counterfactual.mechanism import Mechanism, mechanism_for
 from truebid.analysis.counterfactual.next_day import Profile, figures_from, headline_parts, play
+from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.wording import trust
 from truebid.calibrate.workers import Workers
-from truebid.errors import SettingsError
+from truebid.errors import DataError, SettingsError
 from truebid.models import ScoringRule
 from truebid.models.settlement import Cleared
+from truebid.storage.stored_run import as_run
 
 _OWN_WINDOW = "Next-day play keeps the players' own window of retained slots."
 
 
 def compare(
-    run: Calibration,
+    run: Calibration | StrPath,
     rule: str | ScoringRule | None = None,
     mu: float | Mapping[str, float] | str | None = None,
     *,
@@ -46,7 +48,7 @@ def compare(
     keeps the run's own setting.
 
     Args:
-        run: The run.
+        run: The run or its folder.
         rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, `running`, or your
             `ScoringRule`.
         mu: The penalty's strength, in money per hour; for `linear` and `running`, per MWh. One
@@ -72,6 +74,7 @@ def compare(
         >>> truebid.compare(run, "brier", mu=0).headline["imbalance_removed"]
         0.0
     """
+    run = as_run(run)
     shape = {"reference": reference, "weights": weights, "exponent": exponent}
     fitted, mechanism = (
         run.fitted,
@@ -110,6 +113,16 @@ def compare(
         run.settings.currency,
         play_long_run(standing, mechanism, run.players, Workers()) if standing else None,
     )
+
+
+def both_plays(
+    run: Calibration, penalty: Mapping[str, Any] | None = None
+) -> tuple[Comparison, str]:
+    """The comparison with long-run play where that is possible, and else with the reason."""
+    try:
+        return compare(run, **(penalty or {}), long_run=True), ""
+    except DataError as error:
+        return compare(run, **(penalty or {})), str(error).rsplit(". ", 1)[0] + "."
 
 
 def _long_table(

@@ -16,7 +16,7 @@ QUANTITIES = {
     "imbalance_mwh": "Imbalance (MWh)",
     "cleared_mwh": "Cleared demand (MWh)",
 }
-_PROFILES = {"observed": "Observed", "E": "M^E", "S": "M^S"}
+_PROFILES = {"observed": "Observed", "E": "Today's market,\nM^E", "S": "With the penalty,\nM^S"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -75,11 +75,16 @@ class Mechanism:
 
     def describe(self) -> str:
         settings = self.settings
-        parts = [f"{self.name} rule", f"reference {settings.reference}"]
-        if self.name == RUNNING:
-            parts[1:] = [f"margin {settings.margin:g}"]
-        elif settings.offset != "share" or settings.margin:
-            parts.append(f"offset {settings.offset} with margin {settings.margin:g}")
+        parts = [f"{self.name} rule"]
+        if self.name != RUNNING:
+            parts.append(
+                {"size": "loads ascribed by size", "equal": "loads ascribed equally"}[
+                    settings.reference
+                ]
+            )
+            parts += ["demands guessed from the others' reports"] * (settings.offset != "share")
+        if settings.margin:
+            parts.append(f"rebate margin {settings.margin:g}")
         if self.rule and self.rule.weights:
             parts.append(f"weights {', '.join(f'{weight:g}' for weight in self.rule.weights)}")
         if settings.rule == "power":

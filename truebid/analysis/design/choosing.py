@@ -21,18 +21,20 @@ from truebid.analysis.design.long_run import AS_GOOD, LongRunDesign, shifted_fig
 from truebid.analysis.design.next_day import NextDayDesign
 from truebid.analysis.design.result import LONG_RUN, NEXT_DAY, Design
 from truebid.analysis.theory.bounding import mu_star
+from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.workers import Progress, Workers
 from truebid.display import jsonable
 from truebid.errors import DataError, SettingsError, suggest
 from truebid.models import ScoringRule
 from truebid.models.scoring import LINEAR, RULE_NAMES, RUNNING
-from truebid.settings.parsing import parse_names
+from truebid.settings.parsing import as_share, parse_names
+from truebid.storage.stored_run import as_run
 
 
 def design(
-    run: Calibration,
-    max_honest_cost: float = 0.005,
+    run: Calibration | StrPath,
+    max_honest_cost: float | str = 0.005,
     *,
     rules: Sequence[str | ScoringRule] | str | None = None,
     play: str = LONG_RUN,
@@ -47,8 +49,8 @@ def design(
     account at a loss is never chosen. The best one is measured under both plays.
 
     Args:
-        run: The run.
-        max_honest_cost: The budget, as a share of the day-ahead bill.
+        run: The run or its folder.
+        max_honest_cost: The budget, as a share of the day-ahead bill: `0.005` or `"0.5%"`.
         rules: Search just these: names, or your own `ScoringRule`.
         play: Under which the penalty is chosen: `"long-run"`, or `"next-day"` with frozen beliefs.
         slope: For long-run play, as in `compare`.
@@ -64,6 +66,8 @@ def design(
         >>> truebid.compare(run, **best).penalty["rule"]
         'brier'
     """
+    run = as_run(run)
+    max_honest_cost = as_share(max_honest_cost, "max_honest_cost", bare_up_to=0.1)
     if not 0 <= max_honest_cost <= 1:
         raise SettingsError(
             f"The honest cost must lie between 0% and 100%, got {100 * max_honest_cost:g}%."

@@ -13,7 +13,10 @@ from truebid.display import Block, Detailed, Table, money, number, percent
 from truebid.models.scoring import RUNNING
 
 LONG_RUN, NEXT_DAY = "long-run", "next-day"
-_LEADERS = {"best_paper": "The paper's mechanism", "best_variant": "The best variant"}
+_LEADERS = {
+    "best_paper": "The best form of the paper's mechanism",
+    "best_variant": "The best variant",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,6 +156,14 @@ def design_warnings(figures: Mapping[str, Any]) -> Iterator[str]:
         yield "This choice is from truebid 0.1, and was never tried under long-run play."
     elif obstacle := figures["best_under"]["no_long_run"]:
         yield f"It could not be tried under long-run play. {obstacle.rsplit('. ', 1)[0]}."
+
+
+def strengths_table(figures: Mapping[str, Any]) -> Table:
+    penalty = figures["best"]["penalty"]
+    rows = ({"Player": name, "Strength μ": f"{mu:,.6g}"} for name, mu in penalty["mu"].items())
+    return Table.of(
+        f"The best penalty's strengths. Its rebate margin is {penalty['margin']:g}.", rows
+    )
 
 
 def design_tables(figures: Mapping[str, Any]) -> list[Block]:

@@ -10,6 +10,7 @@ from truebid.analysis.counterfactual.adaptive import with_truthful_past
 from truebid.analysis.counterfactual.honest_cost import paid
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator, mechanism_for
 from truebid.analysis.theory.bounds import BoundFigures, Bounds, where_bounds_fail
+from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted import ChoiceSet, FittedMarket
 from truebid.errors import SettingsError
@@ -19,6 +20,7 @@ from truebid.models.beliefs import others_of
 from truebid.models.market import consumer_shares
 from truebid.models.responses import at_demand, tie_of
 from truebid.settings.derived import day_ahead_stack
+from truebid.storage.stored_run import as_run
 
 # μ is tried at these multiples of the top real-time cost.
 _MU_GRID = np.geomspace(5e-4, 5e5, 73)
@@ -41,7 +43,7 @@ class _Exact(Rows):
 
 
 def bounds(
-    run: Calibration,
+    run: Calibration | StrPath,
     rule: str | ScoringRule | None = None,
     mu: float | Mapping[str, float] | str | None = None,
     *,
@@ -52,7 +54,7 @@ def bounds(
     The formulas are those of `truebid.models.bounds`.
 
     Args:
-        run: The run.
+        run: The run or its folder.
         rule: A scoring rule or its name; by default the run's.
         mu: As for `compare`.
         reference: As for `compare`.
@@ -64,6 +66,7 @@ def bounds(
         >>> truebid.bounds(run, "brier").constants["H"]
         40.0
     """
+    run = as_run(run)
     mechanism = mechanism_for(run, rule, mu, reference=reference, offset="share", margin=0.0)
     scoring, strength = mechanism.rule, mechanism.mu
     if scoring is None:

@@ -25,6 +25,7 @@ from truebid.display import some
 from truebid.encoding import unguard
 from truebid.errors import DataError, suggest
 from truebid.models.arrays import Floats
+from truebid.settings.parsing import rejoined
 
 UNNAMED = re.compile(r"|unnamed: \d+|index")
 _KNOWN = {
@@ -98,7 +99,11 @@ def players_of(sheet: Sheet, others: list[int], time: int, known: dict[str, int]
     if sheet.grid.separator:
         names = {n: unguard(name) for n, name in names.items()}
     if sheet.options.players is not None:
-        wanted = {name.lower() for name in sheet.options.players if name not in known}
+        wanted = {
+            name.lower()
+            for name in rejoined(sheet.options.players, names.values())
+            if name not in known
+        }
         chosen = [n for n in others if names[n].lower() in wanted]
         lacking = sorted(wanted - {names[n].lower() for n in chosen})
         if lacking and chosen:

@@ -9,14 +9,16 @@ const MARKERS = { stars: { size: 13, symbol: "star" }, rings: { size: 7, symbol:
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function add(parent, tag, className, text = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+  const element = parent.appendChild(Object.assign(document.createElement(tag), { className }));
+  text.split(/(?<=\bM)\^([ES])\b/).forEach((part, n) => (n % 2 ? add(element, "sup", "", part) : element.append(part)));
+  return element;
 }
 
 function trace(series) {
   const chosen = (values) => values.filter((_, slot) => hour.value === "all" || data.hours[slot] === Number(hour.value));
   const bySlot = series.x === null;
   const drawn = {
-    name: literal(series.name),
+    name: literal(series.name).replace(/\bM\^([ES])\b/g, "M<sup>$1</sup>"),
     x: bySlot ? chosen(data.dates) : series.x.map((one) => (typeof one === "string" ? literal(one) : one)),
     y: bySlot ? chosen(series.y) : series.y,
     type: series.style === "bars" ? "bar" : "scatter",
@@ -63,7 +65,7 @@ function draw(container) {
     for (const series of panel.series[0].name === panel.title ? [] : panel.series) {
       const entry = add(legend, "span", "");
       add(entry, "b", "", MARKS[series.style]).style.color = series.colour;
-      entry.append(series.name);
+      add(entry, "span", "", series.name);
     }
     return plot;
   });
@@ -74,6 +76,8 @@ function draw(container) {
 const drawAll = (selector) => document.querySelectorAll(selector).forEach(draw);
 drawAll(".panels");
 for (const control of [hour, player]) control.addEventListener("change", () => drawAll("#slots .panels"));
+// A plot that was drawn while folded away does not know its width.
+for (const fold of document.querySelectorAll("details")) fold.addEventListener("toggle", () => fold.querySelectorAll(".panels").forEach(draw));
 matchMedia("print").addEventListener("change", () => drawAll(".panels"));
 addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((list) => (list.open = true)));
 

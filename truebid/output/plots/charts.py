@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
+
+from truebid.models.arrays import floats
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, and a grey.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY = PALETTE = (
@@ -46,6 +49,12 @@ class Panel:
     @property
     def by_slot(self) -> bool:
         return self.series[0].x is None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it shows one level throughout, such as an assumed price, or bars of nothing."""
+        values = np.concatenate([np.nan_to_num(floats(one.y)).ravel() for one in self.series])
+        return bool(np.allclose(values, values[:1] if self.by_slot else 0.0, rtol=1e-9, atol=1e-9))
 
 
 @dataclass(frozen=True, eq=False)

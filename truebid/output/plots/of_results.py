@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.mark import GUESSES
+from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.design.result import family_name
 from truebid.analysis.gap_result import Gap
 from truebid.analysis.theory.experiments import Experiments, error_of
@@ -91,9 +92,9 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
     rules = list(dict.fromkeys(one["penalty"]["rule"] for one in design["frontier"]))
     panels = []
     for title, kind in (
-        ("The paper's, reference by size", "size"),
-        ("The paper's, equal reference", "equal"),
-        ("Variants with the other offset", "variant"),
+        ("Loads ascribed by size", "size"),
+        ("Loads ascribed equally", "equal"),
+        ("Variants that are not in the paper", "variant"),
     ):
 
         def within(points: list[Any], ending: str = kind) -> list[Any]:
@@ -108,10 +109,47 @@ def design_chart(design: Mapping[str, Any]) -> Chart:
         panels += [Panel(title, *axes, lines, log_x=True)] if lines else []
     return Chart(
         "design",
-        "The design frontier",
-        "Each mark is one choice of μ, measured on the held-out part. Higher and further left is"
+        "Effect against cost",
+        "Each mark is one setting, measured on the held-out part. Higher and further left is"
         " better. The cost axis is logarithmic, and the panels' scales differ. μ* is the paper's"
         " formula, which ignores the budget.",
+        panels,
+    )
+
+
+def long_run_chart(played: LongRun) -> Chart:
+    figures, players, names = played.figures, played.players, list(played.players.index)
+
+    def both(labels: list[str], today: Any, after: Any) -> list[Series]:
+        return [
+            Series("Today's market (M^E)", labels, today, BLUE, "bars"),
+            Series("With the penalty (M^S)", labels, after, ORANGE, "bars"),
+        ]
+
+    sizes = (
+        [figures[f"{kind}_gap{when}_mwh"] for kind in ("mean", "rms")] for when in ("", "_after")
+    )
+    moves = "What each buyer adds to its report"
+    panels = [
+        Panel("The gap", "Measure", "MWh", both(["Mean", "Root mean square"], *sizes)),
+        Panel(
+            moves,
+            "Player",
+            "MWh",
+            [Series(moves, names, players["shift_mwh"].to_numpy(), ORANGE, "bars")],
+        ),
+    ]
+    if players["shortfall_mwh"].notna().any():
+        shortfalls = (players[f"shortfall{when}_mwh"].to_numpy() for when in ("", "_after"))
+        panels.append(
+            Panel("Metered demand less report", "Player", "MWh", both(names, *shortfalls))
+        )
+    return Chart(
+        "long_run",
+        "Who moves once habits have settled",
+        "Each buyer shifts all its reports by the amount that serves it best, given the others'"
+        " shifts. Only the mean gap can go this way: forecast errors stay. A bar below 0 in the"
+        " second panel is a buyer who withholds more than before.",
         panels,
     )
 

@@ -1,6 +1,7 @@
 """The charts of a fitted market."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,27 @@ from truebid.output.plots.charts import (
     Series,
     colour,
 )
-from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, mark_chart
+from truebid.output.plots.of_results import (
+    check_chart,
+    design_chart,
+    gap_chart,
+    long_run_chart,
+    mark_chart,
+)
 
 _MECHANISMS = {"E": BLUE, "S": ORANGE}
+_TODAY, _PENALISED = _NAMES = "Today's market (M^E)", "With the penalty (M^S)"
 _MOST_MONTHS = 24
 
 
 def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
+    """Those that show something, with the panels that do."""
+    for chart in _all_charts(run, comparison):
+        if panels := [panel for panel in chart.panels if not panel.is_flat]:
+            yield replace(chart, panels=panels)
+
+
+def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     def column(name: str, mechanism: str) -> Floats:
         rows = comparison.table["mechanism"] == mechanism
         return comparison.table.loc[rows, name].to_numpy(float).reshape(-1, len(run.players))
@@ -47,6 +62,8 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     yield _market(run, values)
     yield _payoffs(run, values)
     yield _stack(run)
+    if comparison.long_run:
+        yield long_run_chart(comparison.long_run)
     if marked := mark(run):
         yield mark_chart(marked)
     if "design" in run.findings:
@@ -79,8 +96,8 @@ def _coverage(run: Calibration) -> Chart:
     )
     kinds = (
         ("Fitted", fitted, BLUE),
-        ("Retained, not fitted", retained & ~fitted, GREY),
-        ("Over-scheduled", complete & ~retained, ORANGE),
+        ("Short, not fitted", retained & ~fitted, GREY),
+        ("Reports above the load", complete & ~retained, ORANGE),
         ("Missing", ~complete, BLACK),
     )
     series = [
@@ -90,9 +107,9 @@ def _coverage(run: Calibration) -> Chart:
     return Chart(
         "coverage",
         "The data's coverage",
-        "Each bar divides a period's hours by what became of them. Over-scheduled hours, whose"
-        " reports exceed the load, are dropped, so the fit sees only the short side of the market."
-        " A retained hour is not fitted if it only fills the first window, lies outside the chosen"
+        "Each bar divides a period's hours by what became of them. Hours whose reports exceed the"
+        " load are dropped, so the fit sees only the short side of the market."
+        " A short hour is not fitted if it only fills the first window, lies outside the chosen"
         " clock hours, or defeated every solver.",
         [Panel("Hours by use", period, "Hours", series, stacked=True)],
     )
@@ -106,18 +123,21 @@ def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart
             ("Reports", "MWh", 0.0, 1),
             ("Withheld", "MWh below the fitted demand", demand, -1),
         ):
-            for name, shade in _MECHANISMS.items():
+            for (name, shade), market in zip(_MECHANISMS.items(), _NAMES, strict=True):
                 response = sign * (values["response_mwh", name][:, i] - base)
                 series = [
                     *([Series("Fitted demand", None, demand, GREEN, "dashed")] if sign > 0 else []),
                     Series("Observed report", None, sign * (report - base), BLACK, "points"),
                     Series("Best response", None, response, shade),
                 ]
-                panels.append(Panel(f"{title} under M^{name}", "Date", unit, series, player))
+                panels.append(
+                    Panel(f"{title}: {market[0].lower()}{market[1:]}", "Date", unit, series, player)
+                )
     return Chart(
         "responses",
         "Report, fitted demand and best response",
-        "Under M^E the line should pass through the dots: that is the fit. Under M^S it moves"
+        "In today's market the line should pass through the dots: that is the fit. With the"
+        " penalty it moves"
         " toward the fitted demand where the penalty deters. The panels of what is withheld show"
         " the same as distances from the demand, where 0 is the truth.",
         panels,
@@ -128,14 +148,15 @@ def _market(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
     def both(name: str, *, stepped: bool = False) -> list[Series]:
         today, penalised = (values[name, mechanism][:, 0] for mechanism in _MECHANISMS)
         return [
-            Series("M^E", None, today, BLUE, "rings" if stepped else "line"),
-            Series("M^S", None, penalised, ORANGE, "points" if stepped else "dashed"),
+            Series(_TODAY, None, today, BLUE, "rings" if stepped else "line"),
+            Series(_PENALISED, None, penalised, ORANGE, "points" if stepped else "dashed"),
         ]
 
     return Chart(
         "market",
         "Imbalance and prices",
-        "The imbalance is the load less all responses. Where M^S runs below M^E, the penalty has"
+        "The imbalance is the load less all responses. Where the dashed line is lower, the"
+        " penalty has"
         " moved energy from real time to the day-ahead market. Prices are the marginal unit's cost"
         f" in the model's stacks, at the {run.settings.prices} price level; a dot within its ring"
         " is a price that stays.",
@@ -157,11 +178,11 @@ def _payoffs(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
             Series("Expected if honest", None, values["honest_charge", "S"][:, i], BLACK, "points"),
         ]
         utilities = [
-            Series("M^E", None, values["utility", "E"][:, i], BLUE),
-            Series("M^S", None, values["utility", "S"][:, i], ORANGE, "dashed"),
+            Series(_TODAY, None, values["utility", "E"][:, i], BLUE),
+            Series(_PENALISED, None, values["utility", "S"][:, i], ORANGE, "dashed"),
         ]
         panels += [
-            Panel("Penalty under M^S", "Date", _money(run, "hour"), penalties, player),
+            Panel("Penalty", "Date", _money(run, "hour"), penalties, player),
             Panel("Expected utility", "Date", _money(run, "hour"), utilities, player),
         ]
     return Chart(
@@ -200,7 +221,7 @@ def _stack(run: Calibration) -> Chart:
         "A whisker spans the shares that explain the reports almost as well: a long one means that"
         " the data do not tell."
         if ranges is not None
-        else "The shares have no ranges until truebid check has run: do not quote them before."
+        else "The shares have no ranges, as the run is not checked: do not quote them."
     )
     return Chart(
         "stack",

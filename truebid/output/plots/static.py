@@ -1,9 +1,10 @@
 """Figures for a paper, drawn by matplotlib without pyplot, so that no global style changes."""
 
 import io
+import os
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
 from truebid.analysis.checks.result import Checks
-from truebid.analysis.counterfactual.comparing import compare
+from truebid.analysis.counterfactual.comparing import both_plays
 from truebid.analysis.design.result import Design
 from truebid.analysis.gap_result import Gap
 from truebid.analysis.theory.experiments import Experiments
 from truebid.atomic import StrPath, new_file
 from truebid.calibrate.calibration import Calibration
+from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import Chart, Panel
 from truebid.output.plots.of_results import check_chart, design_chart, experiment_charts, gap_chart
 from truebid.output.plots.of_runs import run_charts, telling_hour
+from truebid.storage.stored_run import as_run
 
-Plottable = Calibration | Gap | Design | Checks | Experiments
+Plottable = Calibration | StrPath | Gap | Design | Checks | Experiments
 
 FORMATS = ("pdf", "svg", "png")
 _STYLES: dict[str, dict[str, Any]] = {
@@ -48,12 +51,15 @@ class _ShownFigure(Figure):
         return buffer.getvalue()
 
 
-def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
+def figures(
+    result: Plottable, *, hour: int | None = None, penalty: Mapping[str, Any] | None = None
+) -> dict[str, Figure]:
     """Draw a result with matplotlib, with no change to its global style.
 
     Args:
-        result: A run, or what `gap`, `design`, `check` or `experiments` returned.
+        result: A run or its folder, or what `gap`, `design`, `check` or `experiments` returned.
         hour: The clock hour whose slots a run shows; by default that of the largest total gap.
+        penalty: For a run, changes to its penalty, by the names of `compare`'s arguments.
 
     Returns:
         The figures by name.
@@ -62,7 +68,8 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
         >>> list(truebid.figures(truebid.gap(market.loads)))
         ['gap']
     """
-    if isinstance(result, Calibration):
+    if isinstance(result, Calibration | str | os.PathLike):
+        result = as_run(result)
         hour = telling_hour(result) if hour is None else hour
         rows = result.fitted.slots.clock_hours == hour
         if not rows.any():
@@ -73,7 +80,7 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
         shown = rows, local.tz_localize(None), f"{hour:02}:00"
         return {
             chart.name: _draw(chart, result.assumptions, shown)
-            for chart in run_charts(result, compare(result))
+            for chart in run_charts(result, both_plays(result, penalty)[0])
         }
     if isinstance(result, Gap):
         charts, notes = [gap_chart(result)], (result.title + ".", *result.notes)
@@ -91,7 +98,12 @@ def figures(result: Plottable, *, hour: int | None = None) -> dict[str, Figure]:
 
 
 def save_figures(
-    result: Plottable, folder: StrPath, format: str = "pdf", *, hour: int | None = None
+    result: Plottable,
+    folder: StrPath,
+    format: str = "pdf",
+    *,
+    hour: int | None = None,
+    penalty: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Write each of `figures` as a file.
 
@@ -100,6 +112,7 @@ def save_figures(
         folder: Where the files go.
         format: `pdf`, `svg` or `png`.
         hour: As for `figures`.
+        penalty: As for `figures`.
 
     Returns:
         The files.
@@ -112,7 +125,7 @@ def save_figures(
         raise SettingsError(f"Unknown figure format {format!r}. {suggest(format, FORMATS)}")
     return [
         save_figure(figure, Path(folder, f"{name}.{format.lower()}"))
-        for name, figure in figures(result, hour=hour).items()
+        for name, figure in figures(result, hour=hour, penalty=penalty).items()
     ]
 
 
@@ -125,7 +138,8 @@ def save_figure(figure: Figure, path: Path) -> Path:
 
 def _literal(text: str) -> str:
     """Keep a player's name from being read as a formula, or hidden for a leading underscore."""
-    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+    plain = text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+    return MECHANISM.sub(r"M$^\\mathrm{\1}$", plain)
 
 
 def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None) -> Figure:
@@ -136,7 +150,7 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     figure = _ShownFigure(
         figsize=(width, 3.1 * rows + 0.6 + 0.12 * footnote.count("\n")), layout="constrained"
     )
-    figure.suptitle(chart.title, fontweight="bold")
+    figure.suptitle(_literal(chart.title), fontweight="bold")
     figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
     for place, panel in enumerate(chart.panels, 1):
         _draw_panel(

@@ -16,7 +16,7 @@ from truebid.calibrate.slots import Slots, with_windows
 from truebid.display import counted
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
-from truebid.models.intervals import slope_interval
+from truebid.models.intervals import ratio_interval, slope_interval
 from truebid.settings import Settings
 
 _LEAST_SLOTS = 14
@@ -44,6 +44,8 @@ class StandingMarket:
     meters: Floats
     #: The whole run's mean shortfalls. A part keeps them, since its windows reach beyond it.
     honest_shifts: Floats
+    #: The 95% interval of the whole run's mean gap.
+    gap_interval: tuple[float, float]
 
     def __getitem__(self, rows: Flags) -> "StandingMarket":
         return replace(self, slots=self.slots[rows], meters=self.meters[rows])
@@ -111,7 +113,10 @@ def standing_market(
     if capacities is not None:
         settings = settings.replace(real_time={"capacities": capacities})
     meters, found = meters_of(run.loads, slots), _slope(run, hours, slope)
-    return StandingMarket(hours, slots, settings, found, meters, _honest_shifts(slots, meters))
+    interval = ratio_interval(slots.seconds, slots.gaps, np.ones(len(slots)))
+    return StandingMarket(
+        hours, slots, settings, found, meters, _honest_shifts(slots, meters), interval
+    )
 
 
 def _mean_shortfalls(slots: Slots, meters: Floats) -> Floats:

@@ -11,7 +11,6 @@ from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.calibrate.capacities import known_capacities
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import Floats, floats, ratio, rmse
-from truebid.models.intervals import ratio_interval
 
 
 def play_long_run(
@@ -64,7 +63,7 @@ def play_long_run(
         slope.source,
         tuple(known_capacities(market.settings).tolist()),
         market.settings.currency,
-        ratio_interval(slots.seconds, slots.gaps, np.ones(len(slots))),
+        market.gap_interval,
     )
 
 

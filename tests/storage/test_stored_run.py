@@ -12,7 +12,7 @@ import truebid
 from tests.support import flat
 from truebid import StorageError
 
-FORMAT_1 = Path(__file__).with_name("format_1")
+FORMAT_1 = Path(__file__).parents[1] / "output" / "format_1"
 
 
 @pytest.fixture(params=["today's", "format 1"])

@@ -1,6 +1,7 @@
 """Read a run folder of any release, and refuse one that the model cannot have written."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,12 +18,12 @@ from truebid.calibrate.slots import Slots, with_windows
 from truebid.calibrate.solution import Solution
 from truebid.data_sources.columns import ACTUAL, FORECAST, players_among
 from truebid.data_sources.loads import TIME_FORMAT, InputFile, Loads, epoch_seconds, utc_index
-from truebid.errors import StorageError, TruebidError
+from truebid.errors import SettingsError, StorageError, TruebidError
 from truebid.models.arrays import Flags, Floats
-from truebid.output.csv_files import read_csv
-from truebid.output.run_folder import FINDINGS, checksums, read_record
 from truebid.settings import Settings
 from truebid.settings.derived import on_floor, valuation_floor
+from truebid.storage.csv_files import read_csv
+from truebid.storage.record import FINDINGS, checksums, read_record
 
 #: A spreadsheet saves about ten digits, and a solver is exact to about six.
 _ROUNDING, _SLACK = 1e-8, 1e-5
@@ -53,6 +54,16 @@ def open_run(path: StrPath) -> Calibration:
         ) from None
 
 
+def as_run(run: Calibration | StrPath) -> Calibration:
+    if isinstance(run, str | os.PathLike):
+        return open_run(run)
+    if not isinstance(run, Calibration):
+        raise SettingsError(
+            f"Expected a run or its folder, not a {type(run).__name__}. Call truebid.fit first."
+        )
+    return run
+
+
 class _Reader:
     """Remembers which file it is reading, so that a fault can name it."""
 
@@ -70,7 +81,7 @@ class _Reader:
         findings = self._findings()
         ranges = self._table("ranges.csv", slots, names) if "check" in findings else None
         self._compare_settings_file()
-        facts |= {"findings": findings, "ranges": ranges, "_folder_warnings": tuple(self.warnings)}
+        facts |= {"findings": findings, "ranges": ranges, "remarks": tuple(self.warnings)}
         return Calibration(loads, fitted, **facts)
 
     def _loads(self, settings: Settings) -> tuple[Loads, Slots]:

@@ -1,0 +1,144 @@
+"""Text and tables that plain pdflatex sets within the page, whatever the players are called."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from anyascii import anyascii
+
+from truebid.display import Table
+
+_SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "[": "{[}",
+    "*": "{*}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "ł": r"\l{}",
+    "Ł": r"\L{}",
+    "£": r"\pounds{}",
+    "×": r"$\times$",
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+# The other Greek capitals look like Latin ones, and have no command.
+_GREEK_CAPITALS = {
+    "Gamma",
+    "Delta",
+    "Theta",
+    "Lambda",
+    "Xi",
+    "Pi",
+    "Sigma",
+    "Upsilon",
+    "Phi",
+    "Psi",
+    "Omega",
+}
+_LATIN_TWINS = dict(
+    zip(
+        map(
+            chr,
+            (
+                0x391,
+                0x392,
+                0x395,
+                0x396,
+                0x397,
+                0x399,
+                0x39A,
+                0x39C,
+                0x39D,
+                0x39F,
+                0x3A1,
+                0x3A4,
+                0x3A7,
+                0x3BF,
+            ),
+        ),
+        "ABEZHIKMNOPTXo",
+        strict=True,
+    )
+)
+_MOST_COLUMNS, _FIRST_WIDTH, _LONGEST_WORD = 4, 0.3, 8
+
+
+def latex_text(text: str) -> str:
+    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _character(character: str) -> str:
+    if character in _SPECIAL or " " <= character <= "~":
+        return _SPECIAL.get(character, character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
+    if base in _LATIN_TWINS:
+        return _LATIN_TWINS[base]
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (FINAL )?(\w+)", unicodedata.name(base, "")):
+        name = greek[3].lower().replace("lamda", "lambda")
+        name = name.capitalize() if greek[1] == "CAPITAL" else "var" * bool(greek[2]) + name
+        if name in _GREEK_CAPITALS or "\u03b1" <= base <= "\u03c9":
+            return rf"$\{name}$"
+    return "".join(map(_character, re.sub(r"[^ -~]", "", anyascii(character)) or "?"))
+
+
+def latex_tables(table: Table) -> str:
+    """Longtables of a few columns each, which need the packages booktabs and longtable."""
+    places = range(1, len(table.header))
+    count = -(-len(places) // _MOST_COLUMNS)
+    parts = [
+        places[n * len(places) // count : (n + 1) * len(places) // count] for n in range(count)
+    ]
+    titles = [table.title + f" ({n} of {count})" * (count > 1) for n in range(1, count + 1)]
+    return "\n\n".join(
+        _longtable(table, title, [0, *part]) for title, part in zip(titles, parts, strict=True)
+    )
+
+
+def _longtable(table: Table, title: str, places: Sequence[int]) -> str:
+    def row(cells: Sequence[str]) -> str:
+        return (
+            " & ".join(_cell(cells[place], bool(place)) for place in places) + r" \tabularnewline"
+        )
+
+    widths = [_FIRST_WIDTH] + [(1 - _FIRST_WIDTH) / _MOST_COLUMNS] * (len(places) - 1)
+    columns = "".join(rf"p{{\dimexpr {width:g}\linewidth-2\tabcolsep\relax}}" for width in widths)
+    head = r"\toprule", row(table.header), r"\midrule"
+    return "\n".join(
+        [
+            rf"{{\small\begin{{longtable}}{{@{{}}{columns}@{{}}}}",
+            rf"\caption{{{latex_text(title)}}} \\",
+            *(*head, r"\endfirsthead", *head, r"\endhead"),
+            *map(row, table.rows),
+            r"\bottomrule",
+            r"\end{longtable}}",
+        ]
+    )
+
+
+def _cell(text: str, right: bool) -> str:
+    """A line break stays, and a long name may break anywhere."""
+
+    def word(letters: str) -> str:
+        long = right and len(letters) > _LONGEST_WORD and re.search(r"[^\d,.()-]", letters)
+        return r"\allowbreak{}".join(map(latex_text, letters)) if long else latex_text(letters)
+
+    lines = (
+        " ".join(map(word, line.split())) for line in unicodedata.normalize("NFC", text).split("\n")
+    )
+    return (r"\raggedleft " if right else r"\raggedright ") + r"\linebreak{}".join(
+        filter(None, lines)
+    )

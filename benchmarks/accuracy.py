@@ -1,4 +1,4 @@
-"""How well the fits and the checks find a known truth. About twenty minutes on two cores.
+"""How well the fits and the checks find a known truth. About ten minutes on two cores.
 
     .venv/bin/python benchmarks/accuracy.py
 
@@ -11,12 +11,21 @@ import numpy as np
 
 import truebid
 from truebid.analysis.checks import placebo
-from truebid.analysis.checks.ranges import find_ranges
+from truebid.analysis.checks.ranges import range_walks, ranges_from
 from truebid.calibrate.hours import complete_hours
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import rmse
 
 SEEDS = range(5000, 5020)
+# The pooling, the noise in a report in MWh, and the players' forecast error.
+CASES = (
+    ("none", 0, 0),
+    ("none", 0, 0.03),
+    ("year", 0, 0),
+    ("year", 0.5, 0),
+    ("year", 2, 0),
+    ("year", 0, 0.03),
+)
 
 
 def random_market(seed, days=140, **options):
@@ -35,15 +44,16 @@ def random_market(seed, days=140, **options):
     return market, owner
 
 
-def recovery(seed, pool, noise):
-    market, owner = random_market(seed, noise_mwh=noise)
+def recovery(seed, pool, noise, forecast_error):
+    market, owner = random_market(seed, noise_mwh=noise, forecast_error=forecast_error)
     run = truebid.fit(market.loads, market.settings.replace(pool=pool), jobs=1)
     truth = market.demands.loc[run.fitted.slots.times].to_numpy()
     missed, by_size = (
         rmse(run.fitted.solution.demands - truth),
         rmse(run.fitted.slots.demands_by_size - truth),
     )
-    ranges, summary = find_ranges(run, 0.002, Workers(1))
+    walks = [walk() for walk in range_walks(run, 0.002)]
+    ranges, summary = ranges_from(run, walks, 0.002, Workers(1))
     shares = np.tile(market.shares["share_1"], len(truth))
 
     def held(name, values):
@@ -57,6 +67,7 @@ def recovery(seed, pool, noise):
         missed <= by_size / 2,
         run.fitted.solution.shares[..., :-1].sum(axis=(0, 2)).argmax() == owner,
         held("demand_mwh", truth.ravel()),
+        held("model_demand_mwh", truth.ravel()),
         summary["demand_width_mwh"],
         summary["demand_width_of_gap"],
         held("share_1", shares),
@@ -81,13 +92,11 @@ def placebo_test(seed, kind):
 
 
 def main():
-    print(
-        f"Means over {len(SEEDS)} markets\nfit  noise  missed by_size halved owner  held  width "
-        " of_gap share_held"
-    )
-    for pool, noise in (("none", 0), ("year", 0), ("year", 0.5), ("year", 2), ("year", 5)):
-        figures = np.mean(Workers().map(recovery, [(seed, pool, noise) for seed in SEEDS]), axis=0)
-        print(f"{pool:5}{noise:4}  " + " ".join(f"{value:6.2f}" for value in figures), flush=True)
+    print(f"Means over {len(SEEDS)} markets")
+    print("fit  noise error  missed by_size halved  owner interval range  width of_gap  share")
+    for case in CASES:
+        figures = np.mean(Workers().map(recovery, [(seed, *case) for seed in SEEDS]), axis=0)
+        print("{:5}{:4} {:5.0%} ".format(*case), *(f"{one:6.2f}" for one in figures), flush=True)
     print("\nMarkets, of 10, that beat all 19 placebos outright, and on both counts")
     for kind in ("strategic", "honest", "honest, errors persist"):
         passed = np.sum(Workers().map(placebo_test, [(seed, kind) for seed in SEEDS[:10]]), axis=0)

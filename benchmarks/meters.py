@@ -1,10 +1,11 @@
-"""The inferred demands against New England's meters. About ten minutes on two cores.
+"""The inferred demands against New England's meters. About eight minutes on two cores.
 
     .venv/bin/python benchmarks/meters.py DATA [--hours 3,9,15,21] [--weights]
 
 Each year is marked with the history prior's weights fitted to the other years. The figures are
-RMSEs over the fit slots, as ratios to that of sharing the gap by size. --weights fits the weights
-to all years and prints them, as `calibrate/priors/history.py` holds them.
+RMSEs over the fit slots, as ratios to that of sharing the gap by size on the same slots. The slow
+pooled fit takes two clock hours. The last row is the operator's workbook, which has no part in any
+weight. --weights fits the weights to all years, as `calibrate/priors/history.py` holds them.
 """
 
 import argparse
@@ -56,9 +57,8 @@ def main():
         print(*train(list(samples.values())), sep="\n")
         return
     others = {
-        "assumed prices": {"prices": "assumed"},
         "proportional": {"prior": "proportional"},
-        "pooled": {"pool": "year"},
+        "pooled": {"pool": "year", "hours": "9,19"},
     }
     others, rows = {} if arguments.default_only else others, {}
     for year, loads in years.items():

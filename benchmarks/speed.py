@@ -1,9 +1,9 @@
-"""Time and memory, with the plain way in the same run.
+"""Time and memory, with the plain way in the same run. About seven minutes on two cores.
 
-    .venv/bin/python benchmarks/speed.py DATA [--quick]
+    .venv/bin/python benchmarks/speed.py DATA [--plain-hours 19]
 
-DATA is the folder of published files that the tests use. The whole run takes about half an
-hour; --quick gives the plain way two clock hours, and scales its time up.
+DATA is the folder of published files that the tests use. The plain way fits one clock
+hour, and its time is scaled up to the year; all of them, 0-23, take twenty minutes more.
 """
 
 import argparse
@@ -24,7 +24,14 @@ from truebid.calibrate import fitting
 from truebid.calibrate.by_slot.reference import qp as reference_qp, search as reference_search
 from truebid.models.arrays import rmse
 
-PLAIN = ("--backend", "reference", "--effort", "plain", "--jobs", 1)
+PLAIN = {"backend": "reference", "effort": "plain"}
+FIRST_FIT = """
+import time, truebid
+loads, fit = truebid.synthetic_market(days=16, strategic=False).loads, truebid.fit
+start = time.perf_counter()
+fit(loads, truebid.Settings(hours=[19]))
+print(time.perf_counter() - start)
+"""
 
 # A child's peak memory starts from its parent's, so a small go-between launches each command.
 GO_BETWEEN = """
@@ -48,60 +55,78 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
-def greece(data, scratch, quick):
-    inputs = (
-        data / "greece-2024" / "henex",
-        data / "greece-2024" / "load.csv",
-        "--country",
-        "GR",
-        "--year",
-        2024,
+def plain_way(loads, hours, run):
+    """The seconds that cvxpy and cma take for the year's fit alone, on one core."""
+    settings = truebid.Settings(hours=hours).replace(**PLAIN)
+    fitting.refit(run.fitted.slots[:1], run.settings.replace(**PLAIN))
+    seconds, plain = timed(truebid.fit, loads, settings, jobs=1)
+    same = run.primitives[run.primitives["time"].isin(plain.primitives["time"])]
+    print(
+        f"  The plain way took {seconds:.0f} s for {len(plain.fitted)} of {len(run.fitted)} slots."
+        f" Its RMSE is {plain.fit['rmse_mwh']:.2f}, and the default's on those slots"
+        f" {rmse(same['response_mwh'] - same['report_mwh']):.2f}."
     )
-    print("\nGreece 2024, from the published files to the run folder")
-    command("calibrate", *inputs, "--hours", 3, "--out", scratch / "compile")
-    seconds = {}
+    return seconds * len(run.fitted) / len(plain.fitted)
+
+
+def compiling(scratch):
+    """A tiny first fit with an empty cache, less the same with a full one."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "kernels")}
+    cold, warm = (
+        float(subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment))
+        for _ in range(2)
+    )
+    return cold - warm
+
+
+def greece(data, scratch, hours):
+    files = data / "greece-2024" / "henex", data / "greece-2024" / "load.csv"
+    calibrate = "calibrate", *files, "--country", "GR", "--year", 2024
+    print("\nGreece 2024")
+    command("demo", "--out", scratch / "compile")
+    loads = truebid.load(*files, country="GR", year=2024)
+    truebid.fit(loads, truebid.Settings(hours=[3]))
+    fit, run = timed(truebid.fit, loads)
+    plain = plain_way(loads, hours, run)
+
+    def show(name, seconds, memory=None):
+        peak = f"{memory:5.0f} MB" if memory else ""
+        print(f"  {name:24} {seconds:7.1f} s {plain / seconds:6.0f} times {peak}", flush=True)
+
+    show("the plain way's fit", plain)
+    show("the fit", fit)
+    show("compiling the fit", compiling(scratch))
+    show("the whole study", *command(*calibrate, "--report", "--out", scratch / "study"))
     for name, flags in {
-        "default": (),
-        "default, one core": ("--jobs", 1),
-        "plain way": (*PLAIN, *(("--hours", "8,19") if quick else ())),
-        "effort plain": ("--effort", "plain"),
+        "calibrate": (),
+        "one core": ("--jobs", 1),
         "effort high": ("--effort", "high"),
         "paper preset": ("--preset", "paper"),
-        "pooled by year": ("--pool", "year"),
+        "preset 0.1": ("--preset", "0.1"),
     }.items():
-        seconds[name], memory = command("calibrate", *inputs, *flags, "--out", scratch / name)
+        measured = command(*calibrate, *flags, "--out", scratch / name)
         record = json.loads((scratch / name / "run.json").read_text("utf-8"))
-        fit, slots = record["fit"], record["slots"]["fit"]
-        print(
-            f"  {name:18} {seconds[name]:6.1f} s {memory:4.0f} MB {slots} slots  RMSE"
-            f" {fit['rmse_mwh']:.2f}  median {fit['median_slot_rmse_mwh']:.2f}  {fit['solvers']}"
-        )
-    fast, plain = (truebid.open_run(scratch / name).primitives for name in ("default", "plain way"))
-    same = fast[fast["time"].isin(plain["time"])]
-    print(
-        "  the default on the plain way's slots: RMSE"
-        f" {rmse(same['response_mwh'] - same['report_mwh']):.2f}"
-    )
-    print(
-        f"  speed-up: {seconds['plain way'] * len(fast) / len(plain) / seconds['default']:.0f}"
-        " times"
-    )
+        show(f"{name}, RMSE {record['fit']['rmse_mwh']:.1f}", *measured)
+    for name in ("check", "design", "compare", "report"):
+        show(name, *command(name, scratch / "calibrate"))
+    print(f"  The report has {(scratch / 'study' / 'report.html').stat().st_size / 1e6:.1f} MB.")
+    return run
 
-    for arguments in (
-        ["--help"],
-        ["compare", scratch / "default"],
-        ["report", scratch / "default"],
-        ["design", scratch / "default"],
-        ["experiments"],
-    ):
-        print("  {:18} {:6.2f} s {:4.0f} MB".format(arguments[0], *command(*arguments)))
-    print(f"  the report: {(scratch / 'default' / 'report.html').stat().st_size / 1e6:.1f} MB")
-    return truebid.open_run(scratch / "default")
+
+def new_england(data, scratch):
+    print("\nNew England 2023, from the operator's workbook")
+    workbook, run = next((data / "new-england").glob("*.xlsx")), scratch / "new-england"
+    for name, arguments in {
+        "calibrate": ("calibrate", workbook, "--out", run),
+        "compare --long-run": ("compare", run, "--long-run"),
+        "design": ("design", run),
+    }.items():
+        print("  {:24} {:7.1f} s {:5.0f} MB".format(name, *command(*arguments)), flush=True)
 
 
 def inner_qp(run):
     """Whether a solver of our own pays: Clarabel's time leaves out everything that cvxpy does."""
-    slots, inside, solve = run.fitted.slots[::20], [], reference_qp._solve
+    slots, inside, solve = run.fitted.slots[::50], [], reference_qp._solve
 
     def watched(problem, solvers):
         solver = solve(problem, solvers)
@@ -168,11 +193,12 @@ def loading(scratch):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--plain-hours", default="19")
     arguments = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
-        inner_qp(greece(arguments.data, Path(folder), arguments.quick))
+        inner_qp(greece(arguments.data, Path(folder), arguments.plain_hours))
+        new_england(arguments.data, Path(folder))
         growth(Path(folder))
         loading(Path(folder))
 

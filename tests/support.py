@@ -63,8 +63,12 @@ def example_run(demands=(325.0, 123, 72)):
     """The worked example's own primitives, in place of fitted ones."""
     run = truebid.fit(daily_loads(EXAMPLE), truebid.Settings(**EXAMPLE_SETTINGS))
     shares = np.tile([0.5, 0.3, 0.2, 0], (1, 3, 1))
-    fitted = run.fitted.with_primitives(demands=np.array([demands]), shares=shares)
-    return replace(run, fitted=fitted)
+    return with_primitives(run, demands=np.array([demands]), shares=shares)
+
+
+def with_primitives(run, **changes):
+    solution = replace(run.fitted.solution, **changes)
+    return replace(run, fitted=replace(run.fitted, solution=solution))
 
 
 def renamed(market, names):

@@ -133,7 +133,9 @@ def test_each_analysis_prints_a_table_or_json_alone(cli, line, key):
 
 
 def test_design_prints_a_command_that_compare_takes(cli):
-    printed = cli("design run --rules ranked,linear --play next-day --max-honest-cost 1% --out frontier.csv").out
+    printed = cli(
+        "design run --rules ranked,linear --play next-day --max-honest-cost 1% --out frontier.csv"
+    ).out
     line = next(line for line in printed.splitlines() if line.startswith("  truebid compare"))
     figures = json.loads(cli(line.replace("truebid", "").replace("RUN", "run") + " --json").out)
     assert (

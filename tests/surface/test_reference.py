@@ -13,7 +13,9 @@ from tests.surface.facts import recorded
 PAGE = (ROOT / "docs" / "python.md").read_text("utf-8")
 NAMES = sorted(fact[5:] for fact in recorded() if fact.startswith("name ") and "__" not in fact)
 TOP = [name for name in NAMES if not re.search(r"\.[A-Z]\w*\.", name)]
-WITH_EXAMPLES = [name for name in TOP if not re.search(r"Error$|models.ScoringRule", name)]
+WITH_EXAMPLES = [name for name in TOP if not re.search(r"Error$|models.ScoringRule|Demo", name)]
+# The demo takes long, so its result's example goes on from its own.
+SEQUELS = {"truebid.demo": truebid.Demo.__doc__}
 
 
 def resolve(name):
@@ -54,7 +56,8 @@ def test_every_argument_field_and_return_value_is_explained():
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_its_example_runs(name, preamble, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(resolve(name).__doc__, preamble, name, None, 0)
+    text = resolve(name).__doc__ + "\n" + SEQUELS.get(name, "")
+    example = doctest.DocTestParser().get_doctest(text, preamble, name, None, 0)
     assert example.examples
     if "fetch" in name.lower():
         with serving(request.getfixturevalue("data"), monkeypatch):

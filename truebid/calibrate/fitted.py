@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -30,9 +30,6 @@ class FittedMarket:
 
     def __getitem__(self, rows: Ints | Flags | slice) -> Self:
         return replace(self, slots=self.slots[rows], solution=self.solution[rows])
-
-    def with_primitives(self, **changes: Any) -> Self:
-        return replace(self, solution=replace(self.solution, **changes))
 
     @cached_property
     def market(self) -> Market:

@@ -34,44 +34,8 @@ _ACCENTS = dict(
     )
 )
 # The other Greek capitals look like Latin ones, and have no command.
-_GREEK_CAPITALS = {
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-}
-_LATIN_TWINS = dict(
-    zip(
-        map(
-            chr,
-            (
-                0x391,
-                0x392,
-                0x395,
-                0x396,
-                0x397,
-                0x399,
-                0x39A,
-                0x39C,
-                0x39D,
-                0x39F,
-                0x3A1,
-                0x3A4,
-                0x3A7,
-                0x3BF,
-            ),
-        ),
-        "ABEZHIKMNOPTXo",
-        strict=True,
-    )
-)
+_GREEK_CAPITALS = re.compile("Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega")
+_LATIN_TWINS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # noqa: RUF001
 _MOST_COLUMNS, _FIRST_WIDTH, _LONGEST_WORD = 4, 0.3, 8
 
 
@@ -90,7 +54,7 @@ def _character(character: str) -> str:
     if greek := re.fullmatch(r"GREEK (\w+) LETTER (FINAL )?(\w+)", unicodedata.name(base, "")):
         name = greek[3].lower().replace("lamda", "lambda")
         name = name.capitalize() if greek[1] == "CAPITAL" else "var" * bool(greek[2]) + name
-        if name in _GREEK_CAPITALS or "\u03b1" <= base <= "\u03c9":
+        if _GREEK_CAPITALS.fullmatch(name) or "\u03b1" <= base <= "\u03c9":
             return rf"$\{name}$"
     return "".join(map(_character, re.sub(r"[^ -~]", "", anyascii(character)) or "?"))
 

@@ -31,7 +31,7 @@ class Demo(Shown):
         report: The HTML page.
 
     Example:
-        >>> truebid.demo("second").run.players
+        >>> study.run.players  # of the example under `demo`
         ('A', 'B', 'C')
     """
 
@@ -64,7 +64,8 @@ def demo(
         The results, and where they were written.
 
     Example:
-        >>> truebid.demo("first").report.name
+        >>> study = truebid.demo("first")
+        >>> study.report.name
         'report.html'
     """
     names = (Path("runs", "demo" if n == 1 else f"demo-{n}") for n in count(1))

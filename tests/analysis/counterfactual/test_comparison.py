@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import EXAMPLE, daily_loads, example_run, flat
+from tests.support import EXAMPLE, daily_loads, example_run, flat, with_primitives
 from truebid import ScoringRule, Settings, SettingsError
 from truebid.analysis.counterfactual.adaptive import settling
 from truebid.analysis.counterfactual.mechanism import Mechanism, Operator
@@ -104,12 +104,12 @@ def test_the_linear_rule_takes_no_mu_from_a_scoring_rule(run):
 
 def test_an_adaptive_replay_of_the_truth_reproduces_the_market(market, run):
     slots = run.fitted.slots
-    truth = run.fitted.with_primitives(
+    known = with_primitives(
+        run,
         demands=market.demands.loc[slots.times].to_numpy(),
         shares=np.tile(market.shares, (len(slots), 1, 1)),
         capacities=np.tile(market.capacities, (len(slots), 1)),
     )
-    known = replace(run, fitted=truth)
     result, frozen = (truebid.compare(known, adaptive=adaptive) for adaptive in (True, False))
     assert result.table.query("mechanism == 'E'")["response_mwh"].to_numpy() == approx(
         slots.reports.ravel()

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import flat
+from tests.support import flat, with_primitives
 from truebid.analysis.counterfactual.mechanism import Mechanism
 from truebid.analysis.design.halves import split
 from truebid.analysis.design.search import FamilySearch
@@ -59,7 +59,7 @@ def test_the_held_out_part_has_no_say_in_the_choice(run, found):
     demands = np.where(
         unseen[..., 0], slots.reports + np.outer(slots.gaps, [1, 0, 0]), run.fitted.solution.demands
     )
-    changed = replace(run, fitted=run.fitted.with_primitives(demands=demands))
+    changed = with_primitives(run, demands=demands)
     again = truebid.design(changed, 0.005, rules="log,brier,linear", play="next-day").to_dict()
     for key in ("best", "best_paper", "best_variant"):
         assert again[key]["penalty"] == found[key]["penalty"]

@@ -122,17 +122,17 @@ def test_nearby_means_are_those_of_a_plain_loop(noisy, past_only):
         assert means[row] == approx(hours.reports[near].mean(axis=0))
 
 
-def test_a_restless_withholder_is_found():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restless_withholder_is_found_within_four_months(seed):
     """B leaves up to a fifth of its demand to real time. Sharing by size would blame A."""
-    honest = truebid.synthetic_market(days=60, strategic=False, forecast_error=0.02, meters=True)
-    table = honest.loads.table
-    kept = 1 - 0.2 * np.random.default_rng(0).random(60).repeat(24)
-    marked = mark(truebid.fit(changed(honest.loads, B=table["B"] * kept), EVENING))
-    assert marked["ratio"] < 1
-    assert (
-        max(marked["players"], key=lambda name: marked["players"][name]["fitted_shortfall_mwh"])
-        == "B"
+    honest = truebid.synthetic_market(
+        days=120, strategic=False, forecast_error=0.02, meters=True, seed=seed
     )
+    kept = 1 - 0.2 * np.random.default_rng(seed).random(120).repeat(24)
+    marked = mark(truebid.fit(changed(honest.loads, B=honest.loads.table["B"] * kept), EVENING))
+    shortfalls = {name: one["fitted_shortfall_mwh"] for name, one in marked["players"].items()}
+    assert marked["ratio"] < 1
+    assert max(shortfalls, key=shortfalls.get) == "B"
 
 
 def test_the_mark_on_new_england_2018(data, tmp_path):

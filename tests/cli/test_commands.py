@@ -49,7 +49,10 @@ def test_one_clock_hour_of_greece_end_to_end(data, tmp_path):
     ):
         assert phrase in printed
     record = json.loads((out / "run.json").read_text())
-    assert record["fit"]["rmse_mwh"] <= 13
+    assert record["fit"]["rmse_mwh"] < record["fit"]["truthful_rmse_mwh"]
+    # The history prior holds the demands in place. Left free, they match the reports closely.
+    free = truebid.Settings(hours=[19], prior="proportional")
+    assert truebid.fit(truebid.open_run(out).loads, free).fit["rmse_mwh"] <= 13
     assert len(record["inputs"]) == 367
 
     run_cli("export", out, "--format", "xlsx", "--out", tmp_path / "gr.xlsx")

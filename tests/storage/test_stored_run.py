@@ -13,6 +13,7 @@ from tests.support import flat
 from truebid import StorageError
 
 FORMAT_1 = Path(__file__).parents[1] / "output" / "format_1"
+FORMAT_2 = FORMAT_1.with_name("format_2")
 
 
 @pytest.fixture(params=["today's", "format 1"])
@@ -36,6 +37,25 @@ def test_format_1_still_opens():
     assert set(run.findings) == {"check", "design"}
     assert "Placebo" in str(truebid.Checks(run.findings["check"], run.ranges))
     assert "truebid compare" in str(truebid.Design(run.findings["design"]))
+
+
+def test_format_2_opens_whole(tmp_path):
+    run = truebid.open_run(FORMAT_2)
+    assert not run.warnings
+    for name, table in (
+        ("primitives", run.primitives),
+        ("capacities", run.capacities),
+        ("ranges", run.ranges),
+        ("comparison", truebid.compare(run).table),
+    ):
+        stored = pd.read_csv(FORMAT_2 / f"{name}.csv", parse_dates=["time"])
+        pd.testing.assert_frame_equal(table[list(stored)], stored, check_dtype=False, atol=1e-6)
+    for name in ("check", "design"):
+        assert run.findings[name] == json.loads((FORMAT_2 / f"{name}.json").read_text("utf-8"))
+    assert {"da_price", "rt_price", "metered_A"} <= set(run.loads.table)
+    assert run.loads.currency == "EUR"
+    page = truebid.report(run, tmp_path / "report.html").read_text("utf-8")
+    assert run.findings["check"]["meters"]["verdict"][:30] in page
 
 
 def test_the_first_releases_findings_claim_no_more_than_they_show(tmp_path):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -82,8 +84,9 @@ def test_a_slot_that_defeats_every_solver_is_listed_and_the_rest_goes_on(monkeyp
 
     def fail_twice(*arguments):
         found = compiled(*arguments)
-        found.demands[:2] = np.nan
-        return found
+        demands = found.demands.copy()
+        demands[:2] = np.nan
+        return replace(found, demands=demands)
 
     def fail_once(market, beliefs, reports, total, *rest):
         if total == 490:

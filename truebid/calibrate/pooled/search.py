@@ -28,6 +28,7 @@ _NOISY_PASSES = (0.02, 0.05, 0.1, 0.2, 0.4)
 #: An allowed error is enough once it leaves this share of the regret at the least one.
 _UNEXPLAINED = 0.15
 _FIRST_SLOTS, _FINALISTS, _TRIALS = 48, 3, 10
+_LONG_PERIOD, _PROMISING = 3 * _FIRST_SLOTS, 4
 # As shares of u × the top real-time cost: a mean regret that counts as none, and the cost of
 # owning a whole unit, which leaves a share at 0 where nothing in the reports calls for it.
 _NO_REGRET, _PARSIMONY = 2e-4, 1e-5
@@ -138,8 +139,16 @@ class Search:
         nearby = found.report_error * np.geomspace(0.3, 10, _TRIALS)
         edges[_TRIALS:, edge] += nearby * self.random.standard_normal(_TRIALS)
         trials = np.clip(np.diff(np.sort(edges), prepend=0.0), self.low, self.high)
-        tables = regrets.of_all(trials[:, None], found.shares[None, None], found.report_error)
-        return replace(found, capacities=trials[least_total(tables).mean(axis=1).argmin()])
+
+        def losses(among: Regrets) -> Floats:
+            tables = among.of_all(trials[:, None], found.shares[None, None], found.report_error)
+            return floats(least_total(tables).mean(axis=1))
+
+        if len(regrets) > _LONG_PERIOD:
+            # A sample is enough to rule most trials out. The first, the edge as it is, stays.
+            sample = regrets.part(self.random.choice(len(regrets), _FIRST_SLOTS, replace=False))
+            trials = trials[[0, *1 + np.argsort(losses(sample)[1:])[:_PROMISING]]]
+        return replace(found, capacities=trials[losses(regrets).argmin()])
 
     def _scan_shares(
         self, regrets: Regrets, found: Parameters, player: int, tables: list[Floats]

@@ -7,11 +7,21 @@ import numpy as np
 from truebid.calibrate.kernel_inputs import SlotArrays
 from truebid.models.arrays import TICK, Floats, Ints
 from truebid.models.kernels import sweep
-from truebid.models.kernels.compiler import kernel, lean_kernel
-from truebid.models.kernels.sweep import DAY_AHEAD, KIND, POINT, PROFIT, REAL_TIME
+from truebid.models.kernels.compiler import lean_entry, lean_kernel
+from truebid.models.kernels.sweep import (
+    DAY_AHEAD,
+    KIND,
+    POINT,
+    PROFIT,
+    REAL_TIME,
+    REPORT,
+    SEGMENT,
+    SPARE,
+    UTILITY,
+)
 
 
-@kernel
+@lean_entry
 def fill_tables(
     slots: SlotArrays,
     gaps: Floats,
@@ -23,34 +33,34 @@ def fill_tables(
     prices: sweep.Prices,
     work: Floats,
     tags: Ints,
+    reported: Floats,
     tables: Floats,
 ) -> None:
-    width, units = tables.shape[2], len(prices.real_time)
-    demands, reported = np.empty(width), np.empty(width)
+    units, settled = len(prices.real_time), prices.settled
     for slot in range(len(gaps)):
         others, scenarios = slots.others[slot, i], slots.scenarios[slot, i]
-        report, day_ahead = slots.reports[slot, i], slots.day_ahead[slot]
-        for steps in range(width):
-            demands[steps] = report + gaps[slot] * steps / (width - 1)
+        report, day_ahead, gap = slots.reports[slot, i], slots.day_ahead[slot], gaps[slot]
+        error = report_errors[min(slot, len(report_errors) - 1)]
         count = own = 0
         for trial in range(len(tables)):
-            sizes = capacities[trial % len(capacities), slot % capacities.shape[1]]
+            sizes = capacities[min(trial, len(capacities) - 1), min(slot, capacities.shape[1] - 1)]
             if trial < len(capacities):
-                cap, own = demands[-1], 0
+                cap, own = report + gap, 0
                 count = sweep.find_breakpoints(others, scenarios, day_ahead, sizes, cap, work, tags)
-                while own < count and sweep.passes(
-                    report, work[POINT, own], tags[KIND, own], units
-                ):
-                    own += 1
-            owned = shares[trial % len(shares), slot % shares.shape[1]]
+                for place in range(count):
+                    own += sweep.passes(report, work[POINT, place], tags[KIND, place], units)
+            owned = shares[min(trial, len(shares) - 1), min(slot, shares.shape[1] - 1)]
             sweep.price_segments(
                 count, others, len(scenarios), day_ahead, sizes, owned, prices, work, tags
             )
-            error, best = report_errors[slot % len(report_errors)], tables[trial, slot]
-            _report_utility(count, own, error, demands, valuation, prices.settled, work, reported)
-            _best_utility(count, demands, valuation, prices.settled, work, best)
-            for steps in range(width):
-                best[steps] = max(best[steps] - reported[steps], 0.0)
+            best = tables[trial, slot]
+            for steps in range(len(best)):
+                best[steps] = reported[steps] = -math.inf
+            _report_utility(count, own, error, report, gap, valuation, settled, work, reported)
+            _best_utility(count, report, gap, valuation, settled, work, tags, best)
+            for steps in range(len(best)):
+                regret = best[steps] - reported[steps]
+                best[steps] = regret if regret > 0 else 0.0
 
 
 @lean_kernel
@@ -58,49 +68,64 @@ def _report_utility(
     count: int,
     own: int,
     error: float,
-    demands: Floats,
+    report: float,
+    gap: float,
     valuation: float,
     settled: bool,
     work: Floats,
     out: Floats,
 ) -> None:
     """At each demand, the best U within `error` of the report, which lies in the segment `own`."""
-    report, first, last = demands[0], own, own
+    first = last = own
     while first and abs(work[POINT, first - 1] - report) < error:
         first -= 1
     while last < count and abs(work[POINT, last] - report) < error:
         last += 1
-    for steps in range(len(out)):
-        out[steps] = -math.inf
     for segment in range(first, last + 1):
         x = report if segment == own else work[POINT, segment - (segment > own)]
         line = _line(segment, valuation, settled, work) if x > 0 else (0.0, 0.0, 0.0)
-        _keep_better(out, demands, x, x, *line)
+        _keep_better(out, report, gap, x, x, *line)
 
 
 @lean_kernel
 def _best_utility(
-    count: int, demands: Floats, valuation: float, settled: bool, work: Floats, out: Floats
+    count: int,
+    report: float,
+    gap: float,
+    valuation: float,
+    settled: bool,
+    work: Floats,
+    tags: Ints,
+    out: Floats,
 ) -> None:
-    """At each demand, the U of the best response."""
-    report = demands[0]
-    for steps in range(len(out)):
-        out[steps] = -math.inf
-    # The best line so far that every demand can reach, at the least and the greatest one.
-    at_least = at_most = -math.inf
-    for segment in range(count, -1, -1):
-        left = max(work[POINT, segment - 1] + TICK, TICK) if segment else TICK
-        right = work[POINT, segment] - TICK if segment < count else math.inf
+    """At each demand, the U of the best response.
+
+    A later segment's U rises faster with the demand. So it counts only if it beats all earlier ones
+    at the greatest demand, and it replaces them if it beats them at the least one too.
+    """
+    points, starts, ends, values = work[POINT], work[SPARE], work[REPORT], work[UTILITY]
+    points[count], starts[0] = report + gap + 2 * TICK, TICK
+    for segment in range(count):
+        starts[segment + 1] = points[segment] + TICK if points[segment] > 0 else TICK
+    for segment in range(count + 1):
+        left, right = starts[segment], points[segment] - TICK
         by_demand, by_report, profit = _line(segment, valuation, settled, work)
         # Only the segment's better end can be a best response.
         end = right if by_report >= 0 else left
-        first = by_demand * report + by_report * end + profit
-        last = first + by_demand * (demands[-1] - report)
-        if left > right or (end <= report and first <= at_least and last <= at_most):
-            continue
-        if end <= report and first > at_least:
-            at_least, at_most = first, last
-        _keep_better(out, demands, left, end, by_demand, by_report, profit)
+        value = by_demand * report + by_report * end + profit
+        ends[segment], values[segment] = end, value if left <= right else -math.inf
+    kept, at_least, at_most = np.uint64(0), -math.inf, -math.inf
+    for segment in range(count + 1):
+        first = values[segment]
+        last = first + _line(segment, valuation, settled, work)[0] * gap
+        counts = last > at_most
+        kept *= np.uint64(not (counts & (ends[segment] <= report) & (first >= at_least)))
+        tags[SEGMENT, kept] = segment
+        kept += np.uint64(counts)
+        at_least, at_most = first if first > at_least else at_least, last if counts else at_most
+    for segment in tags[SEGMENT, :kept]:
+        line = _line(segment, valuation, settled, work)
+        _keep_better(out, report, gap, starts[segment], ends[segment], *line)
 
 
 @lean_kernel
@@ -116,7 +141,8 @@ def _line(
 @lean_kernel
 def _keep_better(
     values: Floats,
-    demands: Floats,
+    report: float,
+    gap: float,
     least: float,
     end: float,
     by_demand: float,
@@ -124,7 +150,39 @@ def _keep_better(
     profit: float,
 ) -> None:
     """Raise each value to the utility of reporting `end`, or the demand if that is less."""
+    step = gap / (len(values) - 1)
     for steps in range(len(values)):
-        demand = demands[steps]
+        demand = report + step * np.int32(steps)
         value = by_demand * demand + by_report * (end if end < demand else demand) + profit
-        values[steps] = value if (least <= demand) & (value > values[steps]) else values[steps]
+        value = value if least <= demand else -math.inf
+        values[steps] = value if value > values[steps] else values[steps]
+
+
+@lean_entry
+def combine_rows(first: Floats, second: Floats, turned: Floats, least: Floats) -> None:
+    """In each row, place k of `least` gets the least `first[j] + second[k − j]`.
+
+    Blocks of rows are `turned` on their side, since a loop along a row is too short to be fast.
+    """
+    (rows, width), out = first.shape, turned[2, 0]
+    for start in range(0, rows, len(out)):
+        mine, theirs, found = first[start:], second[start:], least[start:]
+        for row in range(min(len(out), len(mine))):
+            for steps in range(width):
+                turned[0, steps, row], turned[1, steps, row] = mine[row, steps], theirs[row, steps]
+        for steps in range(width):
+            for row in range(len(out)):
+                out[row] = math.inf
+            for own in range(steps // 2 + 1):
+                a, b = turned[0, own], turned[1, steps - own]
+                c, d = turned[0, steps - own], turned[1, own]
+                for row in range(len(out)):
+                    out[row] = _less(_less(a[row] + b[row], c[row] + d[row]), out[row])
+            for row in range(min(len(out), len(mine))):
+                found[row, steps] = out[row]
+
+
+@lean_kernel
+def _less(first: float, second: float) -> float:
+    """Unlike `min`, one machine instruction."""
+    return first if first < second else second

@@ -4,24 +4,24 @@ A report is judged only against deviations up to the player's own demand. A *tab
 for each number of steps, on its last axis.
 """
 
-import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.calibrate.kernel_inputs import prices_for, slot_arrays
-from truebid.calibrate.regret.kernels import fill_tables
+from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, slot_arrays
+from truebid.calibrate.regret.kernels import combine_rows, fill_tables
 from truebid.calibrate.slots import Slots
-from truebid.models.arrays import Floats, floats, packed
-from truebid.models.kernels.compiler import kernel
+from truebid.models.arrays import Floats, Ints, floats, packed
 from truebid.models.kernels.sweep import workspace
 from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
 #: The least error that a report is allowed, in units of the starting capacity u.
 LEAST_REPORT_ERROR = 0.005
+_ROWS_AT_ONCE = 32
 
 
 class Regrets:
@@ -32,6 +32,14 @@ class Regrets:
         self.steps = max(steps, 2 * self.players)
         self._slots, self._gaps = slot_arrays(slots, settings), packed(np.maximum(slots.gaps, 0.0))
         self._prices, self._valuation = prices_for(settings), valuation_floor(settings)
+
+    def __len__(self) -> int:
+        return len(self._gaps)
+
+    def part(self, rows: Ints) -> "Regrets":
+        part = copy(self)
+        part._slots, part._gaps = SlotArrays(*(one[rows] for one in self._slots)), self._gaps[rows]
+        return part
 
     def of(
         self, player: int, capacities: Floats, shares: Floats, report_error: ArrayLike
@@ -54,6 +62,7 @@ class Regrets:
             self._valuation,
             self._prices,
             *scratch,
+            np.empty(self.steps + 1),
             tables,
         )
         return tables
@@ -65,8 +74,10 @@ class Regrets:
 
 def combine(first: Floats, second: Floats) -> Floats:
     """The least regret of two parties that take each number of steps between them."""
-    rows = (-1, first.shape[-1])
-    return _combine(first.reshape(rows), second.reshape(rows)).reshape(first.shape)
+    width, least = first.shape[-1], np.empty(first.shape)
+    first, second, rows = (table.reshape(-1, width) for table in (first, second, least))
+    combine_rows(first, second, np.zeros((3, width, _ROWS_AT_ONCE)), rows)
+    return least
 
 
 def least_total(tables: Sequence[Floats]) -> Floats:
@@ -84,16 +95,3 @@ def without_each(
         after.append(merge(after[-1], tables[-1 - place]))
     inner = [merge(*pair) for pair in zip(before[:-1], after[-2::-1], strict=True)]
     return [others[..., ::-1] for others in (after[-1], *inner, before[-1])]
-
-
-@kernel
-def _combine(first: Floats, second: Floats) -> Floats:
-    rows, width = first.shape
-    least = np.full((rows, width), math.inf)
-    for row in range(rows):
-        for own in range(width):
-            taken, out, other = first[row, own], least[row, own:], second[row]
-            for rest in range(len(out)):
-                total = taken + other[rest]
-                out[rest] = total if total < out[rest] else out[rest]
-    return least

@@ -85,15 +85,7 @@ def find_breakpoints(
         for pair in range((runs + 1) // 2):
             start = tags[RUN, 2 * pair]
             middle, end = tags[RUN, min(2 * pair + 1, runs)], tags[RUN, min(2 * pair + 2, runs)]
-            left, right = start, middle
-            for place in range(start, end):
-                first = work[source, left] if left < middle else math.inf
-                second = work[source, right] if right < end else math.inf
-                later = second < first
-                work[target, place] = min(first, second)
-                tags[target, place] = tags[source, right if later else left]
-                right += later
-                left += not later
+            _merge(work[source], tags[source], start, middle, end, work[target], tags[target])
             tags[RUN, pair] = start
         runs = (runs + 1) // 2
         tags[RUN, runs] = count
@@ -102,6 +94,31 @@ def find_breakpoints(
         for place in range(count):
             work[POINT, place], tags[KIND, place] = work[SPARE, place], tags[SPARE_KIND, place]
     return count
+
+
+@lean_kernel
+def _merge(
+    points: Floats, kinds: Ints, start: int, middle: int, end: int, out: Floats, out_kinds: Ints
+) -> None:
+    """Merge two neighbouring runs from both ends at once: each end waits on its own last step."""
+    # Unsigned, so that no index is tested for counting from the end.
+    first, half, last, one = np.uint64(start), np.uint64(middle), np.uint64(end), np.uint64(1)
+    left, right, low = first, half, first
+    left_end, right_end, high = half, last, last
+    while low < high:
+        a = points[left] if left < half else math.inf
+        b = points[right] if right < last else math.inf
+        later = np.uint64(b < a)
+        out[low], out_kinds[low] = b if later else a, kinds[right if later else left]
+        left, right, low = left + one - later, right + later, low + one
+        a = points[left_end - one] if left_end > first else -math.inf
+        b = points[right_end - one] if right_end > half else -math.inf
+        earlier, high = np.uint64(a > b), high - one
+        out[high], out_kinds[high] = (
+            a if earlier else b,
+            kinds[(left_end if earlier else right_end) - one],
+        )
+        left_end, right_end = left_end - earlier, right_end - one + earlier
 
 
 @lean_kernel
@@ -134,16 +151,15 @@ def price_segments(
         if edge <= others[0] - TICK:
             bought += rise
     balancing = prices.real_time[-1]
-    for place in range(count + 1):
+    for place in range(count):
         work[DAY_AHEAD, place], work[REAL_TIME, place] = bought, balancing
-        work[PROFIT, place] = profit
-        if place < count:
-            kind = tags[KIND, place]
-            if kind < units:
-                balancing -= work[STEP, kind]
-                profit -= work[SPARE, kind]
-            else:
-                bought += work[STEP, kind]
+        work[PROFIT, place], kind = profit, np.uint64(tags[KIND, place])
+        if tags[KIND, place] < units:
+            balancing -= work[STEP, kind]
+            profit -= work[SPARE, kind]
+        else:
+            bought += work[STEP, kind]
+    work[DAY_AHEAD, count], work[REAL_TIME, count], work[PROFIT, count] = bought, balancing, profit
 
 
 @lean_kernel

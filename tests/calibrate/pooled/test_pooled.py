@@ -9,7 +9,8 @@ import truebid
 from tests.support import find_ranges
 from truebid import Settings
 from truebid.calibrate.fitted import FittedMarket
-from truebid.calibrate.regret.tables import Regrets, least_total, without_each
+from truebid.calibrate.regret.merging import least_total, without_each
+from truebid.calibrate.regret.tables import Regrets
 from truebid.calibrate.workers import Workers
 from truebid.models.arrays import rmse
 
@@ -43,7 +44,7 @@ def test_the_best_split_equals_brute_force(players):
         expected = [
             min(total for split, total in totals.items() if split[i] == steps) for steps in range(6)
         ]
-        assert (tables[i] + others)[0] == approx(expected)
+        assert (tables[i] + others[:, ::-1])[0] == approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -91,8 +91,11 @@ def check(
         sensitivity.variations(run.loads, settings.replace(hours=run.settings.hours)),
     )
     seeds = [(settings.seed + n) % 2**63 for n in range(_OTHER_SEEDS + 1)]
+    pooled = settings
+    if not estimator.tells_noise:
+        pooled = _sampled(fast.slots, with_pool(fast.settings, "year"), sample)
     refits: dict[str, Sequence[Callable[[], Any]]] = {
-        "placebo": placebo.trials(hours, settings, placebos),
+        "placebo": placebo.trials(hours, settings.replace(hours=pooled.hours), placebos),
         "seeds": [partial(refitted_figures, slots, settings.replace(seed=seed)) for seed in seeds],
         "varied": [
             partial(
@@ -103,7 +106,6 @@ def check(
         "recovery": [partial(recover, sampled)],
     }
     if not estimator.tells_noise:
-        pooled = _sampled(fast.slots, with_pool(fast.settings, "year"), sample)
         refits["pooled"] = placebo.trials(hours, pooled, placebos)
 
     refits["ranges"] = range_walks(run, tolerance)
@@ -117,7 +119,12 @@ def check(
     figures = {
         "meters": mark(run, table),
         "fit": run.fit,
-        "sample": {"hours": settings.hours, "slots": len(slots), "of": len(fast)},
+        "sample": {
+            "hours": settings.hours,
+            "slots": len(slots),
+            "of": len(fast),
+            "placebo_hours": pooled.hours,
+        },
         "ranges": spans,
         "placebo": placebo.judge(found["placebo"]) | evidence,
         "holdout": predicted,

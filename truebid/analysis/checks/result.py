@@ -84,9 +84,10 @@ def check_findings(figures: Mapping[str, Any]) -> list[Block]:
     return [
         *([verdict("meters", "Meters"), *mark_findings(marked)] if marked else []),
         (
-            f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Placebos, seeds,"
+            f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Seeds,"
             " sensitivity and recovery are refitted on a seeded sample: the clock hours"
             f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
+            f" The placebos take {some(sample.get('placebo_hours', sample['hours']), 24)}."
             " The ranges and the hold-out use all."
         ),
         f"Placebo. {placebo_verdict(figures['placebo'])}",

@@ -4,7 +4,8 @@ import numpy as np
 
 from truebid.calibrate.pooled.search import Parameters
 from truebid.calibrate.priors.centres import CENTRED, PRIOR_WEIGHTS, prior_terms
-from truebid.calibrate.regret.tables import Regrets, without_each
+from truebid.calibrate.regret.merging import without_each
+from truebid.calibrate.regret.tables import Regrets
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import SAME_MWH, Floats, floats
 from truebid.settings import Settings
@@ -26,7 +27,8 @@ def central_demands(slots: Slots, settings: Settings, found: Parameters, least: 
             _log_priors(slots, settings, parts), found.tables(regrets), strict=True
         )
     ]
-    marginals = np.stack(weights, axis=1) + np.stack(without_each(weights, _add_logs), axis=1)
+    others = np.stack(without_each(weights, _add_logs), axis=1)
+    marginals = np.stack(weights, axis=1) + others[..., ::-1]
     chances = np.exp(marginals - marginals.max(axis=-1, keepdims=True))
     taken = chances @ parts / chances.sum(axis=-1)
     taken /= taken.sum(axis=1, keepdims=True)

@@ -13,8 +13,9 @@ import numpy as np
 
 from truebid.calibrate.capacities import capacity_box, given_capacities, starting_capacity
 from truebid.calibrate.kernel_inputs import seed_at
+from truebid.calibrate.regret.merging import least_total, without_each
 from truebid.calibrate.regret.shares import onto_simplex, with_backstop
-from truebid.calibrate.regret.tables import LEAST_REPORT_ERROR, Regrets, least_total, without_each
+from truebid.calibrate.regret.tables import LEAST_REPORT_ERROR, Regrets
 from truebid.calibrate.slots import Slots
 from truebid.models.arrays import Floats, floats
 from truebid.models.market import consumer_shares
@@ -164,7 +165,7 @@ class Search:
             own = regrets.of(
                 player, found.capacities[None, None], trials[:, None], found.report_error
             )
-            losses = (own + others).min(axis=-1).mean(axis=-1) + self.parsimony * owned.sum(axis=-1)
+            losses = least_total([own, others]).mean(axis=-1) + self.parsimony * owned.sum(axis=-1)
             best = int(losses.argmin())
             shares[player], tables[player] = trials[best], own[best : best + 1]
         return replace(found, shares=shares)

@@ -156,33 +156,3 @@ def _keep_better(
         value = by_demand * demand + by_report * (end if end < demand else demand) + profit
         value = value if least <= demand else -math.inf
         values[steps] = value if value > values[steps] else values[steps]
-
-
-@lean_entry
-def combine_rows(first: Floats, second: Floats, turned: Floats, least: Floats) -> None:
-    """In each row, place k of `least` gets the least `first[j] + second[k − j]`.
-
-    Blocks of rows are `turned` on their side, since a loop along a row is too short to be fast.
-    """
-    (rows, width), out = first.shape, turned[2, 0]
-    for start in range(0, rows, len(out)):
-        mine, theirs, found = first[start:], second[start:], least[start:]
-        for row in range(min(len(out), len(mine))):
-            for steps in range(width):
-                turned[0, steps, row], turned[1, steps, row] = mine[row, steps], theirs[row, steps]
-        for steps in range(width):
-            for row in range(len(out)):
-                out[row] = math.inf
-            for own in range(steps // 2 + 1):
-                a, b = turned[0, own], turned[1, steps - own]
-                c, d = turned[0, steps - own], turned[1, own]
-                for row in range(len(out)):
-                    out[row] = _less(_less(a[row] + b[row], c[row] + d[row]), out[row])
-            for row in range(min(len(out), len(mine))):
-                found[row, steps] = out[row]
-
-
-@lean_kernel
-def _less(first: float, second: float) -> float:
-    """Unlike `min`, one machine instruction."""
-    return first if first < second else second

@@ -14,8 +14,9 @@ import numpy as np
 from truebid.calibrate.capacities import capacity_box
 from truebid.calibrate.fitted import FittedMarket
 from truebid.calibrate.kernel_inputs import seed_at
+from truebid.calibrate.regret.merging import combine, keep_least, least_total, without_each
 from truebid.calibrate.regret.shares import onto_simplex, with_backstop
-from truebid.calibrate.regret.tables import Regrets, combine, least_total, without_each
+from truebid.calibrate.regret.tables import Regrets
 from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Floats, Ints, Rows, floats
 from truebid.models.market import consumer_shares
@@ -81,8 +82,8 @@ class _Walk:
         self.losses = np.full((self.length, len(first)), np.inf)
         self.best_losses = np.full(len(first), np.inf)
         self.at = np.zeros(len(first), dtype=np.int64)
-        # For each slot, player and demand: the least regret seen there, and the step that had it.
-        self.least = np.full((*slots.reports.shape, self.regrets.steps + 1), np.inf)
+        # For each player, slot and demand: the least regret seen there, and the step that had it.
+        self.least = np.full((*slots.reports.T.shape, self.regrets.steps + 1), np.inf)
         self.best_step = np.zeros(self.least.shape, dtype=np.int64)
         # Each player's table at each walker's current step.
         self.tables = self._tables_at(0, range(self.regrets.players))
@@ -110,9 +111,10 @@ class _Walk:
         self._measure(step, self.tables | tables)
         allowed = np.maximum(self._limit(), self.losses[self.at, walkers])
         taken = afresh | (self.losses[step] <= allowed)
-        self.at, rows = np.where(taken, step, self.at), np.flatnonzero(taken[self.walker])
+        self.at, stayed = np.where(taken, step, self.at), np.flatnonzero(~taken[self.walker])
         for player, table in tables.items():
-            self.tables[player][rows] = table[rows]
+            table[stayed] = self.tables[player][stayed]
+        self.tables |= tables
 
     def ranges(self) -> Ranges:
         near = self.losses <= self._limit()
@@ -139,7 +141,7 @@ class _Walk:
     def extreme(self, player: int, end: int) -> Solution:
         """The primitives that put this player's demand at one end of its range, in every slot."""
         rows, steps = np.arange(len(self.slots)), self._ends()[:, end, player]
-        point = self.best_step[rows, player, steps], self.walker
+        point = self.best_step[player, rows, steps], self.walker
         capacities, shares = self.capacities[point], self.shares[point]
         tables = [
             table[0]
@@ -209,11 +211,8 @@ class _Walk:
         # The limit only falls, so a slot that is past it now will never count this step.
         rows = np.flatnonzero(floor <= self._slot_limit())
         own = [table[rows] for table in tables.values()]
-        totals = np.stack(own, axis=1) + np.stack(without_each(own), axis=1)
-        totals += (floor - best)[rows, None, None]
-        least = self.least[rows]
-        self.best_step[rows] = np.where(totals < least, step, self.best_step[rows])
-        self.least[rows] = np.minimum(least, totals)
+        for i, others in enumerate(without_each(own)):
+            keep_least(rows, own[i], others, floor - best, step, self.least[i], self.best_step[i])
 
     def _slot_limit(self) -> Floats:
         return floats(((1 + self.weight) * self.best_losses)[self.walker] + self.slack + self.tie)
@@ -226,7 +225,7 @@ class _Walk:
         return floats(best + (best + self.mean_slack) / self.weight)
 
     def _ends(self) -> Ints:
-        near = self.least <= self._slot_limit()[:, None, None]
+        near = self.least.swapaxes(0, 1) <= self._slot_limit()[:, None, None]
         return np.stack(
             [near.argmax(axis=-1), self.regrets.steps - near[..., ::-1].argmax(axis=-1)], axis=1
         )

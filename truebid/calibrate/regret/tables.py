@@ -4,24 +4,21 @@ A report is judged only against deviations up to the player's own demand. A *tab
 for each number of steps, on its last axis.
 """
 
-from collections.abc import Callable, Sequence
 from copy import copy
-from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, slot_arrays
-from truebid.calibrate.regret.kernels import combine_rows, fill_tables
+from truebid.calibrate.regret.kernels import fill_tables
 from truebid.calibrate.slots import Slots
-from truebid.models.arrays import Floats, Ints, floats, packed
+from truebid.models.arrays import Floats, Ints, packed
 from truebid.models.kernels.sweep import workspace
 from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
 #: The least error that a report is allowed, in units of the starting capacity u.
 LEAST_REPORT_ERROR = 0.005
-_ROWS_AT_ONCE = 32
 
 
 class Regrets:
@@ -70,28 +67,3 @@ class Regrets:
     def of_all(self, capacities: Floats, shares: Floats, report_error: ArrayLike) -> list[Floats]:
         """Every player's tables. `shares` has the axes (trials, slots, players, units)."""
         return [self.of(i, capacities, shares[:, :, i], report_error) for i in range(self.players)]
-
-
-def combine(first: Floats, second: Floats) -> Floats:
-    """The least regret of two parties that take each number of steps between them."""
-    width, least = first.shape[-1], np.empty(first.shape)
-    first, second, rows = (table.reshape(-1, width) for table in (first, second, least))
-    combine_rows(first, second, np.zeros((3, width, _ROWS_AT_ONCE)), rows)
-    return least
-
-
-def least_total(tables: Sequence[Floats]) -> Floats:
-    """The least total regret when the whole gap is handed out."""
-    return floats((reduce(combine, tables[1:])[..., ::-1] + tables[0]).min(axis=-1))
-
-
-def without_each(
-    tables: Sequence[Floats], merge: Callable[[Floats, Floats], Floats] = combine
-) -> list[Floats]:
-    """For each player, the others' merged table, indexed by the steps that the player takes."""
-    before, after = [tables[0]], [tables[-1]]
-    for place in range(1, len(tables) - 1):
-        before.append(merge(before[-1], tables[place]))
-        after.append(merge(after[-1], tables[-1 - place]))
-    inner = [merge(*pair) for pair in zip(before[:-1], after[-2::-1], strict=True)]
-    return [others[..., ::-1] for others in (after[-1], *inner, before[-1])]

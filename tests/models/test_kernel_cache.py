@@ -1,8 +1,13 @@
+import importlib
+import os
 import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
+from truebid.calibrate.by_slot.compiled.side_by_side import compiling_aside
 
 KERNEL = """
 from truebid.calibrate.constant import WEIGHT
@@ -33,3 +38,19 @@ def test_a_constant_that_changes_in_another_file_reaches_the_kernel(tmp_path):
         ["7", "0"],
     ]
     assert len(list(folder.rglob("*.nbi"))) <= 1
+
+
+@pytest.mark.parametrize("helped", [True, False])
+def test_a_kernel_compiles_aside_or_else_on_its_first_call(tmp_path, monkeypatch, helped):
+    name = f"doubling_{helped}"
+    source = "import numba\n@numba.njit(cache=True)\ndef double(x):\n    return 2 * x\n"
+    (tmp_path / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    if not helped:
+        monkeypatch.setattr(sys, "executable", str(tmp_path / "no-python"))
+    double = importlib.import_module(name).double
+    with compiling_aside(double, (1.5,)):
+        pass
+    assert double(1.5) == 3
+    assert len(double.stats.cache_hits) == helped

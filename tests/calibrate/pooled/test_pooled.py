@@ -48,17 +48,18 @@ def test_the_best_split_equals_brute_force(players):
 
 
 @pytest.mark.parametrize(
-    ("owner", "shares", "capacities"),
+    ("owner", "shares", "capacities", "days"),
     [
-        ("A", (0.7, 0.2, 0, 0.1), (50, 90, 70)),
-        ("B", (1, 0, 0, 0), (75, 40, 120)),
-        ("C", (0.5, 0.3, 0.2, 0), (95, 60, 60)),
+        ("A", (0.7, 0.2, 0, 0.1), (50, 90, 70), 140),
+        ("B", (1, 0, 0, 0), (75, 40, 120), 140),
+        ("C", (0.5, 0.3, 0.2, 0), (95, 60, 60), 140),
+        ("B", (0.6, 0.4, 0, 0), (65, 80, 90), 260),
     ],
 )
-def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities):
+def test_the_pooled_fit_recovers_the_truth(owner, shares, capacities, days):
     settings = Settings(hours=[12], pool="year")
     market = truebid.synthetic_market(
-        days=140,
+        days=days,
         ownership={owner: shares},
         capacities=capacities,
         settings=settings,

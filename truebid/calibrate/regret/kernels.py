@@ -152,7 +152,7 @@ def _keep_better(
     """Raise each value to the utility of reporting `end`, or the demand if that is less."""
     step = gap / (len(values) - 1)
     for steps in range(len(values)):
-        demand = report + step * np.int32(steps)
+        demand = report + step * float(np.int32(steps))
         value = by_demand * demand + by_report * (end if end < demand else demand) + profit
         value = value if least <= demand else -math.inf
         values[steps] = value if value > values[steps] else values[steps]

@@ -49,11 +49,12 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba notices a change only in the kernel's own file, and names its cache after the kernel.
     function.__qualname__ += f"_{_sources_digest()}"
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        # An inner kernel is kept within its callers, which two processes may be compiling at once.
+        compiled = numba.njit(cache=not _INNER.keys() <= options.keys(), **options)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
-    if hasattr(compiled, "stats"):
+    if hasattr(compiled, "stats") and compiled.stats.cache_path:
         _drop_older_kernels(compiled.stats.cache_path)
     return cast(Function, compiled)
 

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from truebid.calibrate.by_slot import problem
 from truebid.calibrate.by_slot.compiled import evolution, soft_loss
 from truebid.calibrate.by_slot.compiled.qp import infer
+from truebid.calibrate.by_slot.compiled.side_by_side import compiling_aside
 from truebid.calibrate.by_slot.loss import miss
 from truebid.calibrate.by_slot.problem import Budget, Primitives, Slot
 from truebid.calibrate.capacities import capacity_box
@@ -44,21 +45,17 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
         slot_arrays(slots, settings, horizon) for horizon in (problem.WARM_UP_HORIZON, None)
     )
     work, tags = sweep.workspace(full.others.shape[2], full.scenarios.shape[2], prices)
+    box = np.log(low + 1e-300), np.log(high + 1e-300)
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
         arrays, going = full if round_ else warm_up, ~(least < budget.good_enough_loss)
         moved = np.clip(best * np.exp(problem.RESTART_STEP * jumps[:, round_]), low, high)
         capacities[stalled] = moved[stalled]
-        solved = infer(
-            arrays, np.flatnonzero(going), priors, capacities, prices, choices, work, tags, now
-        )
-        table, losses = (
-            soft_loss.allocate(players, arrays.scenarios.shape[2], units),
-            np.full(count, np.inf),
-        )
-        box, rows = (np.log(low + 1e-300), np.log(high + 1e-300)), np.flatnonzero(solved)
-        _search(
-            arrays, rows, capacities, box, now, prices, budget, streams, work, tags, table, losses
-        )
+        table = soft_loss.allocate(players, arrays.scenarios.shape[2], units)
+        rows, losses = np.flatnonzero(going), np.full(count, np.inf)
+        searched = capacities, box, now, prices, budget, streams, work, tags, table, losses
+        with compiling_aside(_search, (arrays, rows, *searched)):
+            solved = infer(arrays, rows, priors, capacities, prices, choices, work, tags, now)
+        _search(arrays, np.flatnonzero(solved), *searched)
         if round_:
             stalled, better = ~solved | (losses > problem.STALLED * least), losses < least
             for kept, new in zip((least, best, *found), (losses, capacities, *now), strict=True):

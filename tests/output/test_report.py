@@ -89,6 +89,8 @@ def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert examined.findings["check"]["verdict"] in page.inner_text("#trust")
         assert "horizon = 14" in page.inner_text("#record")
+        # Without its superscript, M^E would read as Maine.
+        assert page.locator('td[data-label$="market, Mᴱ"]').count()
 
 
 @pytest.mark.parametrize(("name", "mark"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])

@@ -33,8 +33,7 @@ from truebid.storage.stored_run import as_run
 
 _PLAYS = (
     "Next-day figures take each buyer to do its best against its memory of recent days, and the"
-    " whole"
-    " gap to be withheld demand. They leave out the hours in which buyers bought too much.",
+    " whole gap to be withheld demand. They leave out the hours in which buyers bought too much.",
     "Long-run figures use every hour and no fitted demand. They take today's reports as settled,"
     " and the real-time price to rise in a straight line with the gap.",
 )
@@ -82,12 +81,12 @@ def report(
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     pages.filters["text"] = lambda text: Markup(html_text(text))
     html = pages.from_string((assets / "report.html").read_text("utf-8")).render(
-        title=run.loads.title,
+        title=_title(run),
         answers=answers(run, found, comparison, no_long_run),
         penalty=comparison.description,
         checks=list(check_lines(run.findings["check"])) if "check" in run.findings else [],
         verdict=trust(run.findings),
-        assumptions=_for_readers(*run.assumptions, *_PLAYS, *run.loads.warnings, *run.warnings),
+        assumptions=_assumptions(run),
         charts=charts,
         blocks={
             name: Markup(as_html(part)) for name, part in _blocks(run, found, comparison).items()
@@ -107,6 +106,19 @@ def report(
     )
     write_text(path, html)
     return Path(path)
+
+
+def _title(run: Calibration) -> str:
+    """A colleague must see which period the page is about."""
+    if run.loads.year or run.loads.synthetic:
+        return run.loads.title
+    years = run.fitted.slots.times.tz_convert(run.settings.timezone).year
+    return f"{run.loads.title} {'–'.join(map(str, sorted({years.min(), years.max()})))}"
+
+
+def _assumptions(run: Calibration) -> list[str]:
+    money = [] if run.settings.currency else ["Money is in the prices' own currency, unnamed here."]
+    return _for_readers(*run.assumptions, *money, *_PLAYS, *run.loads.warnings, *run.warnings)
 
 
 def _blocks(run: Calibration, found: Gap, comparison: Comparison) -> dict[str, list[Block]]:

@@ -81,13 +81,14 @@ def check_findings(figures: Mapping[str, Any]) -> list[Block]:
         return f"{title}. {figures[name]['verdict']}"
 
     marked = figures.get("meters")
+    placebo_hours = some([f"{hour}:00" for hour in sample.get("placebo_hours", sample["hours"])])
     return [
         *([verdict("meters", "Meters"), *mark_findings(marked)] if marked else []),
         (
             f"The fit's RMSE is {number(figures['fit']['rmse_mwh'])} MWh. Seeds,"
             " sensitivity and recovery are refitted on a seeded sample: the clock hours"
             f" {some(sample['hours'], 24)}, with {sample['slots']:,} of {sample['of']:,} slots."
-            f" The placebos take {some(sample.get('placebo_hours', sample['hours']), 24)}."
+            f" The placebos use those at {placebo_hours}."
             " The ranges and the hold-out use all."
         ),
         f"Placebo. {placebo_verdict(figures['placebo'])}",

@@ -42,11 +42,11 @@ def check_lines(figures: Mapping[str, Any]) -> Iterator[Line]:
 
     back = figures["recovery"]
     figure = (
-        f"off by {number(back['demand_rmse_mwh'], 0)} MWh, by size"
+        f"off by {number(back['demand_rmse_mwh'], 0)} MWh, sharing by size by"
         f" {number(back['by_size_rmse_mwh'], 0)}"
     )
     verdict = _yes(back["recovers_demands"]) if back["slots"] else "Too few slots to tell"
-    yield Line("Recovery", "Does it find simulated demands twice as well as size?", verdict, figure)
+    yield Line("Recovery", "Does it find its own simulated demands?", verdict, figure)
 
     width = figures["ranges"]["demand_width_of_gap"]
     figure = f"a demand is open by {percent(width, 0)} of the gap"

@@ -148,5 +148,6 @@ def _recovery(recovery: Mapping[str, Any]) -> str:
         f" {number(recovery['noise_mwh'])} MWh of noise that it leaves, it misses the demands by"
         f" {number(recovery['demand_rmse_mwh'])} MWh, where sharing the gap by size misses by"
         f" {number(recovery['by_size_rmse_mwh'])} (half of that is asked), and the shares by"
-        f" {number(recovery['share_rmse'], 2)}."
+        f" {number(recovery['share_rmse'], 2)}. The simulated truth came from the same"
+        " prior, so a pass shows that the method agrees with itself, not that it is right."
     )

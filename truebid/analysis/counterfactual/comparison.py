@@ -127,7 +127,10 @@ def _market_table(result: Comparison) -> Table:
             title = "Day-ahead" if market == "da" else "Real-time"
             title += " inactive" if unit == "0" else f" bin {unit} marginal"
             rows.append([title, *(percent(one[name]) for one in columns)])
-    title = f"The market: mean (least to most), and shares of slots. M^S: {result.description}"
+    title = (
+        "The market: mean (least to most), and shares of slots. Observed is the model's market at"
+        f" the observed reports. M^S: {result.description}"
+    )
     return Table(title, ["", *_PROFILES.values()], rows)
 
 

@@ -107,8 +107,8 @@ def design_answer(figures: Mapping[str, Any]) -> list[Block]:
         if (rival := figures[key]) and rival["variant"] != best["variant"]:
             lines.append(f"{title} is {_outcome(rival)}")
     lines.append(
-        f"Alternate {split['alternate']} chose ({split['choosing_slots']:,} slots), and the others"
-        f" give these figures ({split['held_out_slots']:,})."
+        f"The choice was made on alternate {split['alternate']} ({split['choosing_slots']:,}"
+        f" hours), and these figures are from the others ({split['held_out_slots']:,})."
     )
     return ["\n".join(lines), *_both_plays(figures), "\n".join(design_warnings(figures))]
 

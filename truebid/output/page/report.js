@@ -81,6 +81,9 @@ for (const fold of document.querySelectorAll("details")) fold.addEventListener("
 matchMedia("print").addEventListener("change", () => drawAll(".panels"));
 addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((list) => (list.open = true)));
 
+// On a narrow screen each cell carries its heading, as plain text with raised letters.
+const raised = (node) => (node.nodeName === "SUP" ? { E: "ᴱ", S: "ˢ" }[node.textContent] : node.textContent);
 for (const table of document.querySelectorAll("table")) {
-  for (const cell of table.querySelectorAll("td")) cell.dataset.label = table.rows[0].cells[cell.cellIndex].textContent.replace("\n", " ");
+  const labels = [...table.rows[0].cells].map((cell) => [...cell.childNodes].map(raised).join("").replace("\n", " "));
+  for (const cell of table.querySelectorAll("td")) cell.dataset.label = labels[cell.cellIndex];
 }

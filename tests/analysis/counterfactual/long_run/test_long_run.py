@@ -135,6 +135,9 @@ def test_who_moves_and_the_honest_cost(metered):
 def test_it_says_what_may_mislead(run, market):
     assert "slope is assumed" in flat(truebid.compare(run, "running", 0.01, long_run=True))
     assert "overshoots" in flat(truebid.compare(run, "running", 50, long_run=True, slope=0.1))
+    for mu, apart in (({"A": 12, "B": 0, "C": 0}, True), (4, False)):
+        played = truebid.compare(run, "running", mu, long_run=True, slope=0.05).long_run
+        assert ("may get less truthful" in " ".join(played.warnings)) == apart
     honest = truebid.synthetic_market(
         days=90, strategic=False, noise_mwh=30, settings=Settings(hours=[19])
     )

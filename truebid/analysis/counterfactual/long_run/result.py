@@ -127,7 +127,7 @@ def _warnings(result: LongRun, gap_low: float, gap_high: float) -> Iterator[str]
             f" {money(figures['gain_left'], result.currency)} an hour by another."
         )
     if result.slope_source == "assumed":
-        yield "The slope is assumed: it comes from the model's own real-time prices."
+        yield "The slope is assumed: only the model says how much a gap raises real-time prices."
     if figures["slope_low"] <= 0:
         yield "The slope's interval reaches 0, so the effect has no upper limit."
     if math.isnan(gap_low):
@@ -146,4 +146,11 @@ def _warnings(result: LongRun, gap_low: float, gap_high: float) -> Iterator[str]
             "The reports get less truthful: the players' mean shortfalls, whatever their sign, add"
             f" up to {number(figures['summed_shortfalls_after_mwh'], 0)} MWh in place of"
             f" {number(figures['summed_shortfalls_mwh'], 0)}."
+        )
+    shifts = result.players["shift_mwh"]
+    added, withheld = shifts.clip(lower=0).sum(), -shifts.clip(upper=0).sum()
+    if math.isnan(figures["summed_shortfalls_mwh"]) and min(added, withheld) > abs(before) / 4:
+        yield (
+            f"The reports may get less truthful: some players add {number(added, 0)} MWh to theirs,"
+            f" while others withhold {number(withheld, 0)} more."
         )

@@ -76,9 +76,10 @@ def recovery(seed, pool, noise, forecast_error):
 
 def placebo_test(seed, kind):
     """Whether the real reports beat all 19 placebos outright, and on both counts."""
-    market, _ = random_market(seed, days=100, strategic=kind == "strategic")
+    strategic, error = kind.startswith("strategic"), 0.03 * ("forecast errors" in kind)
+    market, _ = random_market(seed, days=100, strategic=strategic, forecast_error=error)
     loads, settings = market.loads, market.settings.replace(pool="year", search={"starts": 4})
-    if kind != "strategic":
+    if not strategic:
         persistence = 0.8 if kind == "honest, errors persist" else 0.0
         errors = np.random.default_rng([seed, 1]).normal(0, 40, market.demands.shape)
         for day in range(1, len(errors)):
@@ -98,9 +99,9 @@ def main():
         figures = np.mean(Workers().map(recovery, [(seed, *case) for seed in SEEDS]), axis=0)
         print("{:5}{:4} {:5.0%} ".format(*case), *(f"{one:6.2f}" for one in figures), flush=True)
     print("\nMarkets, of 10, that beat all 19 placebos outright, and on both counts")
-    for kind in ("strategic", "honest", "honest, errors persist"):
+    for kind in ("strategic", "strategic, forecast errors", "honest", "honest, errors persist"):
         passed = np.sum(Workers().map(placebo_test, [(seed, kind) for seed in SEEDS[:10]]), axis=0)
-        print(f"  {kind:24}", *passed, flush=True)
+        print(f"  {kind:28}", *passed, flush=True)
 
 
 if __name__ == "__main__":

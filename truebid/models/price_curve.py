@@ -8,15 +8,14 @@ import numpy as np
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
 from truebid.models.intervals import slope_interval
 
-QUARTILES = (0.25, 0.5, 0.75)
 #: Each cost lies above the one before by at least this share of the spreads' range.
 _LEAST_RISE = 0.01
 
 
-def gap_quartiles(gaps: Floats) -> Floats:
-    """The edges that cut the positive gaps into four bins; NaN if there is no such gap."""
-    short = gaps[gaps > SAME_MWH]
-    return floats(np.quantile(short, QUARTILES) if len(short) else np.full(3, np.nan))
+def gap_edges(gaps: Floats, bins: int) -> Floats:
+    """The edges that cut the positive gaps into equally full bins; NaN if there is no such gap."""
+    short, levels = gaps[gaps > SAME_MWH], np.arange(1, bins) / bins
+    return floats(np.quantile(short, levels) if len(short) else levels * np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class PriceCurve:
 
     @cached_property
     def edges(self) -> Floats:
-        return np.append(SAME_MWH, gap_quartiles(self.gaps))
+        return np.append(SAME_MWH, gap_edges(self.gaps, 4))
 
     @cached_property
     def bins(self) -> Ints:

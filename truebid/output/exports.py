@@ -192,7 +192,7 @@ def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:
             digits = 2 if name.startswith("share") else 1
             shown = means.filter(regex=f"^{name}(_low|_high)?$").map(number, digits=digits)
             cells = [
-                f"{value}\n({' to '.join(ends)})" if ends else value
+                f"{value}\n({'–'.join(ends)})" if ends else value
                 for value, *ends in shown.to_numpy()
             ]
             rows.append(

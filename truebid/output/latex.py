@@ -25,6 +25,7 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "Ł": r"\L{}",
     "£": r"\pounds{}",
     "×": r"$\times$",
+    "–": "--",
 }
 _ACCENTS = dict(
     zip(
@@ -97,7 +98,7 @@ def _cell(text: str, right: bool) -> str:
     """A line break stays, and a long name may break anywhere."""
 
     def word(letters: str) -> str:
-        long = right and len(letters) > _LONGEST_WORD and re.search(r"[^\d,.()-]", letters)
+        long = right and len(letters) > _LONGEST_WORD and re.search(r"[^\d,.()–-]", letters)
         return r"\allowbreak{}".join(map(latex_text, letters)) if long else latex_text(letters)
 
     lines = (

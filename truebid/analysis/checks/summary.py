@@ -31,6 +31,7 @@ def check_lines(figures: Mapping[str, Any]) -> Iterator[Line]:
     verdict = "Yes" if figures["placebo"]["evidence_of_strategy"] else "No evidence"
     verdict = "Too few placebos to tell" if placebo["count"] < LEAST_PLACEBOS else verdict
     figure = f"they beat {placebo['beaten']} of {placebo['count']} shuffled copies"
+    figure += " (noise can hide strategy)" * (verdict == "No evidence")
     yield Line("Placebo", "Do the reports look strategic?", verdict, figure)
 
     held = figures["holdout"]

@@ -89,8 +89,8 @@ def placebo_verdict(placebo: Mapping[str, Any]) -> str:
             " pattern."
         )
     return (
-        f"No evidence of strategy. {result} This cannot rule out strategy that the model misses, or"
-        " that is small beside the noise."
+        f"No evidence of strategy. {result} This cannot rule out strategy: the test seldom finds"
+        " even a real one among forecast errors of a few percent."
     )
 
 

@@ -34,7 +34,7 @@ _FRONTIER_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Trials(Rows):
+class TriedSettings(Rows):
     mus: Floats
     #: The place among the margins.
     margins: Ints
@@ -142,14 +142,14 @@ class _Search:
         sizes = self._market.slots.reports.mean(axis=0)
         self._sizes = sizes / sizes.sum()
 
-    def run(self, budget: float) -> tuple[Trials, int]:
+    def run(self, budget: float) -> tuple[TriedSettings, int]:
         """The frontier, and the place on it of the best choice in the budget. μ = 0 always fits."""
         players = len(self._sizes)
         first = [self._try(np.zeros((1, players)), 0)]
         first += [
             self._try(self._starts(margin, budget), margin) for margin in range(len(self._tables))
         ]
-        tried, random = Trials.join(first), np.random.default_rng(self._market.settings.seed)
+        tried, random = TriedSettings.join(first), np.random.default_rng(self._market.settings.seed)
         for _ in range(_GENERATIONS):
             order = np.argsort(
                 np.where(tried.safe_costs <= budget, -tried.removed, np.inf), kind="stable"
@@ -166,10 +166,10 @@ class _Search:
             for margin in np.unique(margins).tolist():
                 mus = (parents.mus * np.exp(steps))[margins == margin]
                 children.append(self._try(self._within(mus, margin, budget), margin))
-            tried = Trials.join(children)
+            tried = TriedSettings.join(children)
         return self._frontier(tried, budget)
 
-    def _frontier(self, tried: Trials, budget: float) -> tuple[Trials, int]:
+    def _frontier(self, tried: TriedSettings, budget: float) -> tuple[TriedSettings, int]:
         tried = tried[np.lexsort((tried.mus.sum(axis=1), tried.safe_costs))]
         best, kept = self._steadiest(tried, budget), [0]
         for row in range(1, np.isfinite(tried.safe_costs).sum()):
@@ -177,7 +177,7 @@ class _Search:
                 kept.append(row)
         return tried[np.array(kept)], kept.index(best)
 
-    def _steadiest(self, tried: Trials, budget: float) -> int:
+    def _steadiest(self, tried: TriedSettings, budget: float) -> int:
         """Among the near best, those that stay so at other slopes; then the most even by size."""
         removed = np.where(tried.safe_costs <= budget, tried.removed, -np.inf)
         rows = np.flatnonzero(removed >= (1 - _NEAR_BEST) * removed.max())
@@ -203,10 +203,9 @@ class _Search:
         order = np.argsort(np.argsort(np.where(even[4] > 0, dearness, np.inf)))
         counts = np.unique(np.linspace(1, len(order), 6).round())
         ways = np.vstack([self._sizes, even[4] * (order < counts[:, None])])
-        costs = np.maximum(self._safe_costs(ways, margin), 1e-300)[:, None]
-        scaled = np.where(costs > 1e-12, ways / costs, 0.0) * (
-            0.995 * budget * _BUDGETS[:, None, None]
-        )
+        costs = self._safe_costs(ways, margin)[:, None]
+        per_cost = np.divide(ways, costs, out=np.zeros(ways.shape), where=costs > 1e-12)
+        scaled = per_cost * (0.995 * budget * _BUDGETS[:, None, None])
         return np.vstack([even, scaled.reshape(-1, len(order))])
 
     def _within(self, mus: Floats, margin: int, budget: float) -> Floats:
@@ -220,7 +219,7 @@ class _Search:
             sums.sum(axis=1) / self._bills.sum() + SAFETY * ratio_error(blocks, sums, self._bills)
         )
 
-    def _try(self, mus: Floats, margin: int) -> Trials:
+    def _try(self, mus: Floats, margin: int) -> TriedSettings:
         market, mus, slope = self._market, three_digits(mus), self._market.slope.value
         shifts, bills, left = self._tables[margin].equilibria(mus, slope)
         error = ratio_error(np.arange(len(self._counts)), mus @ self._net[margin], self._counts)
@@ -230,4 +229,4 @@ class _Search:
         sound &= shifts.max(axis=1) < 0.9 * self._reach
         costs = np.where(sound, self._safe_costs(mus, margin), np.inf)
         removed = np.nan_to_num(market.removed(shifts.sum(axis=1)))
-        return Trials(mus, np.full(len(mus), margin), shifts, removed, costs)
+        return TriedSettings(mus, np.full(len(mus), margin), shifts, removed, costs)

@@ -71,7 +71,7 @@ def bounds(
     scoring, strength = mechanism.rule, mechanism.mu
     if scoring is None:
         raise SettingsError(
-            "The bounds are about scoring rules, and linear is none. Choose a --rule."
+            f"The bounds are about scoring rules, and {mechanism.name} is none. Choose a --rule."
         )
     truthful, stack = with_truthful_past(run.fitted), day_ahead_stack(run.settings)
     exact = _Exact.join([_exact(one, mechanism, scoring) for one in truthful.choice_sets()])

@@ -137,9 +137,8 @@ def _responses(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart
         "responses",
         "Report, fitted demand and best response",
         "In today's market the line should pass through the dots: that is the fit. With the"
-        " penalty it moves"
-        " toward the fitted demand where the penalty deters. The panels of what is withheld show"
-        " the same as distances from the demand, where 0 is the truth.",
+        " penalty it moves toward the fitted demand where the penalty deters. The panels of what"
+        " is withheld show the same as distances from the demand, where 0 is the truth.",
         panels,
     )
 
@@ -156,10 +155,9 @@ def _market(run: Calibration, values: dict[tuple[str, str], Floats]) -> Chart:
         "market",
         "Imbalance and prices",
         "The imbalance is the load less all responses. Where the dashed line is lower, the"
-        " penalty has"
-        " moved energy from real time to the day-ahead market. Prices are the marginal unit's cost"
-        f" in the model's stacks, at the {run.settings.prices} price level; a dot within its ring"
-        " is a price that stays.",
+        " penalty has moved energy from real time to the day-ahead market. Prices are the marginal"
+        f" unit's cost in the model's stacks, at the {run.settings.prices} price level; a dot"
+        " within its ring is a price that stays.",
         [
             Panel("Imbalance", "Date", "MWh", both("imbalance_mwh")),
             Panel("Real-time price", "Date", _money(run, "MWh"), both("rt_price", stepped=True)),

@@ -17,6 +17,7 @@ from truebid.display import counted
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
 from truebid.models.intervals import ratio_interval, slope_interval
+from truebid.models.price_curve import gap_edges
 from truebid.settings import Settings
 
 _LEAST_SLOTS = 14
@@ -137,8 +138,7 @@ def _honest_shifts(slots: Slots, meters: Floats) -> Floats:
 
 def _quantile_capacities(gaps: Floats, units: int) -> list[float]:
     """Bins that hold equally many of the positive gaps: their quartiles, for four units."""
-    short = gaps[gaps > SAME_MWH]
-    edges = np.quantile(short if len(short) else np.abs(gaps), np.arange(1, units) / units)
+    edges = np.nan_to_num(gap_edges(gaps if gaps.max() > SAME_MWH else -gaps, units))
     return [float(size) for size in np.diff(edges, prepend=0.0)]
 
 

@@ -1,4 +1,4 @@
-"""The inferred demands against New England's meters. About eight minutes on two cores.
+"""The inferred demands against New England's meters. About five minutes on two cores.
 
     .venv/bin/python benchmarks/meters.py DATA [--hours 3,9,15,21] [--weights]
 

@@ -11,6 +11,8 @@ from truebid.models.arrays import SAME_MWH, Floats, Ints
 from truebid.models.kernels.compiler import kernel, lean_kernel
 
 _MOST_SWEEPS = 80
+#: Memory sets the pace, so one pass over it takes this many scenarios: half the default window.
+_BLOCK = 7
 
 
 class Facing(NamedTuple):
@@ -68,17 +70,17 @@ def mean_bills(
                         facing.reports[slot] + shifts[n] * total / facing.mean_total + fixed * known
                     )
                 _score(scenarios, cut, ones, edges, tables, codes, own)
-                _add_excess(references[0], own, 1.0, bills, 0)
+                _add_excess(references[:1], own, 1.0, bills, 0)
         for place in range(len(margins)):
             for n in range(count):
                 left = max(total - others * ratio[n], 0.0)
                 guess[n] = (1 - margins[place]) * (left if by_others[place] else share[n] * total)
-            for m in range(beliefs):
-                if facing.fixed_totals or not m:
-                    for n in range(count):
-                        cut[n] = guess[n] + fixed * facing.believed[slot, m]
-                    _score(scenarios, cut, ones, edges, tables, codes, own)
-                _add_excess(references[m], own, 1 / beliefs, bills, place + 1)
+            for m in range(beliefs if facing.fixed_totals else 1):
+                for n in range(count):
+                    cut[n] = guess[n] + fixed * facing.believed[slot, m]
+                _score(scenarios, cut, ones, edges, tables, codes, own)
+                alike = references[m : m + 1] if facing.fixed_totals else references
+                _add_excess(alike, own, 1 / beliefs, bills, place + 1)
     means = np.empty((rules, len(margins), count))
     for rule in range(rules):
         for place in range(len(margins)):
@@ -108,11 +110,18 @@ def _score(
             for n in range(len(cut)):
                 room[n] -= max(scenario - cut[n], 0.0) / len(scenarios)
         return
+    whole = len(scenarios) // _BLOCK * _BLOCK
     for edge in edges:
         for n in range(len(cut)):
             codes[n] *= len(scenarios) + 1
             room[n] = (cut[n] + edge + SAME_MWH) * scale[n]
-        for scenario in scenarios:
+        for first in range(0, whole, _BLOCK):
+            for n in range(len(cut)):
+                above = 0
+                for k in range(_BLOCK):
+                    above += room[n] < scenarios[np.uint64(first + k)]
+                codes[n] += above
+        for scenario in scenarios[whole:]:
             for n in range(len(cut)):
                 codes[n] += room[n] < scenario
     for rule in range(len(tables)):
@@ -122,9 +131,18 @@ def _score(
 
 @lean_kernel
 def _add_excess(references: Floats, own: Floats, weight: float, bills: Floats, place: int) -> None:
+    """`references` has the axes (beliefs, rules, shifts)."""
+    whole = len(references) // _BLOCK * _BLOCK
     for rule in range(len(own)):
-        for n in range(own.shape[1]):
-            bills[rule, place, n] += weight * max(references[rule, n] - own[rule, n], 0.0)
+        for m in range(0, whole, _BLOCK):
+            for n in range(own.shape[1]):
+                bill, mine = bills[rule, place, n], own[rule, n]
+                for k in range(_BLOCK):
+                    bill += weight * max(references[m + k, rule, n] - mine, 0.0)
+                bills[rule, place, n] = bill
+        for m in range(whole, len(references)):
+            for n in range(own.shape[1]):
+                bills[rule, place, n] += weight * max(references[m, rule, n] - own[rule, n], 0.0)
 
 
 @kernel

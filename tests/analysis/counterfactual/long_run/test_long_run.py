@@ -104,6 +104,16 @@ def test_the_compiled_bills_are_those_of_settle(metered, beliefs, rule, penalty,
     assert BillCurves(market, 1, [mechanism], margins).at(18, own)[0, 0] == approx(plain, abs=1e-9)
 
 
+@pytest.mark.parametrize("horizon", [3, 9, 20])
+def test_the_compiled_bills_hold_for_a_window_of_any_length(metered, horizon):
+    settings = metered.settings.replace(horizon=horizon)
+    run = replace(metered, fitted=replace(metered.fitted, settings=settings))
+    market, mechanism = standing_market(run, 0.1), mechanism_for(run, "log", 1.0)
+    plain = market.hourly_bills(mechanism, np.array([-12, 25, 30])).mean(axis=0)[1]
+    compiled = BillCurves(market, 1, [mechanism], np.zeros(1)).at(18, np.array([25.0]))
+    assert compiled.item() == approx(plain, abs=1e-9)
+
+
 def test_the_running_rule_bills_the_mean_gap_of_thirty_days(metered):
     table = metered.loads.table
     gaps = table["actual"] - table[["A", "B", "C"]].sum(axis=1)

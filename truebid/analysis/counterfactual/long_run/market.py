@@ -51,15 +51,15 @@ class StandingMarket:
     def __getitem__(self, rows: Flags) -> "StandingMarket":
         return replace(self, slots=self.slots[rows], meters=self.meters[rows])
 
-    @property
+    @cached_property
     def mean_gap(self) -> float:
         return float(self.slots.gaps.mean())
 
-    @property
+    @cached_property
     def mean_total(self) -> float:
         return float(self.slots.totals.mean())
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """The size of a shift that matters, in MWh."""
         return max(abs(self.mean_gap), rmse(self.slots.gaps) / 2, 1e-4 * self.mean_total)

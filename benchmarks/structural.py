@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/structural.py DATA [PART ...]
 
 The parts are the functions in PARTS, and all run by default: about half an hour on two cores. The
-method and its constants were developed on the seeds below 24, so these start far above.
+method and its constants were developed on the seeds below 200, so these start far above.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import truebid
 from truebid.calibrate.fit import resolve_for_fit
@@ -22,8 +23,9 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import planted
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
+from truebid.parallel.workers import serial_blas
 
-FIRST_SEED = 7000
+FIRST_SEED = 8000
 SIZES = {"A": 2600, "B": 1400, "C": 900}
 EIGHT = dict(zip("ABCDEFGH", (1200, 900, 700, 600, 500, 400, 350, 250), strict=True))
 ZONES = {"new": "America/New_York", "india": "Asia/Kolkata"}
@@ -128,11 +130,15 @@ def tests(_):
 
 
 def speed(_):
-    loads = market(0).loads
-    for name in ("by-slot", "structural") * 2:
-        start = time.perf_counter()
-        truebid.fit(loads, truebid.Settings(estimator=name))
-        print(f"A year, {name}: {time.perf_counter() - start:.1f} s")
+    seconds = {"by-slot": [], "structural": []}
+    for number in (0, *range(4)):
+        loads = market(number).loads
+        for name, times in seconds.items():
+            start = time.perf_counter()
+            truebid.fit(loads, truebid.Settings(estimator=name))
+            times.append(time.perf_counter() - start)
+    for name, (_, *times) in seconds.items():
+        print(f"A year, {name}: {np.mean(times):.1f} s, from {np.round(times, 1)}")
 
 
 def power(_):
@@ -147,6 +153,7 @@ def power(_):
 def harder(_):
     show("Two owners", 8, owners=2)
     show("Wrong costs", 8, {"real_time": {"costs": [60, 100, 130, 260]}})
+    show("200 days, with costs measured from prices", 8, days=200, prices=True)
     show("Eight players", 4, sizes=EIGHT)
 
 
@@ -157,19 +164,46 @@ def real_markets(data):
         yield file.stem, truebid.load(file, timezone=zone), zone
 
 
+def foreign_market(number):
+    """Honest reports that owe nothing to the simulator: weekends, wandering shares, biases, and
+    errors of 3% with heavy tails that fade from hour to hour."""
+    random, hours = np.random.default_rng([FIRST_SEED, number]), np.arange(24 * 365)
+
+    def fading(memory, columns):
+        shocks = random.standard_t(5, (len(hours), columns)) * np.sqrt(0.6 * (1 - memory**2))
+        return lfilter([1], [1, -memory], shocks, axis=0)
+
+    shape = 1 + 0.2 * np.sin(np.pi * hours / 24) ** 2 - 0.08 * (hours // 24 % 7 > 4)
+    drift = 0.04 * fading(0.99, 1) + 0.02 * fading(0.999, 3) + 0.005 * fading(0.5, 3)
+    demands = shape[:, None] * random.dirichlet([6, 5, 4]) * 4500 * np.exp(drift)
+    errors = 0.015 * fading(0.93, 1) + 0.026 * fading(0.9, 3) + random.normal(0, 0.005, 3)
+    table = pd.DataFrame(demands * np.exp(errors), columns=list(SIZES))
+    times = pd.date_range("2031-01-01", periods=len(hours), freq="h", tz="UTC")
+    return truebid.load(table.assign(time=times, actual=demands.sum(axis=1)))
+
+
+def planted_on(name, panel_for, total):
+    def named(number):
+        real = panel_for(number)
+        hours, owner = planted(real, FIRST_SEED + number)
+        panel = Panel.of(hours, real.settings)
+        test = strategy_test(*halves(panel), Workers(1))
+        owners = estimate(panel, test, Workers(1))[0].owners
+        return test.evidence, owners[owner], np.delete(owners, owner).any()
+
+    found, right, wrong = np.sum(Workers().map(named, [(n,) for n in range(total)]), axis=0)
+    print(f"Of {total} planted on {name}: {found} found, {right} owners named, {wrong} non-owners")
+
+
+def foreign(_):
+    planted_on("another kind of market", lambda n: panel_of(foreign_market(n)), 10)
+    print("Its honest markets accused:", count(lambda n: finds_strategy(foreign_market(n)), 10))
+
+
 def plantings(data):
     for name, loads, zone in list(real_markets(data))[:2]:
         real = panel_of(loads, timezone=zone)
-
-        def named(number, real=real):
-            hours, owner = planted(real, FIRST_SEED + number)
-            panel = Panel.of(hours, real.settings)
-            test = strategy_test(*halves(panel), Workers(1))
-            owners = estimate(panel, test, Workers(1))[0].owners
-            return test.evidence, owners[owner], np.delete(owners, owner).any()
-
-        found, right, wrong = np.sum(Workers().map(named, [(n,) for n in range(4)]), axis=0)
-        print(f"Of 4 planted on {name}: {found} found, {right} owners named, {wrong} non-owners")
+        planted_on(name, lambda _, real=real: real, 4)
 
 
 def real(data):
@@ -179,7 +213,9 @@ def real(data):
         print(name, {key: value for key, value in figures.items() if key != "verdict"}, flush=True)
 
 
-PARTS = {one.__name__: one for one in (recovery, tests, speed, power, harder, plantings, real)}
+PARTS = {
+    one.__name__: one for one in (recovery, tests, speed, foreign, power, harder, plantings, real)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -187,4 +223,5 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*")
     arguments = parser.parse_args()
     for part in arguments.parts or PARTS:
-        PARTS[part](arguments.data)
+        with serial_blas():
+            PARTS[part](arguments.data)

@@ -56,3 +56,11 @@ def test_a_worker_without_truebid_and_no_worker_at_all_are_named(market, tmp_pat
         with pytest.raises(SettingsError, match=r"No worker.*remains.*--resume"):
             truebid.fit(market.loads, progress=lambda done, _: done and cluster.scale(0), **remote)
         assert list((tmp_path / "parts").glob("part-*"))
+
+
+@pytest.mark.slow
+def test_a_cluster_brings_back_a_structural_fit_with_its_estimates(market):
+    settings = market.settings.replace(estimator="structural")
+    with distributed.LocalCluster(n_workers=1, processes=False, **OPTIONS) as cluster:
+        remote = truebid.fit(market.loads, settings, scheduler=cluster.scheduler_address)
+    assert remote.structural.table.equals(truebid.fit(market.loads, settings).structural.table)

@@ -55,3 +55,10 @@ def test_a_bad_study_is_refused_before_any_fit(tmp_path, old, new, message):
     (tmp_path / "study.toml").write_text(STUDY.replace(old, new))
     with pytest.raises(SettingsError, match=message):
         truebid.batch(tmp_path / "study.toml")
+
+
+def test_a_variant_may_be_the_structural_fit(market, tmp_path):
+    market.loads.table.to_parquet(tmp_path / "hours.parquet")
+    (tmp_path / "study.toml").write_text(STUDY.replace("horizon = 7", 'estimator = "structural"'))
+    truebid.batch(tmp_path / "study.toml")
+    assert truebid.open_run(tmp_path / "runs" / "mine-short").structural.owners == ()

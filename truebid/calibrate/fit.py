@@ -21,6 +21,7 @@ from truebid.observed.defaults import assumed_costs, resolve
 from truebid.observed.hours import Hours, complete_hours, player_names
 from truebid.observed.slots import Slots, require_slots, with_windows
 from truebid.parallel import Progress, Workers
+from truebid.parallel.workers import serial_blas
 from truebid.penalties.registry import penalty_of, with_default_mu
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
@@ -79,7 +80,8 @@ def fit_with(
     require_slots(slots, hours, settings)
     if saved:
         saved.begin(slots, settings)
-    solution = _solve(slots, estimator, workers, saved, progress)
+    with serial_blas():
+        solution = _solve(slots, estimator, workers, saved, progress)
 
     failed = solution.failed
     if failed.all():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from truebid.models.intervals import slope_interval
 
 #: Each cost lies above the one before by at least this share of the spreads' range.
 _LEAST_RISE = 0.01
+#: A step may stand between any two of this many equally full bins.
+_FINE_BINS = 50
 
 
 def gap_edges(gaps: Floats, bins: int) -> Floats:
@@ -26,6 +29,8 @@ class PriceCurve:
     seconds: Ints
     gaps: Floats
     spreads: Floats
+    #: The bins end where the spread steps up most, and not at the gaps' quarters.
+    at_steps: bool = False
 
     @cached_property
     def slope(self) -> tuple[float, float, float]:
@@ -38,11 +43,23 @@ class PriceCurve:
 
     @cached_property
     def edges(self) -> Floats:
-        return np.append(SAME_MWH, gap_edges(self.gaps, 4))
+        return np.append(SAME_MWH, self._steps() if self.at_steps else gap_edges(self.gaps, 4))
+
+    def _steps(self) -> Floats:
+        """The three edges of the step function with the least squared error."""
+        fine, short = gap_edges(self.gaps, _FINE_BINS), self.gaps > SAME_MWH
+        places = np.searchsorted(fine, self.gaps[short])
+        counts, sums = (
+            np.append(0, np.bincount(places, weights, _FINE_BINS).cumsum())
+            for weights in (None, self.spreads[short])
+        )
+        cuts = np.array([(0, *one, _FINE_BINS) for one in combinations(range(1, _FINE_BINS), 3)])
+        explained = np.diff(sums[cuts]) ** 2 / np.maximum(np.diff(counts[cuts]), 1)
+        return floats(fine[cuts[explained.sum(axis=1).argmax(), 1:-1] - 1])
 
     @cached_property
     def bins(self) -> Ints:
-        """Each hour's: 0 for a surplus, and 1 to 4 for the quarters of the positive gaps."""
+        """Each hour's: 0 for a surplus, and 1 to 4 for the positive gaps."""
         return np.asarray((self.gaps[:, None] > self.edges).sum(axis=1), dtype=np.int64)
 
     def rising_spreads(self) -> Floats | None:

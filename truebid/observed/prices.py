@@ -4,6 +4,8 @@ Responses depend only on differences of prices. So the stacks keep their costs, 
 wherever money is shown.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from truebid.data_sources.loads import Loads
@@ -93,6 +95,19 @@ def with_prices(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         return settings
     if (spreads := measured_spreads(hours, settings)) is None:
         return settings if own_costs else _at_price_scale(settings, price_scale(hours, settings))
+    return _with_spreads(settings, hours, spreads)
+
+
+def with_stepped_costs(settings: Settings, hours: Hours) -> Settings:
+    """Measured costs from between the price curve's own steps, where the units' edges should be."""
+    curve = hours.price_curve()
+    if not (curve and has_measured_costs(hours, settings)):
+        return settings
+    spreads = replace(curve, at_steps=True).rising_spreads()
+    return settings if spreads is None else _with_spreads(settings, hours, spreads)
+
+
+def _with_spreads(settings: Settings, hours: Hours, spreads: Floats) -> Settings:
     costs = usual_price(hours, settings) + spreads
     # The top cost scales the fit, so no cost may be negative. The level takes this lift out again.
     if lift := max(-costs[0], 0.0):

@@ -1,6 +1,7 @@
 """Run independent tasks on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -23,6 +24,15 @@ def part_of(progress: Progress | None, start: float, end: float) -> Progress:
             progress(int(STEPS * share), STEPS)
 
     return advance
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Between small products, BLAS's idle threads spin on the cores that the workers need."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from truebid.analysis.counterfactual.compare import Comparison, compare
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
-from truebid.display import Block, Shown
+from truebid.display import Block, Shown, Table, number, percent
 from truebid.output.answers import study_summary
 from truebid.output.run_folder import require_free
 from truebid.parallel import Progress
 from truebid.settings import SearchSettings, Settings
 from truebid.workflows.whole_study import REPORT, calibrate_and_report
 
-_SETTINGS = Settings(hours=(7, 11, 15, 19), search=SearchSettings(starts=2))
+_SETTINGS = Settings(hours=tuple(range(6, 22)), search=SearchSettings(starts=2))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,33 @@ class Demo(Shown):
     report: Path
 
     def _blocks(self) -> list[Block]:
-        return [*study_summary(self.run), f"Run folder:\n  {self.folder}\nReport:\n  {self.report}"]
+        where = f"Run folder:\n  {self.folder}\nReport:\n  {self.report}"
+        return [*study_summary(self.run), *_against_truth(self.market, self.run), where]
+
+
+def _against_truth(market: SyntheticMarket, run: Calibration) -> list[Block]:
+    if not (run.structural and run.structural.identified):
+        return []
+    withheld = (market.forecasts - market.loads.table[list(run.players)]).mean()
+    rows = []
+    for one in run.structural.table.to_dict("records"):
+        name, unit, shown = one["player"], one["unit"], number
+        if one["quantity"] == "capacity_mwh":
+            title, truth = f"Unit {unit}'s capacity (MWh)", market.capacities[unit - 1]
+        elif one["quantity"] == "withheld_mwh":
+            title, truth = f"{name} withholds (MWh)", withheld[name]
+        elif one["quantity"] == "share" and unit == 1:
+            title, truth, shown = (
+                f"{name}'s share of unit 1",
+                market.shares["share_1"][name],
+                percent,
+            )
+        else:
+            continue
+        cells = [shown(value, 0) for value in (truth, one["estimate"], one["low"], one["high"])]
+        rows.append([title, *cells[:2], " to ".join(cells[2:])])
+    headings = ["", "Truth", "Estimate", "90% interval"]
+    return [Table("The simulated truth, which the fit did not see", headings, rows)]
 
 
 def demo(
@@ -73,7 +99,13 @@ def demo(
     folder = Path(out) if out else next(name for name in names if force or not name.exists())
     require_free(folder, force=force)
     market = synthetic_market(
-        days=84, forecast_error=0.02, settings=_SETTINGS, seed=seed, prices=True, meters=True
+        days=182,
+        forecast_error=0.03,
+        window="complete",
+        settings=_SETTINGS,
+        seed=seed,
+        prices=True,
+        meters=True,
     )
     settings = market.settings.replace(seed=seed)
     run = calibrate_and_report(

@@ -26,17 +26,24 @@ def test_the_kernel_withholds_what_the_exact_best_response_does(market, seed):
     capacities = random.uniform(30, 110, 3)
     types = random.dirichlet(np.ones(4), (3, 2))
     offsets = random.uniform(-0.01, 0.04, (3, 2, 1))
-    theory = expectations.Theory("complete", capacities, types[..., :3], np.ones((3, 2)), 0.0)
-    arrays = panel.arrays["complete"]
-    compiled, _ = expectations._withholding(panel, arrays, panel.usual, theory, offsets)
+    repricing = random.uniform(-0.3, 0.3, 4) * seed
+    spreads, pull = random.uniform(1, 2, (3, 2)), 0.5
+    theory = expectations.Theory(
+        "complete", capacities, types[..., :3], spreads, 0, pull, repricing
+    )
+    leans = vars(panel)["leans"] = random.normal(0, 0.005, (len(panel), 3, 2))
+    compiled, _ = expectations._withholding(panel, slice(None), panel.usual, theory, offsets)
 
+    surplus, *costs = expectations.repriced(settings, repricing).tolist()
+    settings = settings.replace(real_time={"costs": costs, "surplus_price": surplus})
     plain_market = market_of(settings, day_ahead_stack(settings).capacities, capacities)
     beliefs = slots.beliefs(settings)
     for kind in range(2):
-        forecasts = (panel.usual + offsets[:, kind, 0]) * slots.totals[:, None]
+        moves = offsets[:, kind, 0] + pull * spreads[:, kind] * leans[..., 0]
+        forecasts = (panel.usual + moves) * slots.totals[:, None]
         player = Player(forecasts, valuation_floor(settings), types[:, kind])
         withheld = forecasts - best_responses(plain_market, beliefs, player)[0]
-        assert withheld.mean() > 10
+        assert withheld.mean() > 5
         misses = np.abs(compiled[:, kind].T * slots.totals[:, None] - withheld)
         # Single precision may break a near tie the other way.
         assert np.mean(misses < 0.01) > 0.99
@@ -83,3 +90,19 @@ def test_the_two_kinds_of_error_swap_the_forecast_and_the_demand():
     )
     with pytest.raises(truebid.SettingsError, match="Unknown error_in"):
         truebid.synthetic_market(error_in="meter")
+
+
+def test_a_repricing_moves_the_cheapest_cost_and_all_rises_but_the_second():
+    repricing = np.array([0.2, np.log(0.5), np.log(2), 0.0])
+    # From 0, 40, 90, 140, 200, whose mean rise is 50.
+    assert expectations.repriced(truebid.Settings(), repricing) == pytest.approx(
+        [30, 50, 100, 200, 260]
+    )
+
+
+def test_observed_prices_give_the_costs_between_the_true_edges():
+    market = truebid.synthetic_market(days=90, forecast_error=0.03, strategic=False, prices=True)
+    settings = panel_of(market.loads, truebid.Settings()).settings
+    stack = settings.real_time
+    rises = np.diff([stack.surplus_price, *stack.costs])
+    assert rises == pytest.approx([40, 50, 50, 60], abs=8)

@@ -61,3 +61,29 @@ def test_a_short_run_says_that_it_cannot_tell(market):
     assert (shares["low"].max(), shares["high"].min()) == (0, 1)
     assert "no owner is named" in " ".join(str(run.structural).split())
     assert "Too short to tell" in str(truebid.check(run, only="strategy"))
+
+
+@pytest.mark.slow
+def test_the_check_of_a_structural_run_takes_the_test_that_its_fit_made(strategic, monkeypatch):
+    monkeypatch.setattr(strategy.evidence, "strategy_test", None)
+    assert truebid.check(strategic[1], only="strategy").to_dict()["strategy"]["evidence"]
+
+
+@pytest.mark.slow
+def test_two_players_and_two_units_fit_alike_on_the_reference_backend():
+    settings = STRUCTURAL.replace(hours="8-19", real_time={"costs": [90, 200]})
+    market = truebid.synthetic_market(
+        days=140,
+        window="complete",
+        sizes={"A": 1500, "B": 900},
+        capacities=[50],
+        settings=settings,
+        forecast_error=0.02,
+    )
+    fast, reference = (
+        truebid.fit(market.loads, settings.replace(backend=name)).structural
+        for name in ("fast", "reference")
+    )
+    assert fast.owners == reference.owners == ("B",)
+    assert fast.table["estimate"][0] == pytest.approx(50, rel=0.1)
+    assert reference.table["estimate"][0] == pytest.approx(fast.table["estimate"][0], rel=0.03)

@@ -14,6 +14,7 @@ from truebid.calibrate.calibration import Calibration, penalty_for
 from truebid.calibrate.registry import estimator_of
 from truebid.errors import Obstacle, SettingsError, suggest
 from truebid.parallel import Progress, Workers, part_of
+from truebid.parallel.workers import serial_blas
 from truebid.settings import limits
 from truebid.settings.parsing import as_share, parse_names
 from truebid.storage.stored_run import as_run
@@ -100,6 +101,7 @@ def _result(name: str, exam: Examination, progress: Progress) -> Finding | None:
     try:
         if reason := estimator_of(exam.run.settings).cannot_serve.get(name):
             raise Obstacle(reason)
-        return run_check(exam, progress)
+        with serial_blas():
+            return run_check(exam, progress)
     except Obstacle as obstacle:
         return NotApplicable(kind.title, kind.question, obstacle.cause.rstrip("."))

@@ -11,7 +11,7 @@ from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import finds_planted
-from truebid.calibrate.structural.result import Structural
+from truebid.calibrate.structural.result import Estimates, Structural
 from truebid.display import number, sentences
 from truebid.parallel import Progress, part_of
 
@@ -89,11 +89,13 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
     weeks = len(set(panel.weeks.tolist()))
     if (halves := evidence.halves(panel)) is None:
         return Strategy(weeks)
-    test = evidence.strategy_test(*halves, exam.workers)
+    own = exam.run.fitted.solution.estimates
+    made = Estimates.loads(own).test if own else None
+    test = evidence.Test(**made) if made else evidence.strategy_test(*halves, exam.workers)
     figures = test.evidence, test.coefficient, test.std_error, test.p_value, test.null_scale
     if test.evidence:
-        fit = exam.run.structural if exam.run.fitted.solution.estimates else None
-        fit = fit or Structural(estimate(panel, test, exam.workers)[0], exam.run.players)
+        estimates = Estimates.loads(own) if made else estimate(panel, test, exam.workers)[0]
+        fit = Structural(estimates, exam.run.players)
         return Strategy(weeks, *figures, structural=fit.to_dict())
     tasks = [(panel, number, test.null_scale) for number in range(_PLANTINGS)]
     found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.1, 1))

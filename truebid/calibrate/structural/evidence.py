@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
@@ -30,8 +31,11 @@ class Test:
     weeks: int
     #: How many times as large as it should be the t of a decoy is on this market; at least 1.
     null_scale: float
-    #: The fit to the first half.
-    point: Point
+    #: The fit to the first half. A stored test has none.
+    point: Point | None = None
+
+    def figures(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "point"}
 
     @property
     def p_value(self) -> float:

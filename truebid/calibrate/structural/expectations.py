@@ -8,8 +8,9 @@ from scipy.special import ndtri
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for
 from truebid.calibrate.structural import kernels
 from truebid.calibrate.structural.panel import Panel
-from truebid.models.arrays import Floats, floats, packed
+from truebid.models.arrays import Floats, Ints, floats, packed
 from truebid.models.kernels.sweep import workspace
+from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
 _SAMPLE_SLOTS, _GRID = 512, 24
@@ -28,6 +29,25 @@ class Theory:
     spreads: Floats
     #: From 0, if players scale their beliefs to their own load forecast, to 1 if they know it.
     foresight: float
+    #: A day's forecasts lean this part of `spreads` times as far as its reports: about 1 where
+    #: the forecasts' errors last all day, and 0 where they do not.
+    pull: float
+    #: How the real-time costs differ from the run's, as `repriced` takes it.
+    repricing: Floats
+
+
+def repriced(settings: Settings, repricing: Floats) -> Floats:
+    """The surplus price and the real-time costs, moved by one number for each unit.
+
+    The first moves the cheapest unit's cost, in mean rises. The others are logarithms of factors
+    on the rises, from the surplus price up. The second rise stays, since no scale moves a report.
+    """
+    costs = floats([settings.real_time.surplus_price, *settings.real_time.costs])
+    if not repricing.any():
+        return costs
+    rises = np.diff(costs) * np.exp(np.insert(repricing[1:], min(1, len(repricing) - 1), 0.0))
+    cheapest = costs[1] + repricing[0] * np.diff(costs).mean()
+    return floats(cheapest - rises[0] + np.cumsum([0.0, *rises]))
 
 
 def expected_withholding(panel: Panel, theory: Theory, forecasts: int) -> Floats:
@@ -37,7 +57,7 @@ def expected_withholding(panel: Panel, theory: Theory, forecasts: int) -> Floats
     quantiles = ndtri((np.arange(forecasts) + 0.5) / forecasts)
     means = _mean_offsets(panel, usual, theory, deviations)
     offsets = means[..., None] + deviations[..., None] * quantiles / quantiles.std()
-    by_slot, _ = _withholding(panel, panel.arrays[theory.window], usual, theory, offsets)
+    by_slot, _ = _withholding(panel, slice(None), usual, theory, offsets)
     return np.moveaxis(by_slot, -1, 0)
 
 
@@ -45,10 +65,9 @@ def _mean_offsets(panel: Panel, usual: Floats, theory: Theory, deviations: Float
     """How far each type's forecasts must lie above its usual report, for it to report just that."""
     count = min(max(len(panel) // 16, 64), _SAMPLE_SLOTS, len(panel))
     rows = np.linspace(0, len(panel) - 1, count).astype(np.int64)
-    sample = SlotArrays(*(one[rows] for one in panel.arrays[theory.window]))
     most = (theory.capacities.sum() + panel.gap_deviation) / panel.slots.totals.mean()
     grids = np.linspace(-3 * deviations, most + 3 * deviations, _GRID, axis=-1)
-    reported = grids - _withholding(panel, sample, usual[rows], theory, grids)[1]
+    reported = grids - _withholding(panel, rows, usual, theory, grids)[1]
     widths = np.maximum(deviations, (grids[..., 1] - grids[..., 0]) / 2)[..., None, None]
     weights = np.exp(-0.5 * ((grids[..., None] - grids[..., None, :]) / widths) ** 2)
     smoothed = (weights @ reported[..., None])[..., 0] / weights.sum(axis=-1)
@@ -58,9 +77,22 @@ def _mean_offsets(panel: Panel, usual: Floats, theory: Theory, deviations: Float
 
 
 def _withholding(
-    panel: Panel, slots: SlotArrays, usual: Floats, theory: Theory, offsets: Floats
+    panel: Panel, rows: Ints | slice, usual: Floats, theory: Theory, offsets: Floats
 ) -> tuple[Floats, Floats]:
-    prices = prices_for(panel.settings)
+    slots = SlotArrays(*(one[rows] for one in panel.arrays[theory.window]))
+    leans = panel.leans[rows] @ [1 - theory.foresight, theory.foresight]
+    pulls = np.broadcast_to(theory.pull * theory.spreads, theory.types.shape[:2])
+    costs = repriced(panel.settings, theory.repricing)
+    prices = prices_for(panel.settings)._replace(
+        surplus=float(costs[0]), real_time=packed(costs[1:])
+    )
     scratch = workspace(slots.others.shape[2], slots.scenarios.shape[2], prices)
-    arrays = packed(usual), packed(offsets), packed(theory.types), packed(theory.capacities)
+    arrays = (
+        packed(usual[rows]),
+        packed(offsets),
+        packed(leans.T),
+        packed(pulls),
+        packed(theory.types),
+        packed(theory.capacities),
+    )
     return kernels.withholding(slots, *arrays, valuation_floor(panel.settings), prices, *scratch)

@@ -26,6 +26,8 @@ def withholding(
     slots: SlotArrays,
     usual: Floats,
     offsets: Floats,
+    leans: Floats,
+    pulls: Floats,
     types: Floats,
     capacities: Floats,
     valuation: float,
@@ -33,9 +35,10 @@ def withholding(
     work: Floats,
     tags: Ints,
 ) -> tuple[Floats, Floats]:
-    """Forecast less best response, as a share of the load, where a forecast is (usual + offset)·D.
+    """Forecast less best response, as a share of the load, at forecasts of (usual + offset)·D.
 
-    `offsets` has the axes (players, types, forecasts) and `types` (players, types, units). The
+    Each is moved further by pull·lean·D. The axes of `offsets` are (players, types, forecasts), of
+    `leans` (players, slots), of `pulls` (players, types), of `types` (players, types, units). The
     results are the means over the forecasts, (players, types, slots), and those over the slots.
     """
     players, kinds, count = offsets.shape
@@ -50,7 +53,7 @@ def withholding(
     losses = np.zeros(len(prices.real_time) + len(prices.day_ahead), np.float32)
     no_shares, profits = np.zeros(len(prices.real_time)), np.zeros(_BLOCK, np.float32)
     for i in range(players):
-        highest = offsets[i].max()
+        highest, least_pull, most_pull = offsets[i].max(), pulls[i].min(), pulls[i].max()
         for first in range(0, len(usual), _BLOCK):
             size, most = min(_BLOCK, len(usual) - first), 0
             segments[:, START] = _FAR
@@ -58,7 +61,8 @@ def withholding(
                 slot = first + n
                 others, scenarios = slots.others[slot, i], slots.scenarios[slot, i]
                 origin = usual[slot, i] * slots.totals[slot]
-                cap = max(origin + highest * slots.totals[slot], TICK)
+                lean = max(least_pull * leans[i, slot], most_pull * leans[i, slot])
+                cap = max(origin + (highest + lean) * slots.totals[slot], TICK)
                 day_ahead = slots.day_ahead[slot]
                 points = sweep.find_breakpoints(
                     others, scenarios, day_ahead, capacities, cap, work, tags
@@ -86,7 +90,15 @@ def withholding(
                     owned += types[i, kind, unit - 1] * capacities[unit - 1]
                     rise = prices.real_time[unit] - prices.real_time[unit - 1]
                     losses[unit] = rise * owned / slots.scenarios.shape[2]
-                _begin(offsets[i, kind], totals, lowest, forecasts, best)
+                _begin(
+                    offsets[i, kind],
+                    pulls[i, kind],
+                    leans[i, first:],
+                    totals,
+                    lowest,
+                    forecasts,
+                    best,
+                )
                 _add_profits(segments[:most], passed, losses, profits)
                 _respond(segments[: most + most % 2], forecasts, best, spare)
                 _add_up(forecasts, best[1], totals, by_slot[i, kind, first:], by_forecast[i, kind])
@@ -121,11 +133,21 @@ def _list_segments(
 
 
 @vector_kernel
-def _begin(offsets: Floats, totals: Floats, usual: Floats, forecasts: Singles, best: Best) -> None:
+def _begin(
+    offsets: Floats,
+    pull: float,
+    leans: Floats,
+    totals: Floats,
+    usual: Floats,
+    forecasts: Singles,
+    best: Best,
+) -> None:
     utilities, reports = best
     for place in range(len(offsets)):
         for n in range(len(totals)):
-            forecasts[place, n] = max(offsets[place] * totals[n], 2 * TICK - usual[n] * totals[n])
+            forecasts[place, n] = max(
+                (offsets[place] + pull * leans[n]) * totals[n], 2 * TICK - usual[n] * totals[n]
+            )
         for n in range(len(totals)):
             utilities[place, n], reports[place, n] = -_FAR, forecasts[place, n]
 

@@ -9,6 +9,7 @@ from truebid.calibrate.kernel_inputs import SlotArrays, slot_arrays
 from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, floats
 from truebid.models.intervals import weeks_of
 from truebid.observed import Hours, Slots, with_windows
+from truebid.observed.prices import with_stepped_costs
 from truebid.settings import Settings
 
 WINDOWS = ("complete", "retained")
@@ -16,6 +17,8 @@ WINDOWS = ("complete", "retained")
 _DAILY = 0.9
 #: A player's long memory of its own share, in windows.
 _LONG = 6
+#: With fewer slots, a day's mean is too much the slot's own report.
+_LEAST_DAY = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,9 @@ class Panel:
         if len(retained) >= 0.7 * len(complete) > 0:
             windows = {"complete": complete[retained.rows_in(complete)], "retained": retained}
         means = _trailing_means(hours, _LONG * settings.horizon)
-        return cls(windows, settings, means[windows["complete"].rows_in(hours)])
+        return cls(
+            windows, with_stepped_costs(settings, hours), means[windows["complete"].rows_in(hours)]
+        )
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -66,7 +71,8 @@ class Panel:
             shares = 2 * self.usual[:, None] - _of_load(slots)
             windows[kind] = replace(slots, past_reports=shares * slots.past_totals[..., None])
         mirror = Panel(windows, self.settings, self.long_means)
-        vars(mirror).update(usual=self.usual, surprise=self.surprise, volatility=self.volatility)
+        for name in ("usual", "surprise", "leans", "volatility"):
+            vars(mirror)[name] = getattr(self, name)
         return mirror
 
     @cached_property
@@ -87,10 +93,25 @@ class Panel:
         return floats(terms @ np.linalg.lstsq(terms, self.shares - self.usual, rcond=None)[0])
 
     @cached_property
+    def leans(self) -> Floats:
+        """How far above its usual share a player reports on the slot's day, (slots, players, 2).
+
+        Errors last all day, so this tells where its forecasts lie. The first is in shares of all
+        reports, and the second in shares of the load.
+        """
+        above = np.stack([self._above_usual_size, self.shares - self.usual - self.surprise], -1)
+        means, counts = self._day_means(above.reshape(len(self), -1))
+        return floats(means * (counts >= _LEAST_DAY)).reshape(above.shape)
+
+    @cached_property
     def volatility(self) -> Floats:
-        """The deviation of each player's share of all reports from its usual one."""
+        """The deviation of each player's share of all reports from the day's."""
+        return floats(np.maximum((self._above_usual_size - self.leans[..., 0]).std(axis=0), 1e-5))
+
+    @property
+    def _above_usual_size(self) -> Floats:
         usual = self.usual / np.maximum(self.usual.sum(axis=1, keepdims=True), 1e-300)
-        return floats(np.maximum((self.slots.sizes - usual).std(axis=0), 1e-5))
+        return floats(self.slots.sizes - usual)
 
     @cached_property
     def gap_deviation(self) -> float:
@@ -117,6 +138,7 @@ class Panel:
     def _controls(self) -> Floats:
         """They stand for any honest way of forecasting. Without rich ones, real data mislead."""
         slots, past = self.slots, _of_load(self.slots)
+        angles = 2 * np.pi * slots.clock_hours / 24
         columns = [
             self.long_means,
             *(past[:, -count:].mean(axis=1) for count in (1, 3, past.shape[1])),
@@ -125,6 +147,9 @@ class Panel:
             np.quantile(past.sum(axis=2), [0.1, 0.5, 0.9], axis=1).T,
             *self._load_changes(),
             1 / slots.totals,
+            self.leans,
+            # A day's error may weigh more on some hours than on others.
+            self.leans[..., :1] * np.stack([np.sin(angles), np.cos(angles)], -1)[:, None],
         ]
         if "retained" in self.windows:
             columns.append(_of_load(self.windows["retained"]).mean(axis=1))
@@ -137,12 +162,17 @@ class Panel:
         return load - past[:, -1], load - past.mean(axis=1)
 
     def _within_day(self, columns: Floats) -> Floats:
+        means, counts = self._day_means(columns)
+        # A day of few hours has less of a lasting error to take off, and a lone hour none.
+        taken = 1 - 1 / np.sqrt(1 + (counts - 1) * ((1 - _DAILY) ** -2 - 1) / 23)
+        return floats(columns - taken * means)
+
+    def _day_means(self, columns: Floats) -> tuple[Floats, Ints]:
+        """For each slot, the means over its day, and that day's number of slots."""
         starts = np.flatnonzero(np.diff(self.slots.days, prepend=-1))
         counts = np.diff(starts, append=len(self))
         means = np.add.reduceat(columns, starts) / counts[:, None]
-        # A day of few hours has less of a lasting error to take off, and a lone hour none.
-        taken = 1 - 1 / np.sqrt(1 + (counts - 1) * ((1 - _DAILY) ** -2 - 1) / 23)
-        return floats(columns - (taken[:, None] * means).repeat(counts, axis=0))
+        return means.repeat(counts, axis=0), counts.repeat(counts)[:, None]
 
 
 def precision(residuals: Floats) -> Floats:

@@ -21,8 +21,9 @@ from truebid.parallel import Workers
 
 FORECASTS = 24
 # Withholding is jagged in every unknown, so its slopes are taken over wide steps: in a share, in
-# foresight, and in the logarithms of a capacity and of a spread.
-_SHARE_STEP, _FORESIGHT_STEP, _CAPACITY_STEP, _SPREAD_STEP = 0.1, 0.25, 0.08, 0.15
+# foresight and pull, in the logarithms of a capacity and of a spread, and in a repricing.
+_SHARE_STEP, _PART_STEP, _CAPACITY_STEP, _SPREAD_STEP = 0.1, 0.25, 0.08, 0.15
+_COST_STEP, _MOST_REPRICING = 0.2, 1.5
 #: λ may pass 1 by chance. Held to 1, that chance would show as shares.
 _MOST_STRATEGIC = 1.5
 #: The farthest that one step moves any unknown.
@@ -49,21 +50,22 @@ def refine(linear: "Linearised", pinned: Flags, steps: int) -> "Linearised":
 class Linearised:
     """The regression around one point.
 
-    The unknowns stand in one vector: the logarithms of the capacities, the foresight, and then for
-    each player its shares, the logarithm of its spread, and λ.
+    The unknowns stand in one vector: the logarithms of the capacities, the foresight, the pull, the
+    repricing if `costs_free`, and then each player's shares, the logarithm of its spread, and λ.
     """
 
-    def __init__(self, panel: Panel, point: Point, workers: Workers) -> None:
-        self.panel, self.point, self.workers = panel, point, workers
+    def __init__(self, panel: Panel, point: Point, workers: Workers, costs_free: bool) -> None:
+        self.panel, self.point, self.workers, self.costs_free = panel, point, workers, costs_free
         self.players, self.units = point.shares.shape
-        self.common = self.units + 1
+        self.repricing = point.repricing if costs_free else np.empty(0)
+        self.common = self.units + 2 + len(self.repricing)
         #: Each player's withholding at λ = 1, as a share of the load.
         self.withheld = expected_withholding(panel, point.theory(), FORECASTS)[..., 0]
         self.residuals = panel.outcomes + panel.unexplained(self.withheld) * point.strategic
         self.weights = precision(self.residuals)
 
     def at(self, point: Point) -> "Linearised":
-        return Linearised(self.panel, point, self.workers)
+        return Linearised(self.panel, point, self.workers, self.costs_free)
 
     def by_player(self, unknowns: NDArray[Any]) -> NDArray[Any]:
         """A view of the players' own unknowns on the last axis, as (..., players, own)."""
@@ -76,7 +78,9 @@ class Linearised:
         tasks = [(self.panel, theory, FORECASTS) for theory in theories]
         own, *common = self.workers.map(expected_withholding, tasks)
         ends = np.concatenate([*common, own], axis=-1)
-        steps = np.append(np.full(self.units, _CAPACITY_STEP), _FORESIGHT_STEP)
+        steps = np.repeat(
+            [_CAPACITY_STEP, _PART_STEP, _COST_STEP], [self.units, 2, len(self.repricing)]
+        )
         widths = np.column_stack([np.tile(2 * steps, (self.players, 1)), self._own_widths])
         return floats((ends[..., 1::2] - ends[..., ::2]) / widths)
 
@@ -107,9 +111,9 @@ class Linearised:
 
     @cached_property
     def scores(self) -> Floats:
-        """Each week's pull on each unknown."""
-        pulls = -self._unexplained * (self.residuals @ self.weights)[..., None]
-        sums = block_sums(self.panel.weeks, np.moveaxis(pulls, 0, -1))
+        """Each week's score for each unknown."""
+        terms = -self._unexplained * (self.residuals @ self.weights)[..., None]
+        sums = block_sums(self.panel.weeks, np.moveaxis(terms, 0, -1))
         return floats(np.einsum("pcw,pca->wa", sums, self.places))
 
     @cached_property
@@ -117,16 +121,27 @@ class Linearised:
         point = self.point
         own = np.column_stack([point.shares, np.log(point.spreads), point.strategic])
         sizes = np.log(np.maximum(point.capacities, 1e-300))
-        return np.concatenate([sizes, [point.foresight], own.ravel()])
+        return np.concatenate([sizes, [point.foresight, point.pull], self.repricing, own.ravel()])
 
     def squares(self, residuals: Floats) -> float:
         return float(np.sum((residuals @ self.weights) * residuals))
 
-    def step(self, pull: Floats, reach: Floats | float) -> Floats:
+    @property
+    def signal(self) -> float:
+        """All that strategy explains."""
+        return self.squares(self.panel.outcomes) - self.squares(self.residuals)
+
+    def step(self, score: Floats, reach: Floats | float) -> Floats:
         """The change of the unknowns that the linear regression asks for, within their limits."""
         # One unit of curvature keeps still what the data say nothing about.
-        gram = self.gram + np.eye(len(pull))
-        return minimise(gram, pull, self._limits(reach), self.panel.settings.backend)
+        gram = self.gram + np.eye(len(score))
+        return minimise(gram, score, self._limits(reach), self.panel.settings.backend)
+
+    def hoped_gain(self, pinned: Flags) -> float:
+        """What the linear regression would take off the sum of squares."""
+        score = self.scores.sum(axis=0)
+        step = self.step(score, np.where(pinned, 0.0, 1.0))
+        return float(2 * score @ step - step @ self.gram @ step)
 
     def moved(self, step: Floats) -> Point:
         values = self.values + step
@@ -140,6 +155,10 @@ class Linearised:
             self.point,
             capacities=np.exp(values[: self.units]) if given is None else given,
             foresight=float(values[self.units].clip(0, 1)),
+            pull=float(values[self.units + 1].clip(0, 1)),
+            repricing=values[self.units + 2 : self.common]
+            if self.costs_free
+            else self.point.repricing,
             shares=np.where(shares > 1e-6, shares, 0.0),
             spreads=np.exp(own[:, -2]),
             strategic=own[:, -1].clip(0),
@@ -152,7 +171,10 @@ class Linearised:
             sizes = np.tile(values[: self.units], (2, 1))
         shares = np.outer([0, settings.ownership != "none"], np.ones(self.units))
         own = np.column_stack([shares, np.log(SPREADS), [0, _MOST_STRATEGIC]])
-        low, high = np.column_stack([sizes, [0, 1], np.tile(own, self.players)]) - values
+        costs = np.outer([-_MOST_REPRICING, _MOST_REPRICING], np.ones(len(self.repricing)))
+        low, high = (
+            np.column_stack([sizes, [0, 1], [0, 1], costs, np.tile(own, self.players)]) - values
+        )
         every = np.eye(len(values))
         owned = self.places[:, self.common : self.common + self.units]
         sums = [owned.sum(axis=1)]
@@ -192,5 +214,12 @@ class Linearised:
                 capacities = theory.capacities * np.exp(sign * _CAPACITY_STEP * unit)
                 changed.append(replace(theory, capacities=capacities))
         for sign in (-1, 1):
-            changed.append(replace(theory, foresight=theory.foresight + sign * _FORESIGHT_STEP))
+            changed.append(replace(theory, foresight=theory.foresight + sign * _PART_STEP))
+        for sign in (-1, 1):
+            changed.append(replace(theory, pull=theory.pull + sign * _PART_STEP))
+        for cost in np.eye(len(self.repricing)):
+            for sign in (-1, 1):
+                changed.append(
+                    replace(theory, repricing=theory.repricing + sign * _COST_STEP * cost)
+                )
         return changed

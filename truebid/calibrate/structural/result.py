@@ -8,12 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from truebid.calibrate.regret.moves import with_backstop
 from truebid.display import Block, Shown, Table, jsonable, number, percent, sentences
 from truebid.models.arrays import Flags, Floats, floats
 
-#: A point estimate, and draws of it on a further first axis.
-Drawn = tuple[Floats, Floats]
 _BY_PLAYER = ("shares", "withheld_mwh", "strategic")
 
 
@@ -28,31 +25,12 @@ class Estimates:
     withheld_mwh: Floats
     strategic: Floats
     owners: Flags
-
-    @classmethod
-    def of(
-        cls,
-        *,
-        window: str | None,
-        capacities: Drawn,
-        shares: Drawn,
-        withheld: Drawn,
-        strategic: Drawn,
-        owners: Flags,
-    ) -> Self:
-        def with_ends(point: Floats, draws: Floats) -> Floats:
-            low, high = np.quantile(draws, [0.05, 0.95], axis=0)
-            return np.stack([point, np.minimum(low, point), np.maximum(high, point)], axis=-1)
-
-        whole = with_ends(*map(with_backstop, shares))
-        return cls(
-            window,
-            with_ends(*capacities),
-            whole,
-            with_ends(*withheld),
-            with_ends(*strategic),
-            owners,
-        )
+    #: The surplus price and the real-time costs that all this rests on, less the day-ahead price.
+    spreads: list[float] | None = None
+    #: Whether the reports called for other costs than the run's.
+    repriced: bool = False
+    #: The figures of the test of strategy, if it could be made.
+    test: dict[str, Any] | None = None
 
     def dumps(self) -> str:
         return json.dumps(jsonable(self))
@@ -62,14 +40,14 @@ class Estimates:
         values = json.loads(text)
         capacities = floats(values["capacities"]).reshape(-1, 3)
         shares, withheld, strategic = (floats(values[name]) for name in _BY_PLAYER)
+        owners = np.array(values["owners"], bool)
         return cls(
-            values["window"],
-            capacities,
-            shares,
-            withheld,
-            strategic,
-            np.array(values["owners"], bool),
+            values["window"], capacities, shares, withheld, strategic, owners, **_facts(values)
         )
+
+
+def _facts(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in ("spreads", "repriced", "test") if name in values}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +110,7 @@ class Structural(Shown):
             "owners": self.owners,
             "identified": self.identified,
             "window": self._estimates.window,
-        }
+        } | _facts(vars(self._estimates))
         return dict(jsonable(part(0) | facts | {"intervals": part(slice(1, None))}))
 
     @classmethod
@@ -148,18 +126,18 @@ class Structural(Shown):
         )
         capacities = joined(figures["capacities"], ends["capacities"])
         owners = np.isin(players, figures["owners"])
-        return cls(
-            Estimates(figures["window"], capacities, shares, withheld, strategic, owners), players
-        )
+        arrays = capacities, shares, withheld, strategic, owners
+        return cls(Estimates(figures["window"], *arrays, **_facts(figures)), players)
 
     def _blocks(self) -> list[Block]:
         return [self._answer(), *self._tables()] if self.identified else [self._answer()]
 
     def _answer(self) -> str:
         if not self.identified:
+            why = "give no evidence of" if self._estimates.test else "are too few to test for"
             return (
-                "The reports give no evidence of strategy, or are too few to tell. So capacities"
-                " and shares are not identified, and no owner is named."
+                f"The reports {why} strategy. So capacities and shares are not identified, and no"
+                " owner is named."
             )
         means = zip(self._players, self._estimates.withheld_mwh[:, 0], strict=True)
         withheld = ", ".join(f"{name} {number(mean)}" for name, mean in means)
@@ -171,12 +149,19 @@ class Structural(Shown):
                 " generation."
             )
         return sentences(
-            f"In the mean hour the players withhold, in MWh: {withheld}.",
-            owners,
-            "This rests on the model of best responses, and on its real-time costs. The intervals"
-            " were validated only on whole simulated years with known costs, and can be far too"
-            " narrow with less.",
+            f"In the mean hour the players withhold, in MWh: {withheld}.", owners, self._costs()
         )
+
+    def _costs(self) -> str:
+        units = ", ".join(f"{one:+z,.0f}" for one in (self._estimates.spreads or [0])[1:])
+        if self._estimates.repriced:
+            return (
+                "The reports fit other real-time costs better than the run's, so this rests on"
+                f" estimated ones, in the proportions {units} against the day-ahead price. Where"
+                " costs were wrong in simulations, the intervals were often too narrow."
+            )
+        costs = f"real-time costs of {units} against the day-ahead price" if units else "its costs"
+        return f"This rests on the model of best responses, and on {costs}."
 
     def _tables(self) -> list[Table]:
         def cell(values: Floats, shown: Any, digits: int) -> str:

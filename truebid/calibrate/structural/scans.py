@@ -10,36 +10,56 @@ from truebid.calibrate.structural.expectations import Theory, expected_withholdi
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.refine import Linearised
 from truebid.calibrate.structural.search import Point, types_of
-from truebid.models.arrays import Floats, floats
+from truebid.models.arrays import Flags, Floats, floats
 from truebid.observed.capacities import given_capacities
 
 _FORECASTS, _CLEAR_GAIN = 16, 8.0
+# What shares, or a λ below 1, must take off a player's sum of squares to be believed. Chance gains
+# about 3. The model's own error adds a part of what that player's strategy explains.
+LEAST_GAIN, _PART_OF_SIGNAL = 14.0, 0.03
+#: The 90% point of χ² with two degrees of freedom.
+_NEARLY_AS_WELL = 4.6
 #: As multiples of the gap's deviation.
 _CAPACITIES = np.geomspace(0.25, 2, 9)
+_SPLITS = np.linspace(0.3, 0.7, 5)
 _SPREAD_FACTORS = floats([0.75, 1, 1.33])
 #: With up to this many units, shares are tried in all quarters.
 _FEW_UNITS = 3
 
 
-def scan_capacities(linear: Linearised) -> Point:
-    """Each capacity in turn, from the dearest, which the data tell least about."""
+def scan_capacities(linear: Linearised) -> tuple[Point, Floats]:
+    """Each capacity in turn, from the dearest, which the data tell least about.
+
+    With the best point come the least and the most of each that fit nearly as well.
+    """
     panel, point = linear.panel, linear.point
+    ends = np.tile(point.capacities, (2, 1))
 
     def squares(capacities: Floats) -> float:
         theory = replace(point.theory(), capacities=capacities)
         withheld = expected_withholding(panel, theory, _FORECASTS)[..., 0]
-        return linear.squares(panel.outcomes + panel.unexplained(withheld) * point.strategic)
+        columns = panel.unexplained(withheld)
+        # At a wrong edge, λ has shrunk too.
+        return min(linear.squares(panel.outcomes + columns * one) for one in (point.strategic, 1))
 
     if given_capacities(panel.settings) is not None:
-        return point
+        return point, ends
     for unit in reversed(range(linear.units)):
         trials = np.tile(point.capacities, (1 + len(_CAPACITIES), 1))
         trials[1:, unit] = _CAPACITIES * panel.gap_deviation
+        if unit + 1 < linear.units:
+            # This edge alone, since the next may be right already.
+            alone = np.tile(point.capacities, (len(_SPLITS), 1))
+            both = point.capacities[unit : unit + 2].sum()
+            alone[:, unit], alone[:, unit + 1] = _SPLITS * both, (1 - _SPLITS) * both
+            trials = np.vstack([trials, alone])
         values = floats(linear.workers.map(squares, [(trial,) for trial in trials]))
+        ends[:, unit] = _ends(trials[:, unit], values <= values.min() + _CLEAR_GAIN, axis=0)
         # It stays unless it clearly gains. But beyond all gaps an edge changes nothing, and sticks.
-        values[0] -= _CLEAR_GAIN if trials[0, unit] <= 1.25 * trials[-1, unit] else -_CLEAR_GAIN
+        within = trials[0, unit] <= 1.25 * _CAPACITIES[-1] * panel.gap_deviation
+        values[0] -= _CLEAR_GAIN if within else -_CLEAR_GAIN
         point = replace(point, capacities=trials[np.argmin(values)])
-    return point
+    return point, ends
 
 
 class Ownership(NamedTuple):
@@ -47,33 +67,42 @@ class Ownership(NamedTuple):
 
     as_owners: Point
     as_consumers: Point
-    #: By how much shares lower each player's sum of squares, which is in variances.
+    #: By how much shares lower each player's sum of squares, as a multiple of a clear gain.
     gains: Floats
-    #: The standard error of each λ.
-    errors: Floats
+    #: The least and the most that fit nearly as well as the best, on a first axis. The mean
+    #: withholding is in MWh.
+    shares: Floats
+    withheld: Floats
 
 
-def scan_shares(linear: Linearised) -> Ownership:
+def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
     panel, point, weights = linear.panel, linear.point, linear.weights
-    grid = _share_grid(panel)
+    grid = types_of(panel.settings) if coarse else _share_grid(panel)
     types = np.concatenate([np.tile(grid, (linear.players, 1, 1)), point.shares[:, None]], axis=1)
     theories = [
         replace(point.theory(), types=types, spreads=factor * point.spreads[:, None])
         for factor in _SPREAD_FACTORS
     ]
 
-    def sums(theory: Theory) -> tuple[Floats, Floats]:
+    def sums(theory: Theory) -> tuple[Floats, Floats, Floats]:
         withheld = expected_withholding(panel, theory, _FORECASTS)
         columns = panel.unexplained(withheld)
-        return np.einsum("npk,np->pk", columns, pulls), (columns**2).sum(axis=0)
+        means = np.einsum("npk,n->pk", withheld, panel.slots.totals) / len(panel)
+        return np.einsum("npk,np->pk", columns, targets), (columns**2).sum(axis=0), means
 
     # Each player's residual without its own withholding, weighted with the others' residuals.
     own = panel.unexplained(linear.withheld) * point.strategic
-    pulls = linear.residuals @ weights - own * np.diag(weights)
-    products, squares = np.stack(linear.workers.map(sums, [(one,) for one in theories]), axis=-1)
+    targets = linear.residuals @ weights - own * np.diag(weights)
+    # Each has the axes (players, types, spreads).
+    products, squares, means = np.stack(
+        linear.workers.map(sums, [(one,) for one in theories]), axis=-1
+    )
     squares *= np.diag(weights)[:, None, None]
-    strategic = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
-    values = strategic * (2 * products + strategic * squares)
+    clear = LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1)
+    in_part = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
+    fully = 2 * products + squares
+    partly = in_part * (2 * products + in_part * squares) + clear[:, None, None]
+    values, strategic = np.minimum(fully, partly), np.where(partly < fully, in_part, 1.0)
     players = np.arange(linear.players)
 
     def best(allowed: Floats) -> tuple[Point, Floats]:
@@ -89,8 +118,15 @@ def scan_shares(linear: Linearised) -> Ownership:
         return chosen, allowed[players, kind, spread]
 
     (owners, with_shares), (consumers, without) = best(values), best(values[:, :1])
-    errors = 1 / np.sqrt(np.maximum(squares[:, -1].mean(axis=-1), 1e-12))
-    return Ownership(owners, consumers, without - with_shares, errors)
+    near = values <= with_shares[:, None, None] + _NEARLY_AS_WELL
+    shares = _ends(types, near.any(axis=-1)[..., None], axis=1)
+    withheld = _ends(strategic * means, near, axis=(1, 2))
+    return Ownership(owners, consumers, (without - with_shares) / clear, shares, withheld)
+
+
+def _ends(values: Floats, among: Flags, axis: int | tuple[int, ...]) -> Floats:
+    chosen = np.where(among, values, np.nan)
+    return floats([np.nanmin(chosen, axis=axis), np.nanmax(chosen, axis=axis)])
 
 
 def _share_grid(panel: Panel) -> Floats:

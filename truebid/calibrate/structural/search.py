@@ -39,14 +39,18 @@ class Point:
     strategic: Floats
     spreads: Floats
     foresight: float
+    pull: float
+    repricing: Floats
 
     def theory(self) -> Theory:
         types, spreads = self.shares[:, None], self.spreads[:, None]
-        return Theory(self.window, self.capacities, types, spreads, self.foresight)
+        return Theory(
+            self.window, self.capacities, types, spreads, self.foresight, self.pull, self.repricing
+        )
 
 
-def search(panel: Panel, workers: Workers) -> Point:
-    settings, panel = panel.settings, _thinned(panel)
+def search(panel: Panel, workers: Workers, attempt: int = 0) -> Point:
+    settings, panel = panel.settings.replace(seed=panel.settings.seed + attempt), _thinned(panel)
     races = [_Race(panel, window, settings) for window in panel.windows]
     for generation in range(_GENERATIONS):
         if generation == _RACE:
@@ -87,7 +91,7 @@ def type_weights(panel: Panel, theory: Theory, withheld: Floats) -> tuple[Floats
 
 
 class _Race:
-    """CMA-ES for one kind of window, on foresight and the logarithms of capacities and spread."""
+    """CMA-ES for one kind of window, on foresight, pull and the logs of capacities and spread."""
 
     def __init__(self, panel: Panel, window: str, settings: Settings) -> None:
         self.panel, self.window, self.given = panel, window, given_capacities(settings)
@@ -96,8 +100,8 @@ class _Race:
         free = types.shape[1] if self.given is None else 0
         scale = panel.gap_deviation
         start, low, high = (
-            [*np.full(free, math.log(size * scale)), math.log(spread), foresight]
-            for size, spread, foresight in zip(
+            [*np.full(free, math.log(size * scale)), math.log(spread), part, part]
+            for size, spread, part in zip(
                 (FIRST_CAPACITY, *CAPACITIES), (_FIRST_SPREAD, *SPREADS), (0.5, 0, 1), strict=True
             )
         )
@@ -116,10 +120,13 @@ class _Race:
         self.least, self.best = self.evaluate(floats(start))
 
     def evaluate(self, place: Floats) -> tuple[float, Point]:
-        *sizes, spread, foresight = place
+        *sizes, spread, foresight, pull = place
         capacities = np.exp(sizes) if self.given is None else self.given
         spreads = np.full(len(self.types), math.exp(spread))
-        theory = Theory(self.window, capacities, self.types, spreads[:, None], foresight)
+        as_given = np.zeros(len(capacities) + 1)
+        theory = Theory(
+            self.window, capacities, self.types, spreads[:, None], foresight, pull, as_given
+        )
         withheld = expected_withholding(self.panel, theory, _FORECASTS)
         theta, value = type_weights(self.panel, theory, withheld)
         strategic = theta.sum(axis=1)
@@ -127,7 +134,14 @@ class _Race:
         if self.panel.settings.ownership == "exclusive":
             shares /= np.maximum(shares.sum(axis=0), 1.0)
         return value, Point(
-            self.window, capacities, shares, strategic.clip(0, 1), spreads, foresight
+            self.window,
+            capacities,
+            shares,
+            strategic.clip(0, 1),
+            spreads,
+            foresight,
+            pull,
+            as_given,
         )
 
     def tell(self, places: Any, results: list[tuple[float, Point]]) -> None:

@@ -1,158 +1,129 @@
-"""Fit the weights of the `history` prior, and of its intervals, to years that have meters.
+"""Learn the weights of the demands' estimate from markets that have meters.
 
-Beside each real year stand markets made from it: its zones merged into fewer players, loads of
-other shapes added that everyone foresees, and shorter periods. So the weights cannot tell a zone
-by its size or its shape.
+Beside each real period stand markets made from it: some of its players, merged at random, over a
+shorter time. So the weights cannot tell a market by its size or its length. All markets weigh
+alike.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
 
-from truebid import Settings
-from truebid.calibrate.priors.centres import nearest_allowed
-from truebid.calibrate.priors.history import Evidence, evidence_from
+from truebid.calibrate.priors.moves import MARGIN_TERMS, MOVES, SIGNS, Moves, moves_of
 from truebid.models.arrays import rmse
-from truebid.observed.hours import Hours, complete_hours, meters_of
-from truebid.observed.slots import with_windows
 
-SETTINGS = Settings(timezone="America/New_York", prices="assumed")
-MADE_MARKETS, RIDGE, LEVEL = 8, 0.01, 0.9
+MADE_MARKETS, SAMPLE_HOURS, RIDGE, LEVEL = 8, 300, 0.02, 0.9
 
 
 class Sample(NamedTuple):
-    """A market's fit slots."""
-
-    hours: Hours
-    evidence: Evidence
-    shortfalls: np.ndarray
-    #: The error of sharing the gap by size, in MWh.
+    moves: Moves
+    meters: np.ndarray
+    months: np.ndarray
+    weight: float
+    #: Some of its hours, and the error of sharing the gap by size.
+    rows: np.ndarray
     scale: float
-
-    def error(self, weights):
-        guess = nearest_allowed(self.hours, self.hours.reports + self.evidence.shortfalls(weights))
-        return rmse(guess - self.hours.reports - self.shortfalls) / self.scale
-
-    def misses(self, weights):
-        return np.abs(self.evidence.shortfalls(weights) - self.shortfalls)
-
-    def held(self, weights, margin_weights):
-        return float(np.mean(self.misses(weights) <= self.evidence.margins(margin_weights)))
-
-
-def sample(hours, meters):
-    rows = np.isin(hours.seconds, with_windows(hours, SETTINGS).seconds)
-    if rows.sum() < 100:
-        return None
-    evidence = Evidence(
-        *(
-            {name: one[rows] for name, one in part.items()}
-            if isinstance(part, dict)
-            else part[rows]
-            for part in evidence_from(hours)
-        )
-    )
-    shortfalls = (meters - hours.reports)[rows]
-    return Sample(hours[rows], evidence, shortfalls, rmse(evidence.by_size - shortfalls))
-
-
-def hours_and_meters(loads):
-    hours = complete_hours(loads, SETTINGS)
-    return hours, meters_of(loads, hours)
-
-
-def with_demands(hours, reports, meters):
-    return replace(
-        hours, reports=reports, totals=meters.sum(axis=1), centres=meters * np.nan
-    ), meters
 
 
 def made_market(hours, meters, random):
-    players = random.choice([3, 4, 6, 8])
-    merged = np.eye(players)[random.permutation(np.arange(meters.shape[1]) % players)]
-    clock, day = hours.clock_hours, hours.days - hours.days[0]
-    sun = (
-        np.maximum(np.cos((clock - 12) * np.pi / 12), 0) * random.uniform(0.3, 1, day[-1] + 1)[day]
-    )
-    shapes = np.stack(
-        [
-            np.ones(len(day)),
-            (hours.totals / hours.totals.mean()) ** 2,
-            1 - 0.5 * sun,
-            1 + 0.3 * (day % 7 < 5) * (np.abs(clock - 13) < 6),
-            1 + 0.3 * np.cos(2 * np.pi * (day / 365 + random.random())),
-        ]
-    )
-    sizes = (meters @ merged).mean(axis=0) * random.random(players) * (random.random(players) < 0.6)
-    added = shapes[random.integers(len(shapes), size=players)].T * sizes
-    length = random.choice([31, 60, 120, 366])
-    start = random.integers(367 - length)
-    rows = (start <= day) & (day < start + length)
-    return with_demands(
-        hours[rows], *((one @ merged + added)[rows] for one in (hours.reports, meters))
-    )
+    count = meters.shape[1]
+    players = random.integers(2, count + 1)
+    kept = random.permutation(count)[: random.integers(players, count + 1)]
+    merged = np.zeros((count, players))
+    merged[kept, np.arange(len(kept)) % players] = 1
+    days = np.unique(hours.days)
+    length = min(random.choice([60, 120, 366]), len(days))
+    start = random.integers(len(days) - length + 1)
+    rows = np.isin(hours.days, days[start : start + length])
+    meters = meters[rows] @ merged
+    own = {"reports": hours.reports[rows] @ merged, "totals": meters.sum(axis=1)}
+    return replace(hours[rows], **own, centres=meters * np.nan), meters
 
 
-def moving_shares(hours, meters, random):
-    """Three zones' errors, on demands whose shares move far more than those errors do."""
-    zones, day = random.choice(meters.shape[1], 3, replace=False), hours.days - hours.days[0]
-    swings = np.exp(0.12 * random.standard_normal((day[-1] + 1, 3)))[day]
-    added = meters[:, zones] * random.uniform(0.5, 2, 3) * swings
-    return with_demands(hours, hours.reports[:, zones] + added, meters[:, zones] + added)
-
-
-def samples_of(loads, seed):
-    """The real year, the markets that are made from it, and two whose shares really move."""
-    real, random = hours_and_meters(loads), np.random.default_rng(seed)
-    made = [sample(*made_market(*real, random)) for _ in range(MADE_MARKETS)]
-    moving = [sample(*moving_shares(*real, random)) for _ in range(2)]
-    return sample(*real), [one for one in made if one], [one for one in moving if one]
-
-
-def train(years):
-    """A real year weighs twice as much as all that is made from it."""
-    weighted = [(real, 2.0) for real, _, _ in years]
-    weighted += [(one, 1 / len(made)) for _, made, _ in years for one in made]
-    names = list(years[0][0].evidence.terms)
-    gram, moments = RIDGE * np.eye(len(names)), np.zeros(len(names))
-    for one, weight in weighted:
-        base = one.evidence.shortfalls({names[0]: 0.0})
-        terms = np.stack([(one.evidence.shortfalls({name: 1.0}) - base).ravel() for name in names])
-        weight /= base.size * one.scale**2
-        gram += weight * terms @ terms.T
-        moments += weight * terms @ (one.shortfalls - base).ravel()
-    weights = dict(zip(names, np.linalg.solve(gram, moments).round(2).tolist(), strict=True))
-    moving = [one for _, _, moving in years for one in moving]
-    untold = [(one.misses(weights) / one.evidence.own_gap).ravel() for one in moving]
-    margins = _margin_weights(weighted, weights)
-    return weights, margins | {
-        "untold": round(float(np.quantile(np.concatenate(untold), LEVEL)), 2)
-    }
-
-
-def _margin_weights(weighted, weights):
-    """The quantile regression of the misses' logarithms, where the reports' moves are trusted."""
-    random, parts = np.random.default_rng(0), []
-    for one, weight in weighted:
-        known = one.evidence
-        columns = (
-            np.e,
-            1 / known.days,
-            known.noise / known.own_part,
-            one.misses(weights) / known.own_part,
+def samples_of(periods):
+    """One market's real periods, each as hours and meters. They weigh as much as the made ones."""
+    random = np.random.default_rng(0)
+    made = [made_market(*periods[n % len(periods)], random) for n in range(MADE_MARKETS)]
+    return [
+        Sample(
+            moves_of(hours),
+            meters,
+            hours.months,
+            0.5 / len(group),
+            random.integers(len(hours), size=SAMPLE_HOURS * MADE_MARKETS // len(group)),
+            rmse(hours.demands_by_size - meters),
         )
-        table = np.stack(np.broadcast_arrays(*columns))[:, known.trust[:, 0] > 0.9].reshape(4, -1)
-        if table.size:
-            parts.append(table[:, random.integers(table.shape[1], size=int(4000 * weight))])
-    logs = np.log(np.concatenate(parts, axis=1) + 1e-12)
-    terms, misses = logs[:-1], logs[-1]
+        for group in (periods, made)
+        for hours, meters in group
+    ]
+
+
+def train(markets):
+    """From each market's samples."""
+    weights = _move_weights([one for samples in markets for one in samples])
+    tables = [np.concatenate([_misses(one, weights) for one in samples]) for samples in markets]
+    passing = _passing_weights(np.concatenate(tables))
+    # A new market's bias cannot be seen, so the market that needs most sets the allowance.
+    lasting = max(_lasting_level(table, passing) for table in tables)
+    return weights | {"passing": named(MARGIN_TERMS, passing), "lasting": {"level": lasting}}
+
+
+def _misses(sample, weights):
+    """Rows of a weight, a miss within its month and in all, and what the margins rest on."""
+    moves = sample.moves
+    misses = (moves.demands(weights) - sample.meters) / (moves.totals * moves.scales)
+    passing = misses.copy()
+    for month in np.unique(sample.months):
+        passing[sample.months == month] -= misses[sample.months == month].mean(axis=0)
+    weight = sample.weight / (len(sample.rows) * misses.shape[1])
+    own = np.broadcast_arrays(weight, abs(passing), abs(misses), moves.warnings, moves.looseness)
+    table = np.concatenate([np.stack(own, axis=-1), moves.margin_terms], axis=-1)
+    return table[sample.rows].reshape(-1, table.shape[-1])
+
+
+def named(names, values):
+    return dict(zip(names, np.round(values, 2).tolist(), strict=True))
+
+
+def _move_weights(samples):
+    """Least squares, with each market's errors measured against those of sharing by size."""
+    few = [Moves(*(part[one.rows] for part in one.moves)) for one in samples]
+
+    def weights(values):
+        moves, signs = np.split(values, [len(MOVES)])
+        return {
+            "moves": dict(zip(MOVES, moves, strict=True)),
+            "signs": dict(zip(SIGNS, signs, strict=True)),
+        }
+
+    def residuals(values):
+        parts = [RIDGE * values]
+        for one, moves in zip(samples, few, strict=True):
+            misses = (moves.demands(weights(values)) - one.meters[one.rows]).ravel()
+            parts.append(misses * np.sqrt(one.weight / misses.size) / one.scale)
+        return np.concatenate(parts)
+
+    best = least_squares(residuals, np.zeros(len(MOVES) + len(SIGNS)), ftol=1e-4).x
+    return {kind: named(own, list(own.values())) for kind, own in weights(best).items()}
+
+
+def _passing_weights(table):
+    """A quantile regression in logarithms."""
+    weights, misses, terms = table[:, 0], table[:, 1], table[:, 5:]
 
     def loss(values):
-        slopes = np.where(misses > values @ terms, LEVEL, LEVEL - 1) / len(misses)
-        return slopes @ (misses - values @ terms), -terms @ slopes
+        beyond = np.log(misses + 1e-9) - terms @ values
+        # Five markets tell little about a slope, so it is held near a half.
+        held = 0.1 * np.sum((values[1:] - 0.5) ** 2)
+        return weights @ np.maximum(LEVEL * beyond, (LEVEL - 1) * beyond) + held
 
-    scale, days, noise = minimize(loss, [0, 0, 0.5], jac=True).x.tolist()
-    return {"scale": round(math.exp(scale), 2), "days": round(days, 3), "noise": round(noise, 3)}
+    return minimize(loss, [-4.5, 0.5, 0.5], method="Nelder-Mead", options={"xatol": 5e-3}).x
+
+
+def _lasting_level(table, passing):
+    weights, _, misses, warnings, looseness = table[:, :5].T
+    beyond = misses**2 - np.exp(table[:, 5:] @ passing) ** 2 - warnings**2
+    needed = np.sqrt(beyond.clip(0)) / looseness
+    return round(float(np.quantile(needed, LEVEL, weights=weights, method="inverted_cdf")), 3)

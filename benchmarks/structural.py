@@ -167,7 +167,7 @@ def real_markets(data):
 def foreign_market(number):
     """Honest reports that owe nothing to the simulator: weekends, wandering shares, biases, and
     errors of 3% with heavy tails that fade from hour to hour."""
-    random, hours = np.random.default_rng([FIRST_SEED, number]), np.arange(24 * 365)
+    random, hours = np.random.default_rng([FIRST_SEED, 1, number]), np.arange(24 * 365)
 
     def fading(memory, columns):
         shocks = random.standard_t(5, (len(hours), columns)) * np.sqrt(0.6 * (1 - memory**2))

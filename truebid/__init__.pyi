@@ -12,6 +12,7 @@ from .analysis.theory.bounds import Bounds as Bounds, bounds as bounds
 from .analysis.theory.experiments import Experiments as Experiments, experiments as experiments
 from .calibrate.calibration import Calibration as Calibration
 from .calibrate.fit import fit as fit
+from .calibrate.priors.demands import estimate_demands as estimate_demands
 from .calibrate.registry import Estimator as Estimator
 from .calibrate.structural.result import Structural as Structural
 from .data_sources.fetch.fetching import Fetched as Fetched, fetch as fetch

@@ -10,7 +10,7 @@ import pandas as pd
 
 from truebid.calibrate import wording
 from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.priors.centres import demand_intervals
+from truebid.calibrate.priors.demands import demand_table, guess_demands, interval_ends
 from truebid.calibrate.registry import estimator_of
 from truebid.calibrate.structural.result import Estimates, Structural
 from truebid.data_sources.loads import Loads
@@ -89,12 +89,20 @@ class Calibration(Shown):
     def intervals(self) -> pd.DataFrame:
         """`demand_mwh_low` and `demand_mwh_high`, for each row of `primitives`.
 
-        They aim at 90%, and reach it only in some markets: their coverage of the meters was 85% to
-        94% in New England, where they were learnt, and as low as 34% elsewhere. They come from the
-        reports and the totals alone, and may lie below the report. They always reach the fit.
+        They aim at 90%; the manual's findings give their coverage. They use no hourly meter, may
+        lie below the report, and always reach the fit.
         """
         low, high = self._intervals
         return self.fitted.slots.by_player(self.players, demand_mwh_low=low, demand_mwh_high=high)
+
+    @property
+    def demands(self) -> pd.DataFrame:
+        """A row for each complete hour and player, whether or not the hour was fitted.
+
+        `demand_mwh` may lie below the report, and has a 90% interval from `demand_mwh_low` to
+        `demand_mwh_high`. Its `source` is `meter`, `totals` or `estimate`. No fit enters it.
+        """
+        return self._demands.copy()
 
     @property
     def capacities(self) -> pd.DataFrame:
@@ -163,9 +171,13 @@ class Calibration(Shown):
         return ["\n".join(lines), "\n".join(self.assumptions)]
 
     @cached_property
+    def _demands(self) -> pd.DataFrame:
+        return demand_table(self._hours, self.loads, self.settings)
+
+    @cached_property
     def _intervals(self) -> tuple[Floats, Floats]:
         rows = self.fitted.slots.rows_in(self._hours)
-        low, high = demand_intervals(self._hours)
+        low, high = interval_ends(guess_demands(self._hours, self.loads, self.settings))
         fitted = self.fitted.solution.demands
         return np.minimum(low[rows], fitted), np.maximum(high[rows], fitted)
 

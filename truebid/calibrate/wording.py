@@ -11,12 +11,17 @@ from truebid.display import counted, number, some
 from truebid.observed import Hours
 from truebid.settings import Settings
 
-#: Over the fit slots, as `docs/findings.md` gives it.
-COVERAGE = (
-    "The demands' intervals aim at 90%. They covered 85% to 94% of the meters in New England, where"
-    " they were learnt, but 85% in New York, 80% in western India, 38% in Norway and 34% in"
-    " Denmark."
-)
+#: By the weights' version, as `docs/findings.md` gives it.
+_COVERAGES = {
+    1: "They covered 90% of the meters in New England, where they were learnt, but 85% in New York,"
+    " 80% in western India and 34% in Norway and Denmark.",
+    2: "In five markets, each left out of the learning, they covered 79% to 100% of the meters, and"
+    " 84% to 99% with monthly totals.",
+}
+
+
+def coverage(settings: Settings) -> str:
+    return f"The demands' intervals aim at 90%. {_COVERAGES[settings.weights_version]}"
 
 
 def extent(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:

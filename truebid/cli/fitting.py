@@ -35,6 +35,7 @@ def fit_flags(
     prior: str | None = option(
         "What is expected of the demands.", "history|metered|proportional|equalising"
     ),
+    meter_totals: Path | None = option("Each player's energy by month, quarter or year.", "FILE"),
     ownership: str | None = option(
         "With exclusive, a unit's shares add up to at most 1.", "free|exclusive|none"
     ),
@@ -95,6 +96,7 @@ def calibrate(
 
 def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool) -> None:
     from truebid.analysis.counterfactual.compare import comparison_findings
+    from truebid.analysis.shortfalls import shortfall_blocks
     from truebid.display import as_text, blocks_of
     from truebid.workflows.running import calibrate_into
 
@@ -103,7 +105,8 @@ def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **
     warn(*run.warnings)
     fit, assumptions = blocks_of(run)
     owners = blocks_of(run.structural) if run.structural else []
-    print(as_text([*owners, fit, *comparison_findings(comparison), assumptions]))
+    shortfalls = shortfall_blocks(run) if settings.meter_totals else []
+    print(as_text([*owners, *shortfalls, fit, *comparison_findings(comparison), assumptions]))
     wrote(out)
     note(
         "Add --report --resume to the same command to check it, design a penalty and write a"

@@ -1,14 +1,17 @@
 """What a market's figures rest on, in words."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from truebid.data_sources.loads import Loads
-from truebid.display import counted, number, per, percent, some
+from truebid.display import counted, number, per, percent, sentences, some
 from truebid.models.arrays import SAME_MWH, ratio
 from truebid.models.intervals import LEAST_WEEKS
 from truebid.models.price_curve import PriceCurve
-from truebid.observed.hours import Hours, meters_of
+from truebid.observed.hours import Hours, meters_of, player_names
 from truebid.observed.prices import has_measured_costs, price_scale, spreads_of
+from truebid.observed.totals import covered_by, totals_of
 from truebid.settings import Settings
 
 SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."
@@ -41,6 +44,8 @@ def assumptions(
     notes += price_sources(hours, settings, unset_costs)
     if settings.prior == "metered":
         notes.append(_over_reports(loads, hours))
+    if isinstance(settings.meter_totals, Mapping):
+        notes.append(_totals(loads, hours, settings))
     if settings.split:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in settings.split.items())
         notes.append(f"The operator's forecast is shared out as {shares}. {SPLIT_CAVEAT}")
@@ -52,6 +57,27 @@ def assumptions(
         notes.append(f"Taken off the total load before the fit: {', '.join(settings.count)}.")
     notes.append(accounting(loads, settings))
     return tuple(filter(None, notes))
+
+
+def _totals(loads: Loads, hours: Hours, settings: Settings) -> str:
+    players = player_names(loads, settings)
+    totals = totals_of(hours, settings, players)
+    covered = covered_by(totals, hours)
+    months = (f"{one // 12}-{one % 12 + 1:02}" for one in np.unique(hours.months[~covered.any(1)]))
+    partly = [
+        name for name, own in zip(players, covered.T, strict=True) if any(own < covered.any(1))
+    ]
+    unused = [one for one in settings.meter_totals or () if one not in {t.period for t in totals}]
+    lacks = {
+        "There is none for {}.": some(months),
+        "Some or all are missing for {}.": some(partly),
+        "Those of {} tell nothing about these hours.": some(unused),
+    }
+    return sentences(
+        f"The demands are held to meter totals for {counted(len(totals), 'period')}, as shares of"
+        " the load.",
+        *(text.format(names) for text, names in lacks.items() if names),
+    )
 
 
 def _over_reports(loads: Loads, hours: Hours) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from truebid.data_sources.loads import Loads
+from truebid.data_sources.meter_totals import read_meter_totals
 from truebid.models.arrays import Floats, floats
 from truebid.observed.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
 from truebid.observed.prices import with_prices
@@ -24,9 +25,18 @@ def data_capacities(hours: Hours) -> tuple[float, ...]:
     return tuple(default_capacities(hours.reports.sum(axis=1).min(), hours.totals.max()).tolist())
 
 
+def with_meter_totals(settings: Settings, loads: Loads, hours: Hours) -> Settings:
+    """With the table in place of its file, by this market's players."""
+    if settings.meter_totals is None:
+        return settings
+    players = player_names(loads, settings)
+    table = read_meter_totals(settings.meter_totals, players, hours.months, hours.reports)
+    return settings.replace(meter_totals=table)
+
+
 def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """The settings with the market's defaults that depend on the data written out."""
-    settings = in_own_zone(settings, loads)
+    settings = with_meter_totals(in_own_zone(settings, loads), loads, hours)
     if loads.forecast_only and not settings.split:
         settings = settings.replace(split=EQUAL_SPLIT)
     if settings.day_ahead.capacities is None:

@@ -9,6 +9,7 @@ from truebid.analysis.design.result import design_of
 from truebid.analysis.design.wording import design_answer, design_warnings, headline
 from truebid.analysis.estimates import MeanGap
 from truebid.analysis.gap import Gap, gap_of, price_sentences
+from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.wording import extent
 from truebid.display import Block, blocks_of, money, more_or_less, number, percent, sentences
@@ -20,6 +21,7 @@ def study_summary(run: Calibration) -> list[Block]:
     blocks: list[Block] = [sentences(gap.verdict, *price_sentences(gap)[:1])]
     if run.structural:
         blocks += blocks_of(run.structural)
+    blocks += shortfall_blocks(run)[:1]
     if design := design_of(run):
         blocks += design_answer(design)
     if checks := checks_of(run):

@@ -2,8 +2,6 @@
 
 import re
 
-from truebid.calibrate.wording import COVERAGE
-
 _MWH, _PRICE, _MONEY = "MWh", "currency per MWh", "currency per hour"
 #: By the column's name without `_mwh`, a unit's number, or the end of a range.
 _COLUMNS = {
@@ -11,6 +9,7 @@ _COLUMNS = {
     "player": ("", "A buyer, or a group of buyers."),
     "report": (_MWH, "What the player bought day-ahead."),
     "demand": (_MWH, "Its inferred true demand."),
+    "source": ("", "Whether a demand is a meter, is held to meter totals, or is an estimate."),
     "model_demand": (_MWH, "A demand within the model."),
     "valuation": (_PRICE, "What a MWh is worth to it."),
     "valuation_on_floor": ("", "True where the data say only that the valuation is at least this."),
@@ -53,7 +52,7 @@ def meaning_of(column: str) -> str:
     if not end:
         return _COLUMNS[name][1]
     if name == "demand":
-        return f"The {end} end of the demand's interval. {COVERAGE}"
+        return f"The {end} end of the demand's 90% interval. The notes give its coverage."
     return (
         f"The {end} end of the values that explain the reports almost as well, if the model is"
         " true."

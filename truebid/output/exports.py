@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from truebid.analysis.counterfactual.compare import compare
+from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_bytes, write_text
 from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import COVERAGE
+from truebid.calibrate.wording import coverage
 from truebid.display import Table, jsonable, number
 from truebid.errors import SettingsError, suggest
 from truebid.latex import latex_text
@@ -28,12 +29,12 @@ _DAY_ZERO = pd.Timestamp("1899-12-30", tz="UTC")
 
 
 def export(run: Calibration | StrPath, path: StrPath, format: str | None = None) -> list[Path]:
-    """Write the primitives and the capacities with their units, intervals and any ranges.
+    """Write the primitives, the capacities and every hour's demands, with units and intervals.
 
     Args:
         run: The run or its folder.
         path: The file. CSV and Parquet hold one table a file, so a path with their ending gets
-            one joined table, and any other path becomes a folder of tables.
+            the fit slots' joined table, and any other path becomes a folder of tables.
         format: `csv`, `parquet`, `xlsx`, `json` or `latex` (each player's means); by default
             the path's ending.
 
@@ -42,7 +43,7 @@ def export(run: Calibration | StrPath, path: StrPath, format: str | None = None)
 
     Example:
         >>> [file.stem for file in truebid.export(run, "tables", "csv")]
-        ['primitives', 'capacities', 'units', 'notes']
+        ['primitives', 'capacities', 'demands', 'units', 'notes']
     """
     run = as_run(run)
     target = Path(path)
@@ -92,6 +93,7 @@ def _tables(run: Calibration) -> _Tables:
     return {
         "primitives": primitives,
         "capacities": capacities,
+        "demands": run.demands,
         "units": pd.DataFrame({"column": list(units), "unit": list(units.values())}),
         "notes": pd.DataFrame({"note": _notes(run)}),
     }
@@ -114,14 +116,17 @@ def _notes(run: Calibration) -> list[str]:
     return [
         *run.assumptions,
         f"Not identified by the data: capacity_{last_unit}, and any valuation on its floor.",
-        f"{COVERAGE} They may lie below the report. Every other range takes the model as true.",
+        f"{coverage(run.settings)} They may lie below the report. Every other range takes the"
+        " model as true.",
         trust(run),
     ]
 
 
 def _xlsx(run: Calibration, tables: _Tables, path: Path) -> None:
     comparison = compare(run)
-    names = list(dict.fromkeys([*tables["primitives"], *tables["capacities"], *comparison.table]))
+    names = list(
+        dict.fromkeys([*tables["primitives"], *tables["capacities"], "source", *comparison.table])
+    )
     definitions = {
         "column": names,
         "unit": [unit_of(name, run.settings.currency) for name in names],
@@ -138,7 +143,7 @@ def _json(run: Calibration, tables: _Tables, path: Path) -> None:
         "notes": _notes(run),
         "settings": run.settings.to_dict(),
         "structural": run.structural.to_dict() if run.structural else None,
-        **{name: with_text_times(tables[name]) for name in ("primitives", "capacities")},
+        **{name: with_text_times(tables[name]) for name in ("primitives", "capacities", "demands")},
     }
     write_text(path, json.dumps(jsonable(content), ensure_ascii=False) + "\n")
 
@@ -153,6 +158,7 @@ def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
         _means(run, "Real-time capacities, as means over the slots", stack).latex(),
         r"{\noindent\small\raggedright " + latex_text(" ".join(_notes(run))) + r"\par}",
     ]
+    parts[:0] = (one.latex() for one in shortfall_blocks(run) if isinstance(one, Table))
     if run.structural and run.structural.identified:
         parts.insert(0, run.structural.latex())
     write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")

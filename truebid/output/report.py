@@ -18,6 +18,7 @@ from truebid.analysis.design.findings import Verdict
 from truebid.analysis.design.result import design_of
 from truebid.analysis.design.wording import design_answer, design_tables, strengths_table
 from truebid.analysis.gap import Gap, gap_of, gap_tables, price_sentences
+from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration, trust
 from truebid.calibrate.wording import extent, quality
@@ -132,6 +133,7 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
     notes = for_readers(run.loads.notes)
     blocks: dict[str, list[Block]] = {
         "prices": [" ".join(price_sentences(gap))],
+        "shortfalls": shortfall_blocks(run),
         "gap": [*gap_tables(gap)],
         "next_day": comparison_findings(comparison),
         "data": [

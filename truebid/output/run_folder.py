@@ -13,6 +13,7 @@ import pandas as pd
 from truebid.analysis.checks.result import Checks, added_to
 from truebid.analysis.counterfactual.compare import Comparison, compare
 from truebid.analysis.design.result import Design
+from truebid.analysis.shortfalls import standing_shortfalls
 from truebid.atomic import StrPath, new_folder, write_text
 from truebid.calibrate.calibration import Calibration, require_own_findings
 from truebid.display import Note, jsonable
@@ -22,7 +23,8 @@ from truebid.storage.record import FORMAT_VERSION, checksums, read_record, store
 from truebid.version import __version__
 
 _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
-    f"{name}.csv" for name in ("loads", "primitives", "capacities", "comparison", "ranges")
+    f"{name}.csv"
+    for name in ("loads", "primitives", "capacities", "comparison", "ranges", "demands")
 }
 _SOURCE = ("country", "year", "synthetic", "notes", "warnings", "timezone", "currency")
 _PACKAGES = ("numpy", "pandas", "numba", "cvxpy", "clarabel", "osqp", "scs", "ecos", "cma")
@@ -54,6 +56,7 @@ def write_run(run: Calibration, comparison: Comparison, path: StrPath, *, force:
         "loads.csv": csv_text(run.loads.table.reset_index()),
         "primitives.csv": csv_text(run.primitives),
         "capacities.csv": csv_text(run.capacities),
+        "demands.csv": csv_text(run.demands),
         "comparison.csv": csv_text(comparison.table),
         **_finding_files(run.findings, run.ranges),
     }
@@ -149,6 +152,8 @@ def describe(run: Calibration) -> dict[str, Any]:
         if run.fitted.solution.estimates and run.structural
         else None,
         "players": run.players,
+        "weights_version": run.settings.weights_version,
+        "standing_shortfalls": standing_shortfalls(run),
         "slots": run.counts,
         "failed_slots": dict(run.failed),
         "fit": run.fit,

@@ -1,16 +1,33 @@
 """The settings of a calibration, and the presets."""
 
 import math
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    field_validator,
+    model_validator,
+)
 
 from truebid.aliases import BY_SLOT, POOLED, with_pool_and_estimator
 from truebid.atomic import StrPath
 from truebid.errors import SettingsError, suggest
 from truebid.settings import limits
-from truebid.settings.base import ByPlayer, Number, Section, Whole, known_timezone, read_toml
+from truebid.settings.base import (
+    ByPlayer,
+    FrozenMap,
+    Number,
+    Section,
+    Whole,
+    known_timezone,
+    read_toml,
+)
 from truebid.settings.limits import at_most
 from truebid.settings.market import DayAheadSettings, Listed, PenaltySettings, RealTimeSettings
 from truebid.settings.parsing import parse_by_player, parse_hours
@@ -19,11 +36,29 @@ Solver = Annotated[
     Literal["CLARABEL", "OSQP", "ECOS", "SCS"], BeforeValidator(lambda name: str(name).upper())
 ]
 Hour = Annotated[Whole, Field(ge=0, le=23)]
+Totals = Annotated[
+    Mapping[str, Annotated[Mapping[str, Number | str], AfterValidator(FrozenMap)]],
+    AfterValidator(FrozenMap),
+    PlainSerializer(lambda table: {period: dict(row) for period, row in table.items()}),
+]
+
+
+def _totals_or_path(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {str(period): row for period, row in value.items()}
+    if hasattr(value, "to_csv"):
+        # A DataFrame is read as its file would be. Numbered rows are no column of it.
+        return value.to_csv(index=type(value.index).__name__ != "RangeIndex", lineterminator="\n")
+    return value
+
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "0.1": {
         "prior": "proportional",
+        "weights_version": 1,
         "ownership": "free",
         "prices": "assumed",
         "search": {"rounds": 6, "evaluations": 100, "good_enough_mwh": 3},
@@ -47,6 +82,13 @@ EFFORTS: dict[str, dict[str, Any]] = {
     "high": dict(zip(_BUDGET, (30, 100, 10, 1.7e-4, None, 24), strict=True)),
 }
 _NORMAL = EFFORTS["normal"]
+
+
+def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A path in a file of settings is relative to that file."""
+    if isinstance(file := values.get("meter_totals"), str):
+        return {**values, "meter_totals": folder / Path(file).expanduser()}
+    return dict(values)
 
 
 class SearchSettings(Section):
@@ -92,6 +134,10 @@ class Settings(Section):
     utility: Literal["settled", "allocated"] = "settled"
     #: Unless it is given, the pooled fit takes `proportional`.
     prior: Literal["history", "metered", "proportional", "equalising"] = "history"
+    #: Of the learnt weights behind `history` and every demand's interval.
+    weights_version: Literal[1, 2] = 2
+    #: A file or a DataFrame. A run holds the table itself, by period and then by player.
+    meter_totals: Annotated[Totals | str | None, BeforeValidator(_totals_or_path)] = None
     reach: Literal["gap", "total"] = "gap"
     #: `by-slot`, `pooled`, `structural`, or the name of an `Estimator` of your own.
     estimator: Annotated[str, Field(min_length=1)] = BY_SLOT
@@ -135,7 +181,7 @@ class Settings(Section):
         Returns:
             The file's settings on top of the preset.
         """
-        values = read_toml(path)
+        values = with_paths_from(Path(path).parent, read_toml(path))
         try:
             named = str(values.pop("preset", "default"))
             return cls.preset(preset or named).replace(**values)

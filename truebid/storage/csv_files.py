@@ -10,7 +10,7 @@ from truebid.data_sources.loads import TIME_FORMAT, Loads
 from truebid.encoding import decode, guard, unguard
 from truebid.observed.assumptions import SPLIT_CAVEAT
 
-_TEXT_COLUMNS = ("player", "solver", "mechanism", "note")
+_TEXT_COLUMNS = ("player", "solver", "mechanism", "note", "source")
 
 
 def with_text_times(table: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,8 @@ CHECK_AGAIN = "This run was checked by an earlier truebid, which claimed too muc
 
 def upgraded_settings(record: Mapping[str, Any]) -> Settings:
     settings = Settings(**record["settings"])
+    if record["format_version"] < 3:
+        settings = settings.replace(weights_version=1)
     if record["format_version"] == 1:
         # The valuations' floor was one unit of money above the top cost, whatever that was.
         return settings.replace(valuation_margin=1 / settings.day_ahead.costs[-1], prices="assumed")

@@ -20,6 +20,7 @@ from truebid.parallel import Progress, Workers, part_of
 from truebid.settings import Settings, limits
 from truebid.settings.base import Section, Whole, read_toml
 from truebid.settings.derived import given_zone
+from truebid.settings.run import with_paths_from
 from truebid.storage.csv_files import csv_text
 from truebid.storage.record import FINDINGS
 from truebid.storage.stored_run import open_run
@@ -146,7 +147,7 @@ def batch(
         row: dict[str, Any] = {"name": name, "country": entry.country or ""}
         row["year"] = str(entry.year or "")
         try:
-            settings = _settings(layers)
+            settings = _settings([with_paths_from(home, layer) for layer in layers])
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
             reading = entry.read.model_dump() | entry.model_dump(include={"country", "year"})
             loads = load_or_fetch(inputs, offline=offline, timezone=given_zone(settings), **reading)

@@ -51,19 +51,16 @@ def _against_truth(market: SyntheticMarket, run: Calibration) -> list[Block]:
     withheld = (market.forecasts - market.loads.table[list(run.players)]).mean()
     rows = []
     for one in run.structural.table.to_dict("records"):
-        name, unit, shown = one["player"], one["unit"], number
+        name, unit = one["player"], one["unit"]
         if one["quantity"] == "capacity_mwh":
             title, truth = f"Unit {unit}'s capacity (MWh)", market.capacities[unit - 1]
         elif one["quantity"] == "withheld_mwh":
             title, truth = f"{name} withholds (MWh)", withheld[name]
         elif one["quantity"] == "share" and unit == 1:
-            title, truth, shown = (
-                f"{name}'s share of unit 1",
-                market.shares["share_1"][name],
-                percent,
-            )
+            title, truth = f"{name}'s share of unit 1", market.shares["share_1"][name]
         else:
             continue
+        shown = percent if one["quantity"] == "share" else number
         cells = [shown(value, 0) for value in (truth, one["estimate"], one["low"], one["high"])]
         rows.append([title, *cells[:2], " to ".join(cells[2:])])
     headings = ["", "Truth", "Estimate", "90% interval"]

@@ -11,7 +11,8 @@ from tests.support import flat
 from truebid import DataError, Settings, SettingsError
 from truebid.analysis.checks.holdout import predict
 from truebid.analysis.checks.meters import validate
-from truebid.calibrate.priors.centres import history_centres, nearest_allowed
+from truebid.calibrate.priors.centres import nearest_allowed
+from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.priors.nearby import Nearby
 from truebid.models.arrays import rmse
 from truebid.observed.hours import complete_hours
@@ -24,6 +25,10 @@ EVENING = Settings(hours=[19])
 def noisy():
     options = {"forecast_error": 0.04, "prices": True, "meters": True}
     return truebid.synthetic_market(days=90, settings=Settings(hours="17-20"), seed=3, **options)
+
+
+def history_centres(hours):
+    return unaided_guess(hours, Settings()).demands
 
 
 def changed(loads, **columns):
@@ -152,10 +157,10 @@ def test_the_validation_on_new_england_2018(data, tmp_path):
     assert validation.reports_rmse_mwh == approx(rmse(rows["report_mwh"] - meters))
     assert validation.ratio < 0.8
     page = truebid.report(run, tmp_path / "report.html").read_text("utf-8")
-    assert "learnt on New England, in the even years from 2006 to 2018, so this is no" in page
+    assert "learnt partly on this market, so this is no" in page
     covered = (rows["demand_mwh_low"] <= meters) & (meters <= rows["demand_mwh_high"])
     assert validation.coverage == approx(covered.mean())
-    assert 0.85 < covered.mean() < 0.95
+    assert covered.mean() > 0.9
     assert covered[meters < rows["report_mwh"]].mean() > 0.7
 
 

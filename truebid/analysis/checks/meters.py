@@ -10,8 +10,9 @@ from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, errors_in_words
 from truebid.analysis.estimates import Estimate, Real
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.priors.centres import history_centres, nearest_allowed
-from truebid.calibrate.priors.history import was_learnt_on
+from truebid.calibrate.priors.centres import nearest_allowed
+from truebid.calibrate.priors.demands import unaided_guess
+from truebid.calibrate.priors.weights import was_learnt_on
 from truebid.display import Table, number, percent, sentences
 from truebid.errors import Obstacle
 from truebid.models.arrays import SAME_MWH, Flags, Floats, ratio, rmse
@@ -45,9 +46,10 @@ class Errors:
 class Meters(Errors, Finding):
     against_size: Estimate | None
     fitted_to_meters: bool
-    #: Whether this is the market that the history prior was learnt on.
+    #: Whether this is a market that the history prior was learnt on.
     learnt_here: bool
     players: dict[str, Errors]
+    given_totals: bool = False
 
     title = "Meters"
     question = "Are the demands nearer the meters than sharing the gap by size is?"
@@ -62,15 +64,18 @@ class Meters(Errors, Finding):
         return f"{errors}, but the prior was learnt on this market" if self.learnt_here else errors
 
     def explanation(self) -> str:
-        learnt = "The prior and the intervals were learnt on New England"
         return sentences(
             f"The fitted demands miss the meters by {number(self.rmse_mwh)} MWh, and the reports"
             f" miss them by {number(self.reports_rmse_mwh)}.",
             f"The intervals aim at 90%, and cover {percent(self.coverage, 0)} of the meters.",
             "This fit was given the meters, so that is no test." if self.fitted_to_meters else "",
-            f"{learnt}, in the even years from 2006 to 2018, so this is no independent test."
+            "It was given meter totals, which sharing by size was not."
+            if self.given_totals
+            else "",
+            "The prior and the intervals were learnt partly on this market, so this is no"
+            " independent test."
             if self.learnt_here
-            else f"{learnt}.",
+            else "",
         )
 
     def clause(self) -> str:
@@ -108,7 +113,7 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     meters = meters_of(run.loads, slots)
     if not (known := np.isfinite(meters)).any():
         return None
-    history = history_centres(hours)[slots.rows_in(hours)]
+    history = unaided_guess(hours, run.settings).demands[slots.rows_in(hours)]
     fitted = run.fitted.solution.demands - meters
     by_size = slots.demands_by_size - meters
     from_history = nearest_allowed(slots, history) - meters
@@ -137,7 +142,8 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
             slots.seconds[rows], np.nan_to_num(fitted[rows]), np.nan_to_num(by_size[rows])
         ),
         fitted_to_meters=run.settings.prior == "metered",
-        learnt_here=was_learnt_on(run.players),
+        learnt_here=was_learnt_on(run.players, run.settings.weights_version),
+        given_totals=bool(run.settings.meter_totals),
         players={
             name: errors(own)
             for name, column in zip(run.players, np.eye(len(run.players), dtype=bool), strict=True)

@@ -11,7 +11,8 @@ from truebid.analysis.counterfactual.adaptive import replay
 from truebid.analysis.estimates import Estimate, Real
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import ChoiceSet, FittedMarket
-from truebid.calibrate.priors.centres import CENTRED, history_centres
+from truebid.calibrate.priors.centres import CENTRED
+from truebid.calibrate.priors.demands import unaided_guess
 from truebid.display import number
 from truebid.models.arrays import Floats, floats, rmse
 from truebid.parallel import Progress
@@ -69,8 +70,8 @@ def recover(truth: FittedMarket) -> Recovery:
     settings = truth.settings
     if settings.prior in CENTRED:
         # The real market's centres, or its meters, would give the truth away.
-        simulated = replace(simulated, centres=history_centres(simulated))
-        settings = settings.replace(prior="history")
+        simulated = replace(simulated, centres=unaided_guess(simulated, settings).demands)
+        settings = settings.replace(prior="history", meter_totals=None)
     if not simulated.retained.any():
         return Recovery(0, rmse(errors), Estimate(math.nan, math.nan, math.nan))
     again = refit(simulated[simulated.retained], settings)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.calibrate.priors.history import evidence_from
+from truebid.calibrate.priors.demands import guess_demands, unaided_guess
 from truebid.data_sources.loads import Loads
 from truebid.errors import DataError
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
@@ -32,24 +32,24 @@ def with_centres(
     """The hours with the demands that the prior expects. History fills in for a missing meter."""
     if settings.prior not in CENTRED:
         return hours
-    centres = history_centres(hours, past_only=past_only)
-    if settings.prior == "metered":
-        meters = meters_of(loads, hours)
-        if np.isnan(meters).all():
-            raise DataError(
-                "The prior `metered` needs metered demands, and the input has none. Add a column"
-                " metered_NAME for each player, or use --prior history."
-            )
+    metered, meters = settings.prior == "metered", meters_of(loads, hours)
+    if metered and np.isnan(meters).all():
+        raise DataError(
+            "The prior `metered` needs metered demands, and the input has none. Add a column"
+            " metered_NAME for each player, or use --prior history."
+        )
+    if not past_only and (settings.weights_version > 1 or not metered):
+        guess = guess_demands(hours, loads, settings, hourly_meters=metered)
+        return replace(hours, centres=guess.demands)
+    # Totals and other hours' meters tell of later hours, so only the hour's own meters serve.
+    centres = unaided_guess(hours, settings, past_only=past_only).demands
+    if metered:
         unknown = np.isnan(meters)
         centres = np.where(unknown, centres, meters)
         sizes = np.where(unknown, hours.sizes, 0.0)
         rest = hours.totals[:, None] - centres.sum(axis=1, keepdims=True)
         centres += rest * sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-12)
     return replace(hours, centres=centres)
-
-
-def history_centres(hours: Hours, *, past_only: bool = False) -> Floats:
-    return hours.reports + evidence_from(hours, past_only=past_only).shortfalls()
 
 
 def nearest_allowed(hours: Hours, demands: Floats) -> Floats:
@@ -72,11 +72,3 @@ def prior_terms(hours: Hours, settings: Settings) -> tuple[Floats, Floats]:
         return ones, totals / hours.reports.shape[-1] - hours.reports
     assert not np.isnan(hours.centres).any(), "the hours must have been given their centres"
     return ones, nearest_allowed(hours, hours.centres) - hours.reports
-
-
-def demand_intervals(hours: Hours) -> tuple[Floats, Floats]:
-    """The ends of each demand's interval, from the history alone. They may pass the report."""
-    evidence = evidence_from(hours)
-    centres = hours.reports + evidence.shortfalls()
-    margins = evidence.margins()
-    return np.maximum(centres - margins, 0.0), centres + margins

@@ -67,6 +67,15 @@ class Nearby:
         means = np.add.reduceat(values, self._day_starts) / counts[:, None]
         return values - means.repeat(counts, axis=0)
 
+    def day_mean(self, values: Floats) -> Floats:
+        """Over the hour's own day or, with `past_only`, over that day so far."""
+        if not self._past_only:
+            return values - self.within_day(values)
+        rows = np.arange(len(values))
+        first = self._day_starts.repeat(np.diff(self._day_starts, append=len(values)))
+        sums = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
+        return floats((sums[rows + 1] - sums[first]) / (rows + 1 - first)[:, None])
+
     def since_last_hour(self, values: Floats) -> Floats:
         return np.where(self._follows[:, None], values - np.roll(values, 1, axis=0), np.nan)
 

@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from truebid.calibrate.estimator import Estimator
-from truebid.calibrate.priors.centres import history_centres, nearest_allowed
+from truebid.calibrate.priors.centres import nearest_allowed
+from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.evidence import halves, strategy_test
@@ -44,12 +45,13 @@ class StructuralFit(Estimator):
 
     def _demands(self, slots: Slots, panel: Panel, withheld: Floats) -> Floats:
         """The report, the expected withholding, and the prior's part of the rest of the gap."""
-        if self.settings.prior == "metered":
+        settings = self.settings
+        if settings.prior == "metered" or (settings.prior == "history" and settings.meter_totals):
             return slots.centres
         hours, forecasts = slots.history, slots.history.reports.copy()
         forecasts[panel.slots.rows_in(hours)] += withheld
         hours = replace(hours, reports=forecasts)
-        demands = (
-            history_centres(hours) if self.settings.prior == "history" else hours.demands_by_size
-        )
-        return demands[slots.rows_in(hours)]
+        rows = slots.rows_in(hours)
+        if settings.prior == "history":
+            return unaided_guess(hours, settings).demands[rows]
+        return hours.demands_by_size[rows]

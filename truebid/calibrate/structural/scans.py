@@ -11,6 +11,7 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.refine import Linearised
 from truebid.calibrate.structural.search import Point, types_of
 from truebid.models.arrays import Flags, Floats, floats
+from truebid.models.intervals import block_sums
 from truebid.observed.capacities import given_capacities
 
 _FORECASTS, _CLEAR_GAIN = 16, 8.0
@@ -84,21 +85,28 @@ def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
         for factor in _SPREAD_FACTORS
     ]
 
-    def sums(theory: Theory) -> tuple[Floats, Floats, Floats]:
+    def sums(theory: Theory) -> tuple[Floats, ...]:
         withheld = expected_withholding(panel, theory, _FORECASTS)
         columns = panel.unexplained(withheld)
         means = np.einsum("npk,n->pk", withheld, panel.slots.totals) / len(panel)
-        return np.einsum("npk,np->pk", columns, targets), (columns**2).sum(axis=0), means
+        weekly = block_sums(panel.weeks, np.moveaxis(columns * errors[..., None], 0, -1))
+        by_weeks = ((weekly - weekly[:, :1]) ** 2).sum(axis=-1)
+        by_hours = ((columns - columns[..., :1]) ** 2).sum(axis=0) * np.diag(weights)[:, None]
+        products = np.einsum("npk,np->pk", columns, targets)
+        return products, (columns**2).sum(axis=0), means, by_weeks, by_hours
 
     # Each player's residual without its own withholding, weighted with the others' residuals.
     own = panel.unexplained(linear.withheld) * point.strategic
-    targets = linear.residuals @ weights - own * np.diag(weights)
+    errors = linear.residuals @ weights
+    targets = errors - own * np.diag(weights)
     # Each has the axes (players, types, spreads).
-    products, squares, means = np.stack(
+    products, squares, means, by_weeks, by_hours = np.stack(
         linear.workers.map(sums, [(one,) for one in theories]), axis=-1
     )
     squares *= np.diag(weights)[:, None, None]
-    clear = LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1)
+    # Where errors last for hours, chance gains this many times more.
+    chance = np.maximum(by_weeks.sum(axis=(1, 2)) / (by_hours.sum(axis=(1, 2)) + 1e-300), 1.0)
+    clear = chance * LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1)
     in_part = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
     fully = 2 * products + squares
     partly = in_part * (2 * products + in_part * squares) + clear[:, None, None]
@@ -118,7 +126,7 @@ def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
         return chosen, allowed[players, kind, spread]
 
     (owners, with_shares), (consumers, without) = best(values), best(values[:, :1])
-    near = values <= with_shares[:, None, None] + _NEARLY_AS_WELL
+    near = values <= (with_shares + chance * _NEARLY_AS_WELL)[:, None, None]
     shares = _ends(types, near.any(axis=-1)[..., None], axis=1)
     withheld = _ends(strategic * means, near, axis=(1, 2))
     return Ownership(owners, consumers, (without - with_shares) / clear, shares, withheld)

@@ -57,6 +57,17 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
 
 
+def number_in(cell: Any, mark: str) -> float | None:
+    """NaN for an empty cell, and None for one that is no number with this decimal mark."""
+    if is_missing(cell):
+        return math.nan
+    if not isinstance(cell, str):
+        return float(cell) if is_number(cell) else None
+    if _NUMBERS[mark].fullmatch(text := _tidy(cell)):
+        return float(re.sub(rf"[^\deE+{mark}-]", "", text).replace(",", "."))
+    return None
+
+
 def is_numeric(cell: Any) -> bool:
     """Whether it is meant as a number, with any money sign, even if its formula has no result."""
     if isinstance(cell, Formula) or is_number(cell):
@@ -225,12 +236,8 @@ class Sheet:
         for row, cell in enumerate(cells):
             if isinstance(cell, str) and mark == "." and _SIMPLE.fullmatch(cell):
                 value = float(cell)
-            elif is_missing(cell):
-                value = math.nan
-            elif not isinstance(cell, str) and is_number(cell):
-                value = float(cell)
-            elif isinstance(cell, str) and _NUMBERS[mark].fullmatch(text := _tidy(cell)):
-                value = float(re.sub(rf"[^\deE+{mark}-]", "", text).replace(",", "."))
+            elif (read := number_in(cell, mark)) is not None:
+                value = read
             else:
                 hint = f" with the decimal mark {mark!r}" if is_number(cell) else ""
                 raise self.fault(row, place, f"is not a number{hint}. Mend it, or empty the cell.")

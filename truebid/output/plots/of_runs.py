@@ -16,6 +16,7 @@ from truebid.analysis.gap import gap_of
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.registry import estimator_of
 from truebid.calibrate.structural.result import Structural
+from truebid.calibrate.wording import coverage
 from truebid.data_sources.loads import epoch_seconds
 from truebid.display import per
 from truebid.models.arrays import Floats, floats
@@ -40,6 +41,7 @@ def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     yield _market(run, comparison)
     yield _payoffs(run, comparison)
     yield _stack(run)
+    yield _demands(run)
     if run.structural and run.structural.identified:
         yield _owners(run.structural)
     if comparison.long_run:
@@ -218,6 +220,27 @@ def _stack(run: Calibration) -> Chart:
         )
         return Chart("stack", "The fitted real-time stack", caption, [stack])
     return Chart("stack", "The fitted real-time stack and the shares", caption, [stack, owners])
+
+
+def _demands(run: Calibration) -> Chart:
+    hours = run.fitted.slots.history
+    local = hours.times.tz_convert(run.settings.timezone)
+    by_month = len(set(hours.months)) <= _MOST_MONTHS
+    period, written = ("Month", "%Y-%m") if by_month else ("Year", "%Y")
+    labels, places = np.unique(local.strftime(written), return_inverse=True)
+    table = run.demands.filter(like="demand_mwh").to_numpy().reshape(*hours.reports.shape, 3)
+    panels = []
+    for i, name in enumerate(run.players):
+        short = table[:, i] - hours.reports[:, i, None]
+        mean, low, high = (np.bincount(places, one) / np.bincount(places) for one in short.T)
+        series = Series(name, labels.tolist(), mean, charts.colour(i), "bars", low, high)
+        panels.append(Panel(name, period, "Demand less report (MWh)", [series]))
+    caption = (
+        "A bar is the mean over all complete hours, and its whisker the mean of those hours' 90%"
+        " intervals. Meters and their totals are used where there are any. Without them a standing"
+        f" bias cannot be seen, and the intervals are wide. {coverage(run.settings)}"
+    )
+    return Chart("demands", "Each player's demand above its report", caption, panels)
 
 
 def _owners(fit: Structural) -> Chart:

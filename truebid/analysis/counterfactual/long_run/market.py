@@ -10,6 +10,7 @@ import numpy as np
 from truebid.analysis.estimates import MeanGap
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.priors.demands import guess_demands
 from truebid.data_sources.loads import Loads
 from truebid.display import counted
 from truebid.errors import Obstacle, SettingsError
@@ -17,8 +18,9 @@ from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
 from truebid.models.intervals import slope_interval
 from truebid.models.price_curve import gap_edges
 from truebid.observed.capacities import given_capacities
-from truebid.observed.hours import Hours, complete_hours, meters_of
+from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
 from truebid.observed.slots import Slots, shifted_slots, with_windows
+from truebid.observed.totals import covered_by, totals_of
 from truebid.penalties import Penalty
 from truebid.settings import Settings
 
@@ -47,7 +49,7 @@ class StandingMarket:
     #: Their settings give the operator's bins.
     settings: Settings
     slope: Slope
-    #: The slots' metered demands, NaN where there are none.
+    #: The slots' demands by meters or their totals, NaN where there are none.
     meters: Floats
     #: Each player's mean shortfall. A part keeps the whole's, since its windows reach beyond it.
     mean_shortfalls: Floats
@@ -163,6 +165,10 @@ def standing_market_of(
             "Give a slope with --slope.",
         )
     meters = meters_of(loads, slots)
+    if settings.meter_totals:
+        covered = covered_by(totals_of(hours, settings, player_names(loads, settings)), hours)
+        demands = guess_demands(hours, loads, settings, hourly_meters=True).demands
+        meters = np.where(covered, demands, meters_of(loads, hours))[slots.rows_in(hours)]
     return StandingMarket(slots, settings, rise, meters, _all_shortfalls(slots, meters))
 
 

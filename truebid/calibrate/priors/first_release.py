@@ -1,8 +1,7 @@
-"""Each player's demand, estimated from the reports and the totals alone.
+"""Version 1 of the demands' estimate, which earlier runs keep. It suits New England alone.
 
-Real shares of the load move slowly and with its level, and reports jump about. So a regression
-explains a player's shortfall by how its report departs from its usual share, and by the volatility
-of its reports. `benchmarks/meters.py` fits the weights, which are the same for every player.
+A regression explains a player's shortfall by how its report departs from its usual share, and by
+the volatility of its reports.
 """
 
 from collections.abc import Mapping
@@ -14,31 +13,11 @@ from truebid.calibrate.priors.nearby import Nearby
 from truebid.models.arrays import Floats, floats
 from truebid.observed.hours import Hours
 
-WEIGHTS = {
-    "above_steady_hours": -0.92,
-    "above_smooth_hours": -0.28,
-    "above_balanced_days": -0.42,
-    "above_this_week": -0.04,
-    "above_all_hours": 0.35,
-    "hours_profile": -0.13,
-    "slope_within_days": 0.49,
-    "slope_between_days": -0.68,
-    "hourly_kinks": -1.05,
-    "daily_jumps": 0.37,
-}
-MARGIN_WEIGHTS = {"scale": 0.68, "days": 0.099, "noise": 0.618, "untold": 0.78}
-
 _WEEK, _FORTNIGHT, _MONTH, _SEASON, _HALF_YEAR = 7, 14, 30, 60, 180
 # As shares of a player's size: the noise that counts as none, and that of a half-wild hour.
 _STEADY, _WILD = 1e-3, 0.05
 # An hour counts 1/e as much as a balanced one where its gap is this share of the load.
 _BALANCED = 1 / 30
-
-
-def was_learnt_on(players: tuple[str, ...]) -> bool:
-    """Whether most of these are New England's zones, by their present or earlier names."""
-    zones = "ME NH VT CT RI SEMA WCMA NEMA SEMASS WCMASS NEMASSBOST".split()  # noqa: SIM905
-    return 2 * sum(name.upper() in zones for name in players) > len(players)
 
 
 class Evidence(NamedTuple):
@@ -57,13 +36,13 @@ class Evidence(NamedTuple):
     own_gap: Floats
     days: Floats
 
-    def shortfalls(self, weights: Mapping[str, float] = WEIGHTS) -> Floats:
+    def shortfalls(self, weights: Mapping[str, float]) -> Floats:
         """Demand less report, of either sign. They add up to the gap."""
         explained = floats(sum(weight * self.terms[name] for name, weight in weights.items()))
         rest = (self.by_size - explained).sum(axis=1, keepdims=True)
         return floats(self.by_size + self.trust * (explained + self.parts * rest - self.by_size))
 
-    def margins(self, weights: Mapping[str, float] = MARGIN_WEIGHTS) -> Floats:
+    def margins(self, weights: Mapping[str, float]) -> Floats:
         """The distance from the estimate that covered 90% of the meters it was learnt on."""
         told = weights["scale"] * self.days ** -weights["days"]
         told = told * self.noise ** weights["noise"] * self.own_part ** (1 - weights["noise"])

@@ -1,0 +1,70 @@
+"""Who buys less day-ahead than it uses, period after period. Only meters or their totals tell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truebid.calibrate.calibration import Calibration
+from truebid.display import Block, Table, number, percent, sentences
+from truebid.models.arrays import ratio
+
+#: A shortfall stands if it is this share of the demand, and shows in this share of the months.
+_CLEAR, _MOST_MONTHS = 0.01, 0.75
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Means over the hours in which the player has a meter or a total."""
+
+    hours: int
+    mwh: float
+    share: float
+    months: int
+    short_months: int
+
+    @property
+    def stands(self) -> bool:
+        return self.share >= _CLEAR and self.short_months >= _MOST_MONTHS * self.months
+
+
+def standing_shortfalls(run: Calibration) -> dict[str, Shortfall]:
+    hours, table = run.fitted.slots.history, run.demands
+    demands = table["demand_mwh"].to_numpy().reshape(hours.reports.shape)
+    known = (table["source"] != "estimate").to_numpy().reshape(demands.shape)
+    found = {}
+    for i in np.flatnonzero(known.any(axis=0)):
+        rows = known[:, i]
+        short = demands[rows, i] - hours.reports[rows, i]
+        by_month = np.bincount(np.unique(hours.months[rows], return_inverse=True)[1], short)
+        share = ratio(short.sum(), demands[rows, i].sum())
+        found[run.players[i]] = Shortfall(
+            len(short), float(short.mean()), share, len(by_month), int((by_month > 0).sum())
+        )
+    return found
+
+
+def shortfall_blocks(run: Calibration) -> list[Block]:
+    """Empty for a run with neither meters nor totals."""
+    if not (found := standing_shortfalls(run)):
+        return []
+    standing = sorted((name for name in found if found[name].stands), key=lambda n: -found[n].mwh)
+    named = ", ".join(f"{name} ({percent(found[name].share)} of its demand)" for name in standing)
+    lacking = [name for name in run.players if name not in found]
+    answer = sentences(
+        f"By the meters, a standing shortfall is that of {named}. It is no proof of withholding: a"
+        " buyer may also buy outside this market."
+        if standing
+        else f"By the meters, no player stays {_CLEAR:.0%} or more short month after month.",
+        f"There is no meter or total for {', '.join(lacking)}." if lacking else "",
+    )
+    rows = (
+        {
+            "Player": name,
+            "Hours": f"{one.hours:,}",
+            "Mean shortfall\n(MWh)": number(one.mwh),
+            "Of its\ndemand": percent(one.share),
+            "Months\nshort": f"{one.short_months} of {one.months}",
+        }
+        for name, one in found.items()
+    )
+    return [answer, Table.of("Demand less report, where there are meters or totals", rows)]

@@ -1,0 +1,88 @@
+"""Each player's demand in every complete hour, with no fit."""
+
+import numpy as np
+import pandas as pd
+
+from truebid.calibrate.priors.first_release import evidence_from
+from truebid.calibrate.priors.metering import corrected
+from truebid.calibrate.priors.moves import Guess, moves_of
+from truebid.calibrate.priors.weights import learnt
+from truebid.data_sources.loading import Input, as_loads
+from truebid.data_sources.loads import Loads
+from truebid.models.arrays import Floats
+from truebid.observed.defaults import with_meter_totals
+from truebid.observed.hours import Hours, complete_hours, in_own_zone, meters_of, player_names
+from truebid.observed.totals import covered_by, totals_of
+from truebid.settings import Settings
+from truebid.settings.derived import given_zone
+
+
+def estimate_demands(loads: Loads | Input, settings: Settings | None = None) -> pd.DataFrame:
+    """Estimate each player's demand in every complete hour. It takes no fit, and about a second.
+
+    Args:
+        loads: The hourly table, or one input for `load`. Any `metered_` columns are used.
+        settings: Of these, `meter_totals`, `weights_version`, `timezone`, `count` and `split`
+            matter.
+
+    Returns:
+        The table of `Calibration.demands`.
+
+    Example:
+        >>> totals = truebid.Settings(meter_totals={"2030": {"A": 52, "B": 30, "C": 18}})
+        >>> energy = truebid.estimate_demands(market.loads, totals).groupby("player")["demand_mwh"]
+        >>> (100 * energy.sum() / energy.sum().sum()).round(3).tolist()
+        [52.0, 30.0, 18.0]
+    """
+    loads = as_loads(loads, given_zone(settings) if settings else None)
+    settings = in_own_zone(settings or Settings(), loads)
+    hours = complete_hours(loads, settings)
+    return demand_table(hours, loads, with_meter_totals(settings, loads, hours))
+
+
+def demand_table(hours: Hours, loads: Loads, settings: Settings) -> pd.DataFrame:
+    players = player_names(loads, settings)
+    guess = guess_demands(hours, loads, settings, hourly_meters=True)
+    low, high = interval_ends(guess)
+    source = np.where(covered_by(totals_of(hours, settings, players), hours), "totals", "estimate")
+    return hours.by_player(
+        players,
+        demand_mwh=guess.demands,
+        demand_mwh_low=low,
+        demand_mwh_high=high,
+        source=np.where(np.isfinite(_hourly_meters(loads, hours)), "meter", source),
+    )
+
+
+def interval_ends(guess: Guess) -> tuple[Floats, Floats]:
+    return np.maximum(guess.demands - guess.margins, 0.0), guess.demands + guess.margins
+
+
+def guess_demands(
+    hours: Hours, loads: Loads, settings: Settings, *, hourly_meters: bool = False
+) -> Guess:
+    """With any meter totals. Unless asked for, hourly meters are kept out, and so can test it."""
+    totals = totals_of(hours, settings, player_names(loads, settings))
+    meters = _hourly_meters(loads, hours) if hourly_meters else np.full(hours.reports.shape, np.nan)
+    if not totals and np.isnan(meters).all():
+        return unaided_guess(hours, settings)
+    moves = moves_of(hours)
+    guess = moves.guess(learnt(Settings().weights_version))
+    if settings.weights_version == 1:
+        guess = guess._replace(demands=unaided_guess(hours, settings).demands)
+    return corrected(guess, moves, hours, meters, totals)
+
+
+def unaided_guess(hours: Hours, settings: Settings, *, past_only: bool = False) -> Guess:
+    """From the reports and the load alone."""
+    weights = learnt(settings.weights_version)
+    if settings.weights_version > 1:
+        return moves_of(hours, past_only=past_only).guess(weights)
+    evidence = evidence_from(hours, past_only=past_only)
+    demands = hours.reports + evidence.shortfalls(weights["terms"])
+    return Guess(demands, evidence.margins(weights["margins"]), np.zeros(demands.shape))
+
+
+def _hourly_meters(loads: Loads, hours: Hours) -> Floats:
+    """A meter of a lone forecast is no invented player's."""
+    return np.full(hours.reports.shape, np.nan) if loads.forecast_only else meters_of(loads, hours)

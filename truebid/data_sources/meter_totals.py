@@ -1,0 +1,292 @@
+"""Each player's energy by month, quarter or year, from a small table as people type it."""
+
+import math
+import re
+from collections.abc import Mapping
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from truebid.data_sources.reading import grids
+from truebid.data_sources.reading.files import File, walk
+from truebid.data_sources.reading.grids import Row, is_blank
+from truebid.data_sources.reading.months import months_of, periods_in
+from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.sheets import is_missing, is_numeric, number_in
+from truebid.errors import DataError, suggest
+from truebid.models.arrays import Floats, Ints
+
+#: By period and player. `SUM` is the whole load, where it tells the energy of a missing player.
+Totals = dict[str, dict[str, float]]
+SUM = "total"
+_SUMS = re.compile(
+    r"\b(totals?|totale|sum|summe|gesamt|all|system|subtotal|average|mean|source|σύνολο)\b"
+)
+_UNIT = re.compile(r"(?<![^\W\d_])(?:in )?([kmgt])wh?\b|%|\b(?:in )?per ?cent\b|\bshare\b", re.I)
+_SCALES = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+#: No player takes this many times more, or less, of the load than of the reports.
+_IMPLAUSIBLE = 8.0
+
+
+def read_meter_totals(
+    source: str | Mapping[str, Mapping[str, Any]],
+    players: tuple[str, ...],
+    months: Ints,
+    reports: Floats,
+) -> Totals:
+    """From a path, a table's text, or a mapping. The hours' reports settle what is in doubt."""
+    name, sheets = _sheets(source, players)
+    years = set((months // 12).tolist())
+    reader = _Reader(name, players, years.pop() if len(years) == 1 else None)
+    tables = [table for rows in sheets if (table := reader.upright(rows))]
+    if len(tables) != 1:
+        raise DataError(
+            f"{name} has {len(tables) or 'no'} tables of totals by player. Give one, with a column"
+            f" period and a column for each of {', '.join(players)}."
+        )
+    readings, faults = [], []
+    for mark in ".,":
+        try:
+            readings.append(_vetted(name, reader.totals(tables[0], mark), players, months, reports))
+        except DataError as fault:
+            faults.append(fault)
+    if not readings:
+        # With the wrong mark a cell is no number, which hides the real fault.
+        raise min(faults, key=lambda fault: isinstance(fault, _NoNumber))
+    if not np.allclose(_shares(readings[0]), _shares(readings[-1])):
+        raise DataError(
+            f"{name} could hold decimals or thousands. Save it without thousands marks."
+        )
+    return readings[0]
+
+
+class _NoNumber(DataError):
+    pass
+
+
+def _sheets(
+    source: str | Mapping[str, Mapping[str, Any]], players: tuple[str, ...]
+) -> tuple[str, list[list[Row]]]:
+    name = "The table of meter totals"
+    if not isinstance(source, str):
+        columns = list(dict.fromkeys(column for row in source.values() for column in row))
+        body = [[period, *(row.get(one, "") for one in columns)] for period, row in source.items()]
+        return name, [[["period", *columns], *body]]
+    files = [File(name, source.encode(), True)] if "\n" in source else list(walk(Path(source)))
+    if len(files) != 1 or not isinstance(file := files[0], File):
+        raise DataError(f"{source} holds no file, or several. Name the one with the meter totals.")
+    if grids.is_workbook(file):
+        book = grids.Workbook(file)
+        return file.name, [book.sheet(title).rows for title in book.sheet_names]
+    if file.data.startswith(b"PAR1"):
+        return file.name, [grids.parquet_grid(file).rows]
+    text, guessed = grids.text_of(file, ReadOptions())
+    reader = _Reader(file.name, players, None)
+
+    def names_a_player(rows: list[Row]) -> bool:
+        return any(len(row) > 1 and any(map(reader.player, row)) for row in rows)
+
+    return file.name, [grids.text_grid(file.name, text, guessed, names_a_player).rows]
+
+
+class _Reader:
+    def __init__(self, name: str, players: tuple[str, ...], only_year: int | None) -> None:
+        self.name, self.players, self.only_year = name, players, only_year
+
+    def player(self, cell: Any) -> str | None:
+        text = f"{cell:.0f}" if isinstance(cell, float) else str(cell).strip()
+        if text in self.players:
+            return text
+        bare = (
+            _bare(text),
+            _bare(re.sub(r"(?i)^metered", "", _UNIT.sub("", text.replace("_", " ")))),
+        )
+        alike = [name for name in self.players if _bare(name) and _bare(name) in bare]
+        return alike[0] if len(alike) == 1 else None
+
+    def upright(self, rows: list[Row]) -> list[Row] | None:
+        """From its header down, with a column for each player, whichever way the table lies."""
+        rows = [row for row in rows if not is_blank(row)]
+        columns = [list(one) for one in zip_longest(*rows, fillvalue="")]
+
+        def named(line: Row) -> int:
+            return len(set(filter(None, map(self.player, line))))
+
+        across, down = (max(map(named, lines), default=0) for lines in (rows, columns))
+        if not across:
+            return None
+        if down <= across:
+            return rows[list(map(named, rows)).index(across) :]
+        place = list(map(named, columns)).index(down)
+        first = next(n for n, cell in enumerate(columns[place]) if self.player(cell))
+        listed = list(filter(None, map(self.player, columns[place])))
+        body = [row for row in rows[first:] if len(row) > place and grids.label(row[place])]
+        if len(listed) > down or (len(columns) == 3 and self._periods_beside(body, place)):
+            return self._from_long(body, place)
+        above = max(first - 1, 0)
+        return [list(one) for one in zip_longest(rows[above], *body, fillvalue="")][place:]
+
+    def _periods_beside(self, body: list[Row], place: int) -> int | None:
+        """The column of periods in a table with a row for each period and player, from 1."""
+        for column in (n for n in range(min(map(len, body))) if n != place):
+            if all(periods_in([row[column] for row in body], self.only_year)):
+                return column + 1
+        return None
+
+    def _from_long(self, body: list[Row], place: int) -> list[Row]:
+        body = [row for row in body if not _is_sum(row[0]) or self.player(row[0])]
+        period = (self._periods_beside(body, place) or 0) - 1
+        values = [
+            n for n, cell in enumerate(body[0]) if n not in (place, period) and _is_value(cell)
+        ]
+        if period < 0 or len(values) != 1:
+            raise DataError(
+                f"{self.name} names a player twice. Give each a column, or give three columns: the"
+                " period, the player and its energy."
+            )
+        names = list(dict.fromkeys(row[place] for row in body))
+        cells = ([row[values[0]] if row[place] == one else "" for one in names] for row in body)
+        return [
+            ["period", *names],
+            *([row[period], *own] for row, own in zip(body, cells, strict=True)),
+        ]
+
+    def totals(self, table: list[Row], mark: str) -> Totals:
+        header, *body = table
+        for row in body:
+            if not is_blank(row[len(header) :]):
+                raise DataError(
+                    f"{self.name}: the row of {row[0]} has more cells than the header. If a number"
+                    " holds the separator, put it in quotes."
+                )
+        body = [[*row, *[""] * (len(header) - len(row))] for row in body]
+        names = {n: self.player(cell) for n, cell in enumerate(header)}
+        names |= {n: SUM for n, one in names.items() if not one and _is_sum(header[n])}
+        places = {n: one for n, one in names.items() if one}
+        if len(set(places.values())) < len(places):
+            raise DataError(f"{self.name} has two columns for one player. Keep one of them.")
+        # A row of units, of notes or of sums is no period's.
+        units = [
+            " ".join(str(row[n]) for row in [header, *body[:1]] if not _is_value(row[n]))
+            for n in range(len(header))
+        ]
+        body = [
+            row
+            for row in body
+            if any(_is_value(row[n]) for n in places)
+            and not any(_is_sum(row[n]) for n in names if n not in places)
+        ]
+        periods = self._periods(header, body, [n for n in names if n not in places])
+        totals: Totals = {}
+        for period, row in zip(periods, body, strict=True):
+            own = totals.setdefault(period, {})
+            for n, name in places.items():
+                value = self._value(row[n], units[n], mark, f"{name} in {period}")
+                if not math.isnan(value) and own.setdefault(name, value) != value:
+                    raise DataError(f"{self.name} has two totals for {name} in {period}. Keep one.")
+            if any(re.search(r"%|per ?cent|share", f"{units[n]} {row[n]}", re.I) for n in places):
+                given = sum(own.values())
+                own.setdefault(SUM, 1.0 if given <= 1.001 else 100.0)
+        return totals
+
+    def _periods(self, header: Row, body: list[Row], others: list[int]) -> list[str]:
+        if not body:
+            raise DataError(f"{self.name} has no row of totals. Add one for each period.")
+        labels = [grids.letters(header[n]) for n in others]
+        columns: dict[tuple[int, ...], Row] = {(n,): [row[n] for row in body] for n in others}
+        for part in ("month", "quarter"):
+            if {"year", part} <= set(labels):
+                pair = others[labels.index("year")], others[labels.index(part)]
+                columns = {pair: [_joined(row[pair[0]], row[pair[1]], part) for row in body]}
+        read = {used: periods_in(cells, self.only_year) for used, cells in columns.items()}
+        used = max(read, key=lambda used: len(set(filter(None, read[used]))), default=None)
+        if used is None:
+            raise DataError(f"{self.name} has no column of periods. Add one, like 2024-03.")
+        for cell, period in zip(columns[used], read[used], strict=True):
+            if period is None:
+                raise DataError(
+                    f"{self.name}: {str(cell)[:40]!r} is not clearly a month, a quarter or a year."
+                    " Write it like 2024-03, 2024-Q1 or 2024."
+                )
+        for n in others:
+            counts = grids.letters(header[n]) in ("", "index", "year", "month", "days", "hours")
+            if n not in used and not counts and any(_is_value(row[n]) for row in body):
+                raise DataError(
+                    f"{self.name}: the column {str(header[n])!r} is no player's."
+                    f" {suggest(str(header[n]), self.players)}"
+                )
+        return [str(period) for period in read[used]]
+
+    def _value(self, cell: Any, unit: str, mark: str, where: str) -> float:
+        value = number_in(_UNIT.sub("", cell) if isinstance(cell, str) else cell, mark)
+        if value is None:
+            raise _NoNumber(
+                f"{self.name}: the total of {where}, {str(cell)[:40]!r}, is not a number. Mend it,"
+                " or empty the cell."
+            )
+        if value < 0 or math.isinf(value):
+            raise DataError(f"{self.name}: the total of {where} is {value:g}. Mend it.")
+        prefixes = [one for one in _UNIT.findall(f"{cell} {unit}".replace("_", " ")) if one]
+        return value * (_SCALES[prefixes[0].lower()] if prefixes else 1.0)
+
+
+def _vetted(
+    name: str, totals: Totals, players: tuple[str, ...], months: Ints, reports: Floats
+) -> Totals:
+    """Less the sums that tell nothing. A total that cannot be its player's is an error."""
+    vetted, used = {}, False
+    for period, row in sorted(totals.items()):
+        given = {player: row[player] for player in players if player in row}
+        finer = [one for one in totals if set(months_of(one)) < set(months_of(period))]
+        covered = {m for one in finer if given.keys() <= totals[one].keys() for m in months_of(one)}
+        if not given or covered == set(months_of(period)):
+            continue
+        vetted[period] = given
+        bought = reports[np.isin(months, months_of(period))].sum(axis=0)
+        if not bought.any():
+            continue
+        sizes = dict(zip(players, bought / bought.sum(), strict=True))
+        joint, summed = sum(sizes[one] for one in given), sum(given.values())
+        for player, value in given.items():
+            share, size = value / max(summed, 1e-300), sizes[player] / max(joint, 1e-300)
+            if share > _IMPLAUSIBLE * size + 0.01 or size > _IMPLAUSIBLE * share + 0.01:
+                raise DataError(
+                    f"{name}: in {period}, {player} has {share:.1%} of the totals and {size:.1%} of"
+                    " the reports. Check its unit and its marks, or empty the cell."
+                )
+        # A sum that leaves the missing players no plausible share is only that of the others.
+        rest = 1 - summed / row[SUM] if row.get(SUM) and SUM not in players else 0
+        if len(given) < len(players) and rest > 0.002 and 1 / 3 < rest / (1.000001 - joint) < 3:
+            given[SUM] = row[SUM]
+        used |= len(given) > 1
+    if not used:
+        raise DataError(
+            f"{name} tells nothing about these hours. It needs a period that they lie in, with"
+            " totals for two players, or for one and the whole load in a column total."
+        )
+    return vetted
+
+
+def _shares(totals: Totals) -> list[float]:
+    return [
+        value / max(max(row.values()), 1e-300) for row in totals.values() for value in row.values()
+    ]
+
+
+def _joined(year: Any, part: Any, kind: str) -> str:
+    year, part = (re.sub(r"\.0$", "", str(one).strip()) for one in (year, part))
+    return f"{year} {'Q' if kind == 'quarter' and part.isdigit() else ''}{part}"
+
+
+def _bare(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
+def _is_sum(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_SUMS.search(cell.casefold().replace("_", " ")))
+
+
+def _is_value(cell: Any) -> bool:
+    return not is_missing(cell) and is_numeric(_UNIT.sub("", cell) if type(cell) is str else cell)

@@ -1,0 +1,102 @@
+"""Months, quarters and years as people write them, to `2024-03`, `2024-Q1` and `2024`."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from anyascii import anyascii
+
+#: How each month's name starts, in the main languages of Europe.
+_NAMES = (
+    "jan|ian|gen|ene",
+    "feb|fev",
+    "mar|mrz|mrt|mae|maa",
+    "apr|avr|abr",
+    "may|mai|mei|mag|maj",
+    "jun|juin|giu|ioyn",
+    "jul|juil|lug|ioyl",
+    "aug|aou|ago|avg|ayg",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov|noe",
+    "dec|dez|dic|dek|des",
+)
+_YEAR = r"(?P<year>(?:19|2[01])\d\d)"
+_ANY_YEAR = r"(?P<year>(?:19|2[01])?\d\d)"
+_MONTH, _NAME = r"(?P<month>0?[1-9]|1[0-2])", r"(?P<name>[a-z]{3,})"
+_QUARTER = r"(?:q|quarter ?)(?P<quarter>[1-4])"
+_FORMS = (
+    _YEAR,
+    rf"{_YEAR} ?m? ?{_MONTH}",
+    rf"m?{_MONTH} {_YEAR}",
+    rf"{_YEAR} ?{_QUARTER}",
+    rf"{_QUARTER} ?{_ANY_YEAR}",
+    rf"(?P<quarter>[1-4])q ?{_ANY_YEAR}",
+    rf"{_NAME} ?{_ANY_YEAR}",
+    rf"{_ANY_YEAR} ?{_NAME}",
+    rf"(?:0?1|2[89]|3[01]) {_NAME} {_ANY_YEAR}",
+    rf"{_NAME} (?:0?1|2[89]|3[01]) {_YEAR}",
+    _NAME,
+    _QUARTER,
+)
+_DATE = re.compile(r"(\d{1,4}) (\d\d?) (\d{1,4})(?:[ t]00 00.*)?")
+
+
+def months_of(period: str) -> range:
+    """As year·12 + month − 1."""
+    year, _, part = period.partition("-")
+    first, count = (3 * int(part[1]) - 3, 3) if "Q" in part else (int(part or 1) - 1, 1)
+    return range(12 * int(year) + first, 12 * int(year) + first + (count if part else 12))
+
+
+def periods_in(cells: Sequence[Any], only_year: int | None) -> list[str | None]:
+    """None for a cell that names no period beyond doubt.
+
+    A month with no year is of `only_year`. A date on a month's first or last day stands for that
+    month, unless the dates could as well stand for quarters or years.
+    """
+    texts = list(map(_text, cells))
+    dated = [_dated_months(texts, order) for order in ("ymd", "dmy", "mdy")]
+    months = max(dated, key=lambda months: len(set(months.values())))
+    if len({months_of(one)[0] % 3 for one in months.values()}) < 2:
+        months = {}
+    return [months.get(text) or _period(text, only_year) for text in texts]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.date):
+        cell = f"{cell:%Y-%m-%d}"
+    elif isinstance(cell, float):
+        # A spreadsheet takes 2024.10 for a number, and drops its last 0.
+        cell = f"{cell:.0f}" if cell.is_integer() else f"{cell:.{2 if cell > 13 else 4}f}"
+    return " ".join(re.findall(r"[a-z0-9]+", anyascii(str(cell)).lower()))
+
+
+def _period(text: str, only_year: int | None) -> str | None:
+    match = next(filter(None, (re.fullmatch(form, text) for form in _FORMS)), None)
+    parts = match.groupdict() if match else {}
+    year = int(parts.get("year") or only_year or 0)
+    if not (match and year):
+        return None
+    year += 2000 if year < 100 else 0
+    if name := parts.get("name"):
+        known = (n for n, starts in enumerate(_NAMES, 1) if re.match(starts, name))
+        return next((f"{year}-{month:02}" for month in known), None)
+    if quarter := parts.get("quarter"):
+        return f"{year}-Q{quarter}"
+    return f"{year}-{int(parts['month']):02}" if "month" in parts else str(year)
+
+
+def _dated_months(texts: list[str], order: str) -> dict[str, str]:
+    months = {}
+    for text in texts:
+        if match := _DATE.fullmatch(text):
+            year, month, day = (int(match[order.index(part) + 1]) for part in "ymd")
+            if year < 100 and order != "ymd":
+                year += 2000
+            valid = 1900 <= year < 2200 and 1 <= month <= 12
+            if valid and day in (1, calendar.monthrange(year, month)[1]):
+                months[text] = f"{year}-{month:02}"
+    return months

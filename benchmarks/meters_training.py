@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, minimize
 
-from truebid.calibrate.priors.moves import MARGIN_TERMS, MOVES, SIGNS, Moves, moves_of
+from truebid.calibrate.priors.moves import MARGIN_TERMS, MOVES, NORMAL_90, SIGNS, Moves, moves_of
 from truebid.models.arrays import rmse
 
 MADE_MARKETS, SAMPLE_HOURS, RIDGE, LEVEL = 8, 300, 0.02, 0.9
@@ -66,19 +66,19 @@ def train(markets):
     tables = [np.concatenate([_misses(one, weights) for one in samples]) for samples in markets]
     passing = _passing_weights(np.concatenate(tables))
     # A new market's bias cannot be seen, so the market that needs most sets the allowance.
-    lasting = max(_lasting_level(table, passing) for table in tables)
+    lasting = max(_lasting_level(table) for table in tables)
     return weights | {"passing": named(MARGIN_TERMS, passing), "lasting": {"level": lasting}}
 
 
 def _misses(sample, weights):
-    """Rows of a weight, a miss within its month and in all, and what the margins rest on."""
+    """Rows of a weight, a miss within its month, the month's own miss, and the margins' terms."""
     moves = sample.moves
     misses = (moves.demands(weights) - sample.meters) / (moves.totals * moves.scales)
     passing = misses.copy()
     for month in np.unique(sample.months):
         passing[sample.months == month] -= misses[sample.months == month].mean(axis=0)
     weight = sample.weight / (len(sample.rows) * misses.shape[1])
-    own = np.broadcast_arrays(weight, abs(passing), abs(misses), moves.warnings, moves.looseness)
+    own = np.broadcast_arrays(weight, abs(passing), abs(misses - passing), moves.looseness)
     table = np.concatenate([np.stack(own, axis=-1), moves.margin_terms], axis=-1)
     return table[sample.rows].reshape(-1, table.shape[-1])
 
@@ -111,7 +111,7 @@ def _move_weights(samples):
 
 def _passing_weights(table):
     """A quantile regression in logarithms."""
-    weights, misses, terms = table[:, 0], table[:, 1], table[:, 5:]
+    weights, misses, terms = table[:, 0], table[:, 1], table[:, 4:]
 
     def loss(values):
         beyond = np.log(misses + 1e-9) - terms @ values
@@ -122,8 +122,8 @@ def _passing_weights(table):
     return minimize(loss, [-4.5, 0.5, 0.5], method="Nelder-Mead", options={"xatol": 5e-3}).x
 
 
-def _lasting_level(table, passing):
-    weights, _, misses, warnings, looseness = table[:, :5].T
-    beyond = misses**2 - np.exp(table[:, 5:] @ passing) ** 2 - warnings**2
-    needed = np.sqrt(beyond.clip(0)) / looseness
-    return round(float(np.quantile(needed, LEVEL, weights=weights, method="inverted_cdf")), 3)
+def _lasting_level(table):
+    """From the months' mean misses. A bias may come with no warning, so none is counted on."""
+    weights, _, lasting, looseness = table[:, :4].T
+    variance = np.average((lasting / looseness) ** 2, weights=weights)
+    return round(float(NORMAL_90 * np.sqrt(variance)), 3)

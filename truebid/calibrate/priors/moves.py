@@ -30,7 +30,7 @@ _NO_NOISE, _USUAL_NOISE = 1e-3, 0.01
 _LOOSE_GAP = 0.04
 #: An hour counts 1/e as much as a balanced one where its gap is this share of the load.
 _BALANCED = 1 / 30
-_NORMAL_90 = 1.645
+NORMAL_90 = 1.645
 #: Even a player whose moves are all errors takes this much part in balancing the others' errors.
 _LEAST_PART = 0.2
 
@@ -142,5 +142,5 @@ def moves_of(hours: Hours, *, past_only: bool = False) -> Moves:
         scales=scales,
         margin_terms=np.stack(terms, axis=-1),
         looseness=np.clip(gap_size / _LOOSE_GAP, _NO_NOISE, 1.0),
-        warnings=np.hypot(np.nan_to_num(mean(gap, _HALF_YEAR)), _NORMAL_90 * wandering),
+        warnings=np.hypot(np.nan_to_num(mean(gap, _HALF_YEAR)), NORMAL_90 * wandering),
     )

@@ -3,7 +3,7 @@ from . import models as models
 from .analysis.checks.check import check as check
 from .analysis.checks.result import Checks as Checks
 from .analysis.counterfactual.compare import Comparison as Comparison, compare as compare
-from .analysis.counterfactual.long_run.play import LongRun as LongRun
+from .analysis.counterfactual.long_run.result import LongRun as LongRun
 from .analysis.counterfactual.settle import Bills as Bills, settle as settle
 from .analysis.design.choose import design as design
 from .analysis.design.result import Design as Design

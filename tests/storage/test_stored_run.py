@@ -180,3 +180,24 @@ def test_a_first_release_player_may_have_a_prices_name(tmp_path):
     run = truebid.open_run(folder)
     assert (run.players, run.settings.prices) == (("A", "da_price", "C"), "assumed")
     assert truebid.open_run(truebid.save_run(run, tmp_path / "again")).players == run.players
+
+
+def test_earlier_runs_keep_their_intervals():
+    run = truebid.open_run(FORMAT_2)
+    stored = pd.read_csv(FORMAT_2 / "ranges.csv")
+    assert run.settings.weights_version == 1
+    for end in ("demand_mwh_low", "demand_mwh_high"):
+        assert run.intervals[end].to_numpy() == pytest.approx(stored[end].to_numpy())
+
+
+def test_format_3_opens_whole():
+    folder = FORMAT_1.with_name("format_3")
+    run = truebid.open_run(folder)
+    assert not run.warnings
+    for name in ("primitives", "capacities", "demands"):
+        stored = pd.read_csv(folder / f"{name}.csv", parse_dates=["time"])
+        pd.testing.assert_frame_equal(getattr(run, name), stored, check_dtype=False, atol=1e-6)
+    assert set(run.demands["source"]) == {"meter", "totals", "estimate"}
+    carried = truebid.compare(run, long_run=True, penalty_from=run).long_run
+    assert carried.figures["reset_gain"] > 0
+    assert carried.figures["day_ahead_slope"] == pytest.approx(0.02)

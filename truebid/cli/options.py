@@ -48,6 +48,9 @@ RULE = option("log, brier, power, exponential, ranked, or the variants linear an
 MU = option("The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6.")
 REFERENCE = option("The part of the load that is ascribed to a player: its size, or equal.")
 SLOPE = option("The real-time price's rise for each MWh of gap; by default it is measured.")
+DAY_AHEAD_SLOPE = option(
+    "The day-ahead price's rise for each MWh bought, in place of da_slope.", "S"
+)
 CAPACITIES = option("The real-time units' capacities in MWh, such as 60,80,100.")
 
 
@@ -65,7 +68,7 @@ def reading_flags(
         None,
         "--column",
         metavar="ROLE=HEADER",
-        help="What a column holds: time, area, actual, forecast, da_price, rt_price,"
+        help="What a column holds: time, area, actual, forecast, da_price, rt_price, da_slope,"
         " metered_NAME, losses, crete or pump. Repeat it; time twice is a date, and a time of"
         " day or a period's number.",
     ),
@@ -93,6 +96,7 @@ def settings_flags(
     real_time_costs: str | None = option(
         "The real-time units' rising costs, such as 40,90,140,200."
     ),
+    day_ahead_slope: float | None = DAY_AHEAD_SLOPE,
     count: str | None = COUNT,
     split: str | None = option("Players for a lone forecast, such as A=0.6,B=0.25,C=0.15."),
     prices: str | None = option(
@@ -111,6 +115,9 @@ def penalty_flags(
     exponent: float | None = option("The power rule's exponent."),
     offset: str | None = option("Guess a demand as that share, or as what the others leave."),
     margin: float | None = option("Lower that guess by this fraction, which raises the rebate."),
+    reset_gain: float | None = option("Reset μ each month with this gain; 0 holds it.", "G"),
+    reset_target: float | None = option("The gap that the reset aims at, as a share of the load."),
+    reset_price: float | None = option("For a scoring rule's reset: the worth of its first μ."),
 ) -> None:
     """The penalty."""
 
@@ -146,7 +153,10 @@ def settings_from(flags: Flags, reading: Flags) -> "Settings":
     changes = flags | given(timezone=reading.get("timezone"), currency=reading.get("currency"))
     preset, config = changes.pop("preset", None), changes.pop("config", None)
     for stack in ("day_ahead", "real_time"):
-        own = given(**{key: changes.pop(f"{stack}_{key}", None) for key in ("costs", "capacities")})
+        own = given(
+            **{key: changes.pop(f"{stack}_{key}", None) for key in ("costs", "capacities", "slope")}
+        )
+        own |= {"slope_days": None} if "slope" in own else {}
         changes[stack] = changes.get(stack, {}) | own
     start = Settings.from_toml(config, preset) if config else Settings.preset(preset or "default")
     return start.replace(**{name: value for name, value in changes.items() if value != {}})

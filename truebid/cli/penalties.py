@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from typer import Argument
+
 import truebid
 from truebid.cli import console, options
 from truebid.cli.options import Flags, given, option, switch
@@ -10,9 +12,11 @@ from truebid.cli.options import Flags, given, option, switch
 def compare(
     run: Path = options.RUN,
     penalty: Flags = options.penalty_flags,
+    penalty_from: Path | None = option("Play the penalty that design chose in this run.", "RUN"),
     adaptive: bool = switch("--adaptive", "Let beliefs follow the new behaviour."),
     long_run: bool = switch("--long-run", "Let players settle on a standing shift of either sign."),
     slope: float | None = options.SLOPE,
+    day_ahead_slope: float | None = options.DAY_AHEAD_SLOPE,
     capacities: str | None = options.CAPACITIES,
     jobs: int | None = options.JOBS,
     out: Path | None = option("Every slot, with the columns of comparison.csv.", "FILE"),
@@ -25,9 +29,11 @@ def compare(
     with console.progress_bar("Comparing") as progress:
         result = truebid.compare(
             fitted,
+            penalty_from=penalty_from,
             adaptive=adaptive,
             long_run=long_run,
             slope=slope,
+            day_ahead_slope=day_ahead_slope,
             capacities=capacities,
             jobs=jobs,
             progress=progress if long_run else None,
@@ -39,14 +45,21 @@ def compare(
 
 
 def design(
-    run: Path = options.RUN,
+    runs: list[Path] = Argument(
+        ..., metavar="RUN...", help="A run folder. Of several, the earlier ones choose."
+    ),
     max_honest_cost: str = option("The budget, as a share of the day-ahead bill.", default="0.5%"),
     rules: str | None = option("Search just these rules, such as log,brier.", "NAMES"),
     play: str = option(
         "Under which play the penalty is chosen.", "long-run|next-day", default="long-run"
     ),
     slope: float | None = options.SLOPE,
+    day_ahead_slope: float | None = options.DAY_AHEAD_SLOPE,
     capacities: str | None = options.CAPACITIES,
+    reset_gain: float | None = option(
+        "The monthly reset's gain, if not the best; 0 for none.", "G"
+    ),
+    hold_out: str = option("In a run of several years.", "later|alternate", default="later"),
     details: bool = options.DETAILS,
     jobs: int | None = options.JOBS,
     out: Path | None = option(
@@ -59,14 +72,19 @@ def design(
     from truebid.storage.csv_files import with_caveat
 
     budget = as_share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1)
-    fitted = console.opened(run)
+    opened = {run: console.opened(run) for run in runs}
+    run = max(opened, key=lambda run: opened[run].fitted.slots.seconds[0])
+    fitted = opened[run]
     with console.progress_bar("Designing") as progress:
         result = truebid.design(
-            fitted,
+            list(opened.values()),
             budget,
             rules=rules,
             play=play,
+            reset_gain=reset_gain,
+            hold_out=hold_out,
             slope=slope,
+            day_ahead_slope=day_ahead_slope,
             capacities=capacities,
             jobs=jobs,
             progress=progress,
@@ -98,6 +116,7 @@ def settle(
     chosen: Flags = options.settings_flags,
     penalty: Flags = options.penalty_flags,
     capacities: str | None = options.CAPACITIES,
+    slope: float | None = options.SLOPE,
     window: str | None = option(
         "Whether over-scheduled hours enter the window.", "retained|complete"
     ),
@@ -114,7 +133,7 @@ def settle(
     reading |= given(timezone=given_zone(settings))
     loads = console.account_for(console.loaded(inputs, reading))
     with console.progress_bar("Billing"):
-        bills = truebid.settle(loads, settings)
+        bills = truebid.settle(loads, settings, slope=slope)
     if out:
         console.write_result(out, with_caveat(bills.table, loads))
     console.show(bills, as_json=as_json)

@@ -4,10 +4,14 @@ from collections.abc import Iterable
 
 ACTUAL, FORECAST = "actual", "forecast"
 DA_PRICE, RT_PRICE = PRICES = "da_price", "rt_price"
+#: The day-ahead price's rise for each MWh more that is bought.
+DA_SLOPE = "da_slope"
+#: These are no energy, so an hour's is always the mean of its periods'.
+RATES = (*PRICES, DA_SLOPE)
 #: Cleared quantities, which `count` can take off the total load.
 CLEARED = ("losses", "crete", "pump")
 #: What follows the players, in this order. Their meters come last.
-NOT_PLAYERS = (ACTUAL, *CLEARED, *PRICES)
+NOT_PLAYERS = (ACTUAL, *CLEARED, *RATES)
 #: A 0 in these is a hole in the data.
 TOTALS = (ACTUAL, FORECAST)
 METERED = "metered_"

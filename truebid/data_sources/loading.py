@@ -11,7 +11,8 @@ import pandas as pd
 
 from truebid.atomic import StrPath
 from truebid.data_sources import vetting
-from truebid.data_sources.columns import ACTUAL, PRICES, meter_of, players_among
+from truebid.data_sources.columns import ACTUAL, DA_SLOPE, PRICES, RATES, meter_of, players_among
+from truebid.data_sources.formats import henex_curves
 from truebid.data_sources.formats.recognise import read_file, read_grids
 from truebid.data_sources.loads import InputFile, Loads, span_of
 from truebid.data_sources.reading import merge
@@ -102,15 +103,25 @@ def load(
     for given in inputs:
         batch.add(given)
 
-    readings = vetting.with_shown_players(merge.newest_editions(batch.readings))
+    readings, unpriced = henex_curves.with_slopes(merge.newest_editions(batch.readings), zone)
+    if unpriced:
+        batch.lacks_summary(unpriced, is_all=not readings)
+    readings = vetting.with_shown_players(readings)
     remarks = [remark for one in readings for remark in one.remarks]
     market = merge.common_area(readings, wanted)
     if not any(len(one.hours) for one in readings):
         empty = f"No data in {some(one.name for one in batch.files)}."
         raise DataError(" ".join([empty, *worded(remarks), "Try another period."]))
     fixed = next(filter(None, (one.timezone for one in readings)), None)
-    table, notes, warnings = _completed(merge.join(readings))
+    joined = merge.join(readings)
+    table, notes, warnings = _completed(joined)
     table = _within_year(table, year, zone if timezone or not fixed else fixed)
+    other_slopes = (
+        joined[DA_SLOPE].dropna().drop(table.index, errors="ignore") if DA_SLOPE in joined else None
+    )
+    if other_slopes is not None and len(other_slopes):
+        notes.append(f"The da_slope of {span_of(other_slopes.index)} serves, outside the table.")
+        table = table.drop(columns=DA_SLOPE) if table[DA_SLOPE].isna().all() else table
     notes += worded(remark for remark in remarks if not remark.is_warning)
     warnings += [*batch.warnings, *worded(remark for remark in remarks if remark.is_warning)]
     named = [("--currency", options.currency), *((one.name, one.currency) for one in readings)]
@@ -122,6 +133,7 @@ def load(
         (*batch.notes(readings), *notes, *vetting.partial_hours(table, readings)),
         timezone=zone if table.index[0].minute else fixed,
         currency=one_currency(named) if set(PRICES) & set(table) else options.currency,
+        _other_slopes=other_slopes,
     )
     vetting.require_all_found(loads, options, readings, batch.warnings)
     vetting.require_one_market(loads, readings)
@@ -182,6 +194,14 @@ class _Batch:
         name = Path(file.name).relative_to(given.parent).as_posix()
         self.files.append(InputFile(name, hashlib.sha256(file.data).hexdigest()))
 
+    def lacks_summary(self, names: list[str], *, is_all: bool) -> None:
+        lack = f"The curves in {some(Path(name).name for name in names)} lack a clearing price"
+        advice = "Add that day's EL-DAM_ResultsSummary workbook."
+        if is_all:
+            raise DataError(f"{lack}. {advice}")
+        self.warnings.append(Note.of(f"{lack}, and are left out.", advice))
+        self.readings = [one for one in self.readings if one.name not in names]
+
     def notes(self, kept: list[Reading]) -> list[str]:
         kinds = Counter(kind for kind, _ in {(one.kind, one.name) for one in kept})
         read = ", ".join(f"{count:,} × {kind}" for kind, count in sorted(kinds.items()))
@@ -206,7 +226,7 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         meters = table[list(map(meter_of, players))]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
-    loaded = table.drop(columns=list(PRICES), errors="ignore").dropna(how="all").index
+    loaded = table.drop(columns=list(RATES), errors="ignore").dropna(how="all").index
     if loaded.empty:
         return table, notes, warnings
     for name in PRICES:

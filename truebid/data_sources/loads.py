@@ -32,7 +32,7 @@ class Loads(Shown):
     Attributes:
         table: MWh, indexed by each hour's start in UTC: a column for each player, `actual`, and
             any cleared quantities and `metered_` demands. `da_price` and `rt_price` are money for
-            each MWh.
+            each MWh, and `da_slope` is the first one's rise for each MWh more that is bought.
         country: The area's code, where a file or the caller names one.
         year: The delivery year that was asked for.
         inputs: The `name` and `sha256` of each file that was read.
@@ -58,6 +58,8 @@ class Loads(Shown):
     currency: str | None = None
     # The first release knew no prices or meters, so its runs may have players with such names.
     _stored_players: tuple[str, ...] = ()
+    # Those of hours outside the table, as from another year's curves.
+    _other_slopes: "pd.Series[float] | None" = None
 
     @property
     def players(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ import numpy as np
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.meter_totals import read_meter_totals
 from truebid.models.arrays import Floats, floats
+from truebid.observed.day_ahead import with_other_slopes
 from truebid.observed.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
 from truebid.observed.prices import with_prices
 from truebid.settings import Settings, limits
@@ -37,6 +38,7 @@ def with_meter_totals(settings: Settings, loads: Loads, hours: Hours) -> Setting
 def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """The settings with the market's defaults that depend on the data written out."""
     settings = with_meter_totals(in_own_zone(settings, loads), loads, hours)
+    settings = with_other_slopes(settings, loads)
     if loads.forecast_only and not settings.split:
         settings = settings.replace(split=EQUAL_SPLIT)
     if settings.day_ahead.capacities is None:
@@ -61,7 +63,7 @@ def unresolved(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     if settings.prices == "observed" and len(real_time["costs"]) == len(default.real_time.costs):
         trials = [day_ahead]
         if len(day_ahead["costs"]) == len(default.day_ahead.costs):
-            trials.insert(0, {"capacities": day_ahead["capacities"]})
+            trials.insert(0, {name: own for name, own in day_ahead.items() if name != "costs"})
         for trial in trials:
             sizes = real_time.get("capacities")
             bare = values | {"day_ahead": trial, "real_time": {"capacities": sizes}}

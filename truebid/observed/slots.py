@@ -94,9 +94,12 @@ def with_windows(hours: Hours, settings: Settings, *, billed: bool = False) -> S
 
 
 def shifted_history(slots: Slots, shifts: Floats) -> Hours:
-    """After each player has always added its shift·D/mean(D), with the mean over the slots."""
+    """After each player has always added its shift·D/mean(D), with the mean over the slots.
+
+    The shifts may have a row for each hour of the history.
+    """
     hours = slots.history
-    added = np.outer(hours.totals / slots.totals.mean(), shifts)
+    added = (hours.totals / slots.totals.mean())[:, None] * shifts
     return replace(hours, reports=hours.reports + added)
 
 

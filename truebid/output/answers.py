@@ -4,7 +4,7 @@ import numpy as np
 
 from truebid.analysis.checks.result import checks_of
 from truebid.analysis.counterfactual.compare import Comparison, next_day_answer
-from truebid.analysis.counterfactual.long_run.play import Caveat, long_run_answer
+from truebid.analysis.counterfactual.long_run.result import Caveat, long_run_answer
 from truebid.analysis.design.result import design_of
 from truebid.analysis.design.wording import design_answer, design_warnings, headline
 from truebid.analysis.estimates import MeanGap
@@ -47,7 +47,9 @@ def answers(
         cards["Who withholds, and who owns"] = run.structural._answer()
     if design := design_of(run):
         # The card before has said what is amiss with the slope.
-        warnings = design_warnings(design, without=(Caveat.ASSUMED_SLOPE, Caveat.FLAT_SLOPE))
+        warnings = design_warnings(
+            design, without=(Caveat.ASSUMED_SLOPE, Caveat.FLAT_SLOPE, Caveat.FIXED_DAY_AHEAD)
+        )
         cards["The best penalty that was found"] = sentences(headline(design), *warnings)
     return cards
 

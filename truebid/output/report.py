@@ -14,6 +14,7 @@ from markupsafe import Markup
 from truebid.analysis.checks.meters import Meters, validate
 from truebid.analysis.checks.result import checks_of
 from truebid.analysis.counterfactual.compare import Comparison, both_plays, comparison_findings
+from truebid.analysis.counterfactual.long_run.incidence import incidence_table
 from truebid.analysis.design.findings import Verdict
 from truebid.analysis.design.result import design_of
 from truebid.analysis.design.wording import design_answer, design_tables, strengths_table
@@ -153,6 +154,8 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
             blocks["design_tables"] = design_tables(design)
         if design.verdict in (Verdict.HOLDS, Verdict.FAILS):
             blocks["design_tables"].insert(0, strengths_table(design))
+            if design.long_run and np.isfinite(design.long_run.figures["energy_bill_change"]):
+                blocks["incidence"] = [incidence_table(design.long_run.figures, design.currency)]
     if checks := checks_of(run):
         blocks["checks"] = checks.details(without=Meters)
     return blocks

@@ -50,6 +50,8 @@ class Penalty:
     searched_under: tuple[str, ...] = (NEXT_DAY, LONG_RUN)
     #: The settings that it heeds, beside μ, the margin and the window.
     heeds: tuple[str, ...] = ()
+    #: Whether each MWh of standing shift saves a player just its μ.
+    is_price = False
     settings = PenaltySettings()
 
     def charge(self, report: Any, others: Any, load: Any, memory: Any) -> ArrayLike:
@@ -100,6 +102,10 @@ class Penalty:
         parts = [f"{self.name} rule", *self._particulars()]
         if self.settings.margin:
             parts.append(f"rebate margin {self.settings.margin:g}")
+        if self.settings.reset_gain:
+            parts.append(f"reset monthly with a gain of {self.settings.reset_gain:g}")
+        if self.settings.reset_gain and self.settings.reset_target:
+            parts[-1] += f" towards a gap of {100 * self.settings.reset_target:.3g}% of the load"
         if self.settings.window != "retained":
             parts.append(f"window of {self.settings.window} slots")
         mu = ", ".join(f"{name} {value:,.6g}" for name, value in self.mu_by_player.items())

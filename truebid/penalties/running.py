@@ -16,6 +16,7 @@ _DAYS = 30
 class Running(Penalty):
     name = "running"
     searched_under = (LONG_RUN,)
+    is_price = True
 
     @property
     def title(self) -> str:

@@ -45,6 +45,10 @@ class DayAheadSettings(_StackSettings):
     """The day-ahead stack. Without capacities, four units get edges from the data."""
 
     costs: Annotated[Costs, limits.at_most(limits.DAY_AHEAD_UNITS)] = (20.0, 50.0, 80.0, 120.0)
+    #: For long-run play: the price's rise for each MWh more that is bought, in place of `da_slope`,
+    #: and the days that it was measured on.
+    slope: Annotated[Number, Field(ge=0)] | None = None
+    slope_days: tuple[str, ...] | None = None
 
     @model_validator(mode="after")
     def _edges_known(self) -> Self:
@@ -78,6 +82,11 @@ class PenaltySettings(Section):
     offset: Literal["share", "others"] = "share"
     margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     window: Literal["retained", "complete"] = "retained"
+    #: The monthly reset: its gain, the mean gap that it aims at as a share of the load, and, for a
+    #: rule whose μ is no price, what a MWh of shift saves the mean player at the first μ.
+    reset_gain: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    reset_target: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
+    reset_price: Positive | None = None
 
     @field_validator("mu")
     @classmethod

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual import adaptive as replays
+from truebid.analysis.counterfactual.carried import carried_penalty
 from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.analysis.counterfactual.long_run.market import standing_market
-from truebid.analysis.counterfactual.long_run.play import LongRun, account_in_words, play_long_run
+from truebid.analysis.counterfactual.long_run.play import play_long_run
+from truebid.analysis.counterfactual.long_run.result import LongRun, account_in_words
 from truebid.analysis.counterfactual.next_day import Profile, figures_from, headline_parts, play
 from truebid.analysis.estimates import MeanGap, change_in_words
 from truebid.atomic import StrPath
@@ -206,9 +208,14 @@ def compare(
     exponent: float | None = None,
     offset: str | None = None,
     margin: float | None = None,
+    reset_gain: float | None = None,
+    reset_target: float | None = None,
+    reset_price: float | None = None,
+    penalty_from: Calibration | StrPath | None = None,
     adaptive: bool = False,
     long_run: bool = False,
     slope: float | None = None,
+    day_ahead_slope: float | None = None,
     capacities: Sequence[float] | str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -233,10 +240,17 @@ def compare(
         offset: How the guess is made. `"share"` takes that part of the load. `"others"` takes the
             load less the others' reports, scaled up by the window's ratio of load to reports.
         margin: Lowers the guess by this fraction of itself, which raises the rebate.
+        reset_gain: Under long-run play, each month μ rises by this times both slopes times the
+            last month's mean gap. 0 holds it.
+        reset_target: The mean gap that the reset aims at, as a share of the load.
+        reset_price: For the reset of a scoring rule: what a MWh of shift saves at the first μ.
+        penalty_from: An earlier run or its folder, whose design is played unchanged, with its bins.
         adaptive: Replay the period, with each window made of the counterfactual's own reports.
         long_run: Also find the standing shifts that the players would settle on.
         slope: For that, the rise in the real-time price for each MWh of gap. By default it is
             measured from the prices, or else taken from the run's own.
+        day_ahead_slope: For that, the rise in the day-ahead price for each MWh more that is bought.
+            By default it is the mean `da_slope`; with none, that price is held fixed.
         capacities: For that, the operator's real-time bins in MWh. By default they are the
             settings', or else the quartiles of the positive gaps.
         jobs: The cores to use for long-run play; all by default.
@@ -251,15 +265,27 @@ def compare(
     """
     run = as_run(run)
     workers = Workers(jobs)
-    shape = {"reference": reference, "weights": weights, "exponent": exponent}
-    penalty = penalty_for(run, rule, mu, offset=offset, margin=margin, **shape)
-    if not long_run and (slope is not None or capacities is not None):
+    shape = {"reference": reference, "weights": weights, "exponent": exponent, "offset": offset}
+    shape |= {"reset_target": reset_target, "reset_price": reset_price, "margin": margin}
+    if not long_run and any(one is not None for one in (slope, day_ahead_slope, capacities)):
         raise SettingsError("A slope and capacities serve only long-run play. Add --long-run.")
+    notes = []
+    if penalty_from is None:
+        penalty = penalty_for(run, rule, mu, reset_gain=reset_gain, **shape)
+    elif any(one is not None for one in (rule, mu, capacities, *shape.values())):
+        raise SettingsError(
+            "--penalty-from plays that penalty unchanged. Leave out the other settings of the"
+            " penalty and its bins; only --reset-gain may differ."
+        )
+    else:
+        changes = {} if reset_gain is None else {"reset_gain": reset_gain}
+        penalty, capacities, note = carried_penalty(run, penalty_from, **changes)
+        notes.append(note)
     if (asked := LONG_RUN if long_run else NEXT_DAY) not in penalty.plays:
         raise Obstacle(f"The {penalty.name} rule does not serve {asked} play.", "Use the other.")
     settled = None
     if long_run:
-        market = standing_market(run, slope, capacities)
+        market = standing_market(run, slope, capacities, day_ahead_slope)
         settled = play_long_run(market, penalty, run.players, workers, part_of(progress, 0, 0.9))
 
     fitted = run.fitted
@@ -278,7 +304,9 @@ def compare(
 
     markets = {"observed": fitted.clear(fitted.slots.reports)}
     markets |= {name: fitted.clear(one.response_mwh) for name, one in profiles.items()}
-    notes = list(penalty.idle_settings())
+    notes += penalty.idle_settings()
+    if penalty.settings.reset_gain:
+        notes.append("Next-day play holds μ at its first month's value.")
     if penalty.settings.window != "retained":
         notes.append(_OWN_WINDOW)
     if NEXT_DAY not in penalty.plays:

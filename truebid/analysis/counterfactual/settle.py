@@ -9,15 +9,18 @@ import pandas as pd
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown, Table, jsonable, money, number, percent
+from truebid.errors import SettingsError
 from truebid.models import ScoringRule
-from truebid.models.arrays import ratio
+from truebid.models.arrays import Floats, ratio
 from truebid.observed.assumptions import assumptions
 from truebid.observed.capacities import known_capacities
+from truebid.observed.day_ahead import day_ahead_slope
 from truebid.observed.defaults import assumed_costs, resolve
 from truebid.observed.hours import complete_hours, player_names
-from truebid.observed.slots import require_slots, with_windows
+from truebid.observed.slots import Slots, require_slots, with_windows
 from truebid.penalties import Penalty, penalty_of
 from truebid.penalties.registry import with_default_mu
+from truebid.penalties.reset import Months
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
 
@@ -36,7 +39,7 @@ class Bills(Shown):
 
     Attributes:
         table: A row for each billed hour and player. `charged_penalty` is `contrast` + `offset`,
-            in money.
+            in money. With a monthly reset it has each hour's `mu` too.
         players: Each player's sums over all billed hours.
         account: The neutrality account's income in each hour.
         description: The penalty in words.
@@ -80,11 +83,18 @@ class Bills(Shown):
             f"The neutrality account ends at {money(self.account.sum(), self.currency)}, and pays"
             f" out in {percent(float((self.account < 0).mean()), 0)} of hours."
         )
+        if "mu" in self.table:
+            first, last = self.table.groupby("time")["mu"].mean().iloc[[0, -1]]
+            account += f" The reset takes the mean μ from {first:,.4g} to {last:,.4g}."
         return [Table.of(title, rows), account, "\n".join(self.assumptions)]
 
 
 def settle(
-    loads: Loads | Input, settings: Settings, *, rule: ScoringRule | Penalty | None = None
+    loads: Loads | Input,
+    settings: Settings,
+    *,
+    rule: ScoringRule | Penalty | None = None,
+    slope: float | None = None,
 ) -> Bills:
     """Bill every complete hour that has a full window, as an operator would. Nothing is fitted.
 
@@ -94,6 +104,8 @@ def settle(
         loads: The hourly table, or one input for `load`.
         settings: The penalty and the market. They must give `real_time.capacities`.
         rule: Your own rule or penalty, in place of the settings'.
+        slope: For a monthly reset, the real-time price's rise for each MWh of gap. By default it is
+            measured, each month, from the prices before it.
 
     Returns:
         The bills by hour and by player.
@@ -115,7 +127,8 @@ def settle(
     contrasts, (rebates,) = penalty.unit_charges(slots, settings, [settings.penalty.margin])
     # A contrast and a rebate that are equal but for rounding are no charge.
     rebates = np.where(np.abs(contrasts - rebates) < _SAME_CHARGE, contrasts, rebates)
-    contrasts, offsets = penalty.mu * contrasts, 0.0 - penalty.mu * rebates
+    mus = _strengths(penalty, slots, loads, settings, slope)
+    contrasts, offsets = mus * contrasts, 0.0 - mus * rebates
 
     penalties = contrasts + offsets
     market = slots.clear(settings, np.tile(capacities, (len(slots), 1)), slots.reports)
@@ -131,6 +144,8 @@ def settle(
         "da_price": market.da_price[:, None],
         "rt_price": market.rt_price[:, None],
     }
+    if penalty.settings.reset_gain:
+        columns["mu"] = mus
     sums = {"charged_penalty": penalties, "day_ahead_bill": bills, "hours_charged": penalties > 0}
     totals = {name: values.sum(axis=0) for name, values in sums.items()}
     totals["share_of_bill"] = list(map(ratio, totals["charged_penalty"], totals["day_ahead_bill"]))
@@ -142,3 +157,20 @@ def settle(
         (_CANNOT_NAME, *penalty.idle_settings(), *assumptions(loads, hours, settings, unset)),
         settings.currency,
     )
+
+
+def _strengths(
+    penalty: Penalty, slots: Slots, loads: Loads, settings: Settings, slope: float | None
+) -> Floats:
+    """Each slot's μ."""
+    if not penalty.settings.reset_gain:
+        return penalty.mu
+    if slope is not None and not 0 < slope < np.inf:
+        raise SettingsError(f"The slope must be positive, got {slope:g}.")
+    if slope is None and np.isnan(slots.history.spreads).all():
+        raise SettingsError(
+            "The monthly reset needs the slope of the real-time price, and the input has no such"
+            " prices. Add them, or give --slope."
+        )
+    months = Months.of(slots, settings, slope, day_ahead_slope(loads, settings))
+    return months.strengths(penalty, lambda *_: 0.0)[months.rows_of(slots.months)]

@@ -4,14 +4,16 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from truebid.analysis.counterfactual.long_run.market import StandingMarket, standing_market
-from truebid.analysis.counterfactual.long_run.play import LongRun, play_long_run
-from truebid.analysis.design import findings
+from truebid.analysis.counterfactual.long_run.play import play_long_run
+from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.design import findings, lasting
 from truebid.analysis.design.findings import Measured, Outcome, Point, Setting
-from truebid.analysis.design.halves import split, standing_halves
+from truebid.analysis.design.halves import as_one_run, later_years, split, standing_halves
 from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf, shifted_figures
 from truebid.analysis.design.next_day import NextDayHalf
 from truebid.analysis.design.result import Design, as_design
@@ -23,6 +25,7 @@ from truebid.calibrate.calibration import Calibration
 from truebid.display import sentences
 from truebid.errors import Obstacle, SettingsError, suggest
 from truebid.models.arrays import Floats
+from truebid.observed.day_ahead import given_slope
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import LONG_RUN, NEXT_DAY, AnyRule, Penalty, penalty_of
 from truebid.settings import PenaltySettings
@@ -32,32 +35,42 @@ from truebid.storage.stored_run import as_run
 
 # The shares of the time by which the tables of bills, the search and the exact play have ended.
 _TABLES, _SEARCHED, _SETTLED = 0.5, 0.8, 0.95
+_HOLD_OUTS = ("later", "alternate")
+_NO_RESET = {"reset_gain": 0, "reset_target": 0, "reset_price": None}
 
 
 def design(
-    run: Calibration | StrPath,
+    run: Calibration | StrPath | Sequence[Calibration | StrPath],
     max_honest_cost: float | str = 0.005,
     *,
     rules: Sequence[AnyRule] | str | None = None,
     play: str = LONG_RUN,
     slope: float | None = None,
+    day_ahead_slope: float | None = None,
+    reset_gain: float | None = None,
+    hold_out: str = "later",
     capacities: Sequence[float] | str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Design:
     """Find the penalty that removes the most imbalance within a budget for the honest cost.
 
-    Alternate weeks choose, and the other weeks measure. A setting that leaves the neutrality
-    account at a loss is never chosen. The best one is measured under both plays. Where the run
-    has no clear gap, no penalty is chosen.
+    Of several runs or years, the earlier ones choose and the later ones measure. Within a year,
+    alternate weeks do. A setting that leaves the neutrality account at a loss is never chosen, and
+    one that keeps working in other years is preferred. The best one is measured under both plays.
+    Where the run has no clear gap, no penalty is chosen.
 
     Args:
-        run: The run or its folder.
+        run: The run or its folder, or several of one market. The findings are the latest one's.
         max_honest_cost: The budget, as a share of the day-ahead bill: `0.005` or `"0.5%"`.
         rules: Search just these: names, or your own `ScoringRule` or `Penalty`.
         play: Under which the penalty is chosen: `"long-run"`, or `"next-day"` with frozen beliefs.
             Where long-run play is not possible, the choice is under next-day play, and says so.
         slope: For long-run play, as in `compare`.
+        day_ahead_slope: For long-run play, as in `compare`.
+        reset_gain: The monthly reset's, if it is not to be chosen. With 0 there is no reset, and
+            the setting that does best on the choosing half itself is taken.
+        hold_out: `"alternate"` takes alternate weeks even in a run of several years.
         capacities: For long-run play, as in `compare`.
         jobs: The cores to use; all by default.
         progress: Called with the steps done and the steps in all.
@@ -70,7 +83,17 @@ def design(
         >>> truebid.compare(run, **best).penalty["rule"]
         'brier'
     """
-    run = as_run(run)
+    runs = _in_order(run)
+    if hold_out not in _HOLD_OUTS:
+        raise SettingsError(f"Unknown hold_out {hold_out!r}. {suggest(hold_out, _HOLD_OUTS)}")
+    if reset_gain is not None and not 0 <= reset_gain <= 2:
+        raise SettingsError(f"The reset's gain must lie between 0 and 2, got {reset_gain:g}.")
+    run, fitted = runs[-1], runs[-1].fitted
+    later = later_years(fitted.slots) if hold_out == "later" else None
+    if len(runs) > 1:
+        run, later = as_one_run(runs)
+    settings = given_slope(run.settings, day_ahead_slope).replace(penalty=_NO_RESET)
+    run = replace(run, fitted=replace(run.fitted, settings=settings))
     max_honest_cost = as_share(max_honest_cost, "max_honest_cost", bare_up_to=0.1)
     if not 0 <= max_honest_cost <= 1:
         raise SettingsError(
@@ -85,16 +108,22 @@ def design(
         try:
             if not _families(run.settings.penalty, rules, play):
                 raise Obstacle("None of the rules serves it.", "Give other rules.")
-            standing = standing_halves(run, slope, capacities, workers)
+            standing = standing_halves(run, slope, capacities, workers, later)
         except Obstacle as obstacle:
+            if len(runs) > 1:
+                raise
             play = NEXT_DAY
             fallback = findings.Fallback(obstacle.cause, obstacle.advice)
     if not (penalties := _families(run.settings.penalty, rules, play)):
         cause = fallback.cause if fallback else ""
         raise Obstacle(sentences("None of the rules serves next-day play.", cause))
 
-    fitted = run.fitted
-    halves = standing.split if standing else split(fitted.slots.seconds, fitted.day_ahead_bills)
+    if len(runs) > 1 and not standing:
+        raise SettingsError("Several runs serve only long-run play. Give one run, or that play.")
+
+    halves = (
+        standing.split if standing else split(fitted.slots.seconds, fitted.day_ahead_bills, later)
+    )
     chooses = halves.chooses(fitted.slots.seconds)
     fit_choosing, fit_held_out = (NextDayHalf(fitted[rows], halves) for rows in (chooses, ~chooses))
     choosing: Half = fit_choosing
@@ -109,17 +138,27 @@ def design(
     frontier = [one for own in frontiers for one in own]
 
     # The held-out half may rule out every penalty in this way, but it never picks one.
-    gap = MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours))
+    history = standing.held_out.slots.history if standing else fitted.slots.history
+    gap = MeanGap.of(history.at_clock_hours(run.settings.hours))
     if gap.is_shortfall:
         entrants = [one for one in frontier if one.best_of_family]
     else:
         entrants = [own[0] for own in frontiers]
     today_mwh = frontier[0].choosing.imbalance_mwh
+    families = {one.family: own for own, (one, *_) in zip(penalties, frontiers, strict=True)}
+    if isinstance(choosing, LongRunHalf) and isinstance(held_out, LongRunHalf):
+        long_enough = len(choosing.market.months.months) >= lasting.LEAST_MONTHS
+        if gap.is_shortfall and long_enough and reset_gain != 0:
+            gains = (reset_gain,) if reset_gain else lasting.GAINS
+            trials = [
+                (one, families[one.family], choosing, held_out, gains, max_honest_cost)
+                for one in _finalists(entrants, families, today_mwh)
+            ]
+            entrants = [one for own in workers.map(_in_other_years, trials) for one in own]
+            frontier += [one for one in entrants if one.penalty.reset_gain]
     best = _leader(entrants, today_mwh, play)
     assert best is not None
-    family = next(n for n, own in enumerate(frontiers) if any(one is best for one in own))
-    chosen = penalties[family]
-    chosen = chosen.set_to(chosen.settings.replace(mu=best.penalty.mu, margin=best.penalty.margin))
+    chosen = _penalty_at(families[best.family.removesuffix(findings.RESET)], best)
 
     settled = no_long_run = None
     try:
@@ -132,15 +171,15 @@ def design(
         market = market[~halves.chooses(market.slots.seconds)]
         playing = part_of(progress, _SEARCHED, _SETTLED)
         settled = play_long_run(market, chosen, run.players, workers, playing)
-        if standing:
+        if standing and not best.penalty.reset_gain:
             exact = _exact(best, market, settled)
-            frontier = [exact if one is best else one for one in frontier]
+            frontier = [exact if one.flags == best.flags else one for one in frontier]
             entrants = [exact if one is best else one for one in entrants]
             best = exact
 
     has_fit = fit_choosing.slots and fit_held_out.slots
     next_day = None
-    if has_fit and NEXT_DAY in chosen.plays:
+    if (has_fit or (later and fit_held_out.slots)) and NEXT_DAY in chosen.plays:
         (next_day,) = fit_held_out.family(chosen).outcomes(chosen.mu[None], [best.penalty.margin])
     starred = [(one, fit_choosing, held_out) for one in penalties if has_fit and _has_mu_star(one)]
     chosen_design = findings.Findings(
@@ -159,7 +198,7 @@ def design(
         best_under=findings.BothPlays(
             next_day, settled.to_dict() if settled else None, no_long_run
         ),
-        given=findings.Given(slope, parse_names(capacities)),
+        given=findings.Given(slope, parse_names(capacities), day_ahead_slope),
         frontier=frontier,
         mu_star=workers.map(_at_mu_star, starred),
         two_price=fit_held_out.two_price() if has_fit else [],
@@ -186,9 +225,50 @@ def _frontier(
     ]
 
 
+def _in_order(given: Any) -> list[Calibration]:
+    runs = [
+        as_run(one) for one in (given if isinstance(given, list | tuple) and given else [given])
+    ]
+    return sorted(runs, key=lambda run: run.fitted.slots.seconds[0])
+
+
+def _finalists(
+    entrants: list[Point], families: dict[str, Penalty], today_mwh: float
+) -> list[Point]:
+    """The leader of the paper's forms, that of the variants, and any penalty that is a price."""
+    groups = [one for one in entrants if not one.variant], [one for one in entrants if one.variant]
+    leaders = [_leader(group, today_mwh, LONG_RUN) for group in groups]
+    return [one for one in entrants if one in leaders or families[one.family].is_price]
+
+
+def _in_other_years(
+    point: Point,
+    family: Penalty,
+    choosing: LongRunHalf,
+    held_out: LongRunHalf,
+    gains: tuple[float, ...],
+    budget: float,
+) -> list[Point]:
+    """The setting as it is, and its family's best one with a reset."""
+    static = _penalty_at(family, point)
+    points = [replace(point, lasting=lasting.as_it_is(choosing, family, static))]
+    if reset := lasting.best_reset(choosing, family, static, gains, budget):
+        penalty = reset.penalty
+        own, other = (lasting.reset_outcome(one, family, penalty) for one in (choosing, held_out))
+        measured = vars(_measured(penalty, penalty.mu, penalty.settings.margin, other))
+        points.append(Point(**measured, choosing=own, best_of_family=True, lasting=reset.removed))
+    return points
+
+
+def _penalty_at(family: Penalty, point: Point) -> Penalty:
+    setting = {name: value for name, value in vars(point.penalty).items() if name != "rule"}
+    return family.set_to(family.settings.replace(**setting))
+
+
 def _leader(entrants: list[Point], today_mwh: float, play: str) -> Point | None:
     """The half that is held out has no say. A tie goes to the paper's mechanism."""
     closed = [abs(today_mwh) - abs(one.choosing.imbalance_mwh) for one in entrants]
+    closed = [one.lasting for one in entrants if one.lasting is not None] or closed
     most = max(closed, default=0.0)
     if play == NEXT_DAY:
         leaders = [one for one, own in zip(entrants, closed, strict=True) if own == most]
@@ -235,9 +315,14 @@ def _has_mu_star(penalty: Penalty) -> bool:
 def _measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> Measured:
     settings = penalty.settings
     by_player = dict(zip(penalty.mu_by_player, mu.tolist(), strict=True))
-    setting = Setting(penalty.name, by_player, settings.reference, settings.offset, margin)
+    reset = settings.model_dump(include=set(_NO_RESET))
+    setting = Setting(penalty.name, by_player, settings.reference, settings.offset, margin, **reset)
     text = ",".join(f"{name}={value:.10g}" for name, value in by_player.items())
-    typed = vars(setting) | {"mu": text}
-    flags = " ".join(f"--{name} {shlex.quote(str(value))}" for name, value in typed.items())
+    typed = {name: one for name, one in vars(setting).items() if one or name not in reset}
+    flags = " ".join(
+        f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
+        for name, value in (typed | {"mu": text}).items()
+    )
+    title = penalty.title + (", reset each month" if settings.reset_gain else "")
     variant = settings.offset != "share" or penalty.rule is None
-    return Measured(setting, penalty.title, flags, variant, held_out)
+    return Measured(setting, title, flags, variant, held_out)

@@ -5,9 +5,12 @@ from enum import Enum
 from functools import cached_property
 from typing import Any
 
-from truebid.analysis.counterfactual.long_run.play import LongRun
+from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.estimates import MeanGap, Real
 from truebid.penalties import LONG_RUN, NEXT_DAY
+
+#: What ends the name of a family with a monthly reset.
+RESET = ", reset"
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Setting:
     reference: str
     offset: str
     margin: float
+    reset_gain: float = 0.0
+    reset_target: float = 0.0
+    reset_price: float | None = None
 
     @property
     def charges(self) -> bool:
@@ -64,7 +70,7 @@ class Measured:
 
     @property
     def family(self) -> str:
-        return f"{self.penalty.rule}, {self.form}"
+        return f"{self.penalty.rule}, {self.form}{RESET if self.penalty.reset_gain else ''}"
 
 
 @dataclass(frozen=True)
@@ -73,10 +79,13 @@ class Point(Measured):
 
     choosing: Outcome
     best_of_family: bool
+    #: The mean share that it removes in other years made from the choosing half, if it was tried.
+    lasting: float | None = None
 
 
 @dataclass(frozen=True)
 class Halves:
+    #: `weeks` or `days`; or `years`, which do not alternate: the later ones are held out.
     alternate: str
     choosing_slots: int
     held_out_slots: int
@@ -100,6 +109,7 @@ class Fallback:
 class Given:
     slope: float | None
     capacities: list[Any] | None
+    day_ahead_slope: float | None = None
 
 
 class Failure(Enum):

@@ -1,56 +1,112 @@
 """A run in two halves: one chooses a penalty, and the other is held out to measure it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from truebid.analysis.counterfactual.long_run import market
 from truebid.analysis.counterfactual.long_run.market import Capacities, Slope, StandingMarket
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fit import fit_with
-from truebid.errors import Obstacle
+from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import Flags, Floats, Ints
 from truebid.models.intervals import DAY, weeks_of
+from truebid.observed.day_ahead import DayAheadSlope
 from truebid.observed.defaults import resolve, unresolved
 from truebid.observed.hours import complete_hours
+from truebid.observed.slots import Slots
 from truebid.parallel import Workers
 
+YEARS = "years"
+#: A calendar year counts as one of several from this many days on.
+_LEAST_YEAR = 270
 _NO_SLOPE = Slope(np.nan, np.nan, np.nan, "observed")
 
 
 class Split(NamedTuple):
-    """Alternate weeks, so that both halves see every season; alternate days in a short run."""
+    """Alternate weeks, so that both halves see every season; alternate days in a short run.
+
+    With the unit `years`, the hours from `first_held_out` on are held out instead.
+    """
 
     unit: str
     #: The weeks or days that have slots to play.
     with_slots: Ints
+    first_held_out: int = 0
+
+    @property
+    def name(self) -> str:
+        return YEARS if self.unit == YEARS else f"alternate {self.unit}"
 
     def blocks(self, seconds: Ints) -> Ints:
         """Each slot's week or day, for standard errors."""
-        return weeks_of(seconds) if self.unit == "weeks" else seconds // DAY
+        return seconds // DAY if self.unit == "days" else weeks_of(seconds)
 
     def chooses(self, seconds: Ints) -> Flags:
         """Those with slots take turns. Any other goes by its distance from the first of them."""
+        if self.unit == YEARS:
+            return seconds < self.first_held_out
         blocks = self.blocks(seconds)
         in_turn = (blocks - self.with_slots[0]) % 2 == 0
         has_slots = np.isin(blocks, self.with_slots)
         return np.where(has_slots, np.isin(blocks, self.with_slots[::2]), in_turn)
 
 
-def split(seconds: Ints, bills: Floats) -> Split:
-    for unit, blocks, least in (("weeks", weeks_of(seconds), 8), ("days", seconds // DAY, 4)):
-        if len(labels := np.unique(blocks)) >= least:
-            halves = Split(unit, labels)
-            chosen = halves.chooses(seconds)
-            if (least_bill := min(bills[chosen].sum(), bills[~chosen].sum())) <= 0:
-                raise Obstacle(
-                    f"The day-ahead bill of alternate {unit} is not positive ({least_bill:,.0f}),"
-                    " so a budget that is a share of it is undefined.",
-                    "Check the day-ahead prices, or fit other hours.",
-                )
-            return halves
-    raise Obstacle("Choosing a penalty needs slots on four days or more.", "Fit a longer period.")
+def split(seconds: Ints, bills: Floats, first_held_out: int | None = None) -> Split:
+    ways = [Split("weeks", np.unique(weeks_of(seconds))), Split("days", np.unique(seconds // DAY))]
+    ways = [way for way, least in zip(ways, (8, 4), strict=True) if len(way.with_slots) >= least]
+    if not ways:
+        raise Obstacle(
+            "Choosing a penalty needs slots on four days or more.", "Fit a longer period."
+        )
+    halves = ways[0] if first_held_out is None else Split(YEARS, seconds[:0], first_held_out)
+    chosen = halves.chooses(seconds)
+    if (least_bill := min(bills[chosen].sum(), bills[~chosen].sum())) <= 0:
+        raise Obstacle(
+            f"The day-ahead bill of {halves.name} is not positive ({least_bill:,.0f}), so a budget"
+            " that is a share of it is undefined.",
+            "Check the day-ahead prices, or fit other hours.",
+        )
+    return halves
+
+
+def later_years(slots: Slots) -> int | None:
+    """The start of the later half of the calendar years, if there are several."""
+    hours = slots.history
+    years, first = np.unique(hours.months // 12, return_index=True)
+    days = np.array([len(np.unique(hours.days[hours.months // 12 == year])) for year in years])
+    starts = hours.seconds[first[days >= _LEAST_YEAR]]
+    later = int(starts[-(len(starts) // 2)]) if len(starts) > 1 else None
+    return later if later and slots.seconds[0] < later <= slots.seconds[-1] else None
+
+
+def as_one_run(runs: Sequence[Calibration]) -> tuple[Calibration, int]:
+    """The last of these runs with the hours of all, and the start of their later half."""
+    last = runs[-1]
+    for before, after in pairwise(runs):
+        if (
+            set(before.players) != set(after.players)
+            or before.settings.currency != after.settings.currency
+        ):
+            raise SettingsError(
+                "The runs differ in their players or their currency. Give one market's."
+            )
+        if before.loads.complete.index[-1] >= after.loads.complete.index[0]:
+            raise SettingsError("Two of the runs overlap in time. Give runs of different periods.")
+    table = pd.concat([run.loads.complete for run in reversed(runs)]).sort_index()
+    loads = replace(last.loads, table=table, year=None)
+    totals: dict[str, object] = {}
+    for run in runs:
+        totals |= run.settings.to_dict().get("meter_totals", {})
+    given = unresolved(last.settings, last.loads, last.fitted.slots.history)
+    given = given.replace(meter_totals=totals or None)
+    settings = resolve(given, loads, complete_hours(loads, given))
+    whole = replace(last, loads=loads, fitted=replace(last.fitted, settings=settings))
+    return whole, int(runs[-(len(runs) // 2)].fitted.slots.history.seconds[0])
 
 
 class StandingHalves(NamedTuple):
@@ -62,7 +118,11 @@ class StandingHalves(NamedTuple):
 
 
 def standing_halves(
-    run: Calibration, slope: float | None, capacities: Capacities, workers: Workers
+    run: Calibration,
+    slope: float | None,
+    capacities: Capacities,
+    workers: Workers,
+    first_held_out: int | None = None,
 ) -> StandingHalves:
     """The half that chooses is a market of its own, made of its own hours and of nothing else.
 
@@ -72,7 +132,7 @@ def standing_halves(
     # Only the hours are wanted here, so any slope will do.
     whole = market.standing_market(run, 1.0 if slope is None else slope, capacities)
     hours = whole.slots.history
-    halves = split(whole.slots.seconds, whole.day_ahead_bills)
+    halves = split(whole.slots.seconds, whole.day_ahead_bills, first_held_out)
     times = hours.times[halves.chooses(hours.seconds)]
     loads = replace(run.loads, table=run.loads.table.loc[times])
     given = unresolved(run.settings, run.loads, hours).replace(backend="fast")
@@ -86,15 +146,17 @@ def standing_halves(
             market.LEAST_SLOTS // 2,
         )
     except Obstacle as obstacle:
-        cause = f"In the alternate {halves.unit} that choose: {obstacle.cause}"
+        cause = f"In the {halves.name} that choose: {obstacle.cause}"
         raise Obstacle(cause, obstacle.advice) from None
     if len(np.unique(halves.blocks(choosing.slots.seconds))) < 2:
         raise Obstacle(
-            f"The alternate {halves.unit} that choose are too few to fill a window and judge a"
-            " cost.",
+            f"The {halves.name} that choose are too few to fill a window and judge a cost.",
             "Fit a longer period.",
         )
 
+    if choosing.day_ahead.source == "unknown":
+        # A few days of curves serve the whole run, whichever half they lie in.
+        choosing = replace(choosing, day_ahead=DayAheadSlope(*whole.day_ahead[:3]))
     rise = choosing.slope
     unseen = run.fitted[~halves.chooses(run.fitted.slots.seconds)]
     if rise.source == "observed":

@@ -61,13 +61,14 @@ class LongRunHalf(Half):
 
 def shifted_figures(market: StandingMarket, shifts: Floats) -> MarketOutcome:
     slots = market.slots
-    total = float(shifts.sum())
-    reports = slots.reports + np.outer(slots.totals / market.mean_total, shifts)
+    added = market.added(shifts)
+    total = float(added.sum(axis=1).mean())
+    reports = slots.reports + added
     cleared = slots.clear(market.settings, known_capacities(market.settings), reports)
     return MarketOutcome(
         imbalance_removed=float(market.removed(total)),
         imbalance_mwh=market.mean_gap - total,
-        imbalance_mean_square=float(np.mean(market.gaps_after(total) ** 2)),
+        imbalance_mean_square=float(np.mean((slots.gaps - added.sum(axis=1)) ** 2)),
         dispatch_cost=float(cleared.dispatch_cost.mean()),
     )
 
@@ -110,7 +111,7 @@ class LongRunFamily(Family):
         for mu, margin in zip(mus, margins, strict=True):
             place = self._half.margins.tolist().index(margin)
             cost = HonestCost(mu * self._honest[place], market.day_ahead_bills)
-            (shifts,), (bills,), _ = self._tables[place].equilibria(mu[None], market.slope.value)
+            (shifts,), (bills,), _ = self._tables[place].equilibria(mu[None], market.both_slopes)
             outcome = Outcome(
                 **vars(shifted_figures(market, shifts)),
                 honest_cost=cost.overall,
@@ -128,7 +129,7 @@ class LongRunFamily(Family):
         totals = [
             self._tables[tried.places[row]].equilibria(tried.mus[row, None], slope)[0].sum()
             for row in rows
-            for slope in self._market.slope.value * _OTHER_SLOPES
+            for slope in self._market.both_slopes * _OTHER_SLOPES
         ]
         elsewhere = self._removed(floats(totals)).reshape(len(rows), -1)
         steady = (removed[rows] + elsewhere.sum(axis=1)) / (1 + len(_OTHER_SLOPES))
@@ -146,7 +147,7 @@ class LongRunFamily(Family):
         gap = max(self._market.mean_gap, 0.0)
         shifts = np.outer(gap * _TARGETS, self._sizes)
         savings = table.marginal_savings(shifts)
-        needed = self._market.slope.value * (shifts + shifts.sum(axis=1, keepdims=True))
+        needed = self._market.both_slopes * (shifts + shifts.sum(axis=1, keepdims=True))
         even = np.divide(needed, savings, out=np.zeros(shifts.shape), where=savings > 1e-12)
         dearness = even[4] * self._paid[place].sum(axis=1)
         order = np.argsort(np.argsort(np.where(even[4] > 0, dearness, np.inf)))
@@ -165,7 +166,7 @@ class LongRunFamily(Family):
     def _try(self, mus: Floats, place: int) -> Tried:
         market = self._market
         mus = three_digits(mus)
-        slope = market.slope.value
+        slope = market.both_slopes
         shifts, bills, left = self._tables[place].equilibria(mus, slope)
         error = ratio_error(np.arange(len(self._counts)), mus @ self._net[place], self._counts)
         sound = bills.sum(axis=1) >= SAFETY * error

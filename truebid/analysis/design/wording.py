@@ -3,7 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from truebid.analysis.counterfactual.long_run.play import LEADING, Caveat, caveats, long_run_details
+from truebid.analysis.counterfactual.long_run.incidence import incidence_in_words
+from truebid.analysis.counterfactual.long_run.result import (
+    LEADING,
+    Caveat,
+    caveats,
+    long_run_details,
+    reset_in_words,
+)
 from truebid.analysis.design.findings import (
     Failure,
     Findings,
@@ -55,13 +62,27 @@ def design_answer(design: Findings) -> list[Block]:
     if design.verdict in (Verdict.NO_GAP, Verdict.NONE_HELPS):
         return ["\n".join([headline(design), *design_warnings(design)])]
     split = design.split
+    chose, measured = f"alternate {split.alternate}", "the others"
+    if split.alternate == "years":
+        chose, measured = "the earlier years", "the later ones"
     method = (
-        f"The choice was made on alternate {split.alternate} ({split.choosing_slots:,} hours), and"
-        f" these figures are from the others ({split.held_out_slots:,})."
+        f"The choice was made on {chose} ({split.choosing_slots:,} hours), and these figures are"
+        f" from {measured} ({split.held_out_slots:,})."
     )
+    if design.best.lasting is not None:
+        method += (
+            " In years made from the first with other slopes and gaps, it removed"
+            f" {percent(design.best.lasting, 0)} on average."
+        )
+    if design.best.penalty.reset_gain:
+        method += " The reset follows the gap and not the budget, so another year may cost more."
     if design.play == NEXT_DAY:
         method += " Both halves rest on one fit of the whole run, so the test is not independent."
-    lines = filter(None, (headline(design), _rival(design), method))
+    whole_cost = reset = ""
+    if settled := design.long_run:
+        whole_cost = incidence_in_words(settled.figures, design.currency)
+        reset = reset_in_words(settled) if design.best.penalty.reset_gain else ""
+    lines = filter(None, (headline(design), whole_cost, reset, _rival(design), method))
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]
 
 
@@ -170,6 +191,8 @@ def command(design: Findings) -> str:
         flags.append("--long-run")
         if design.given.slope:
             flags.append(f"--slope {design.given.slope}")
+        if design.given.day_ahead_slope is not None:
+            flags.append(f"--day-ahead-slope {design.given.day_ahead_slope}")
         if bins := design.capacities or design.given.capacities:
             flags.append(f"--capacities {','.join(f'{float(size):.10g}' for size in bins)}")
     return f"To see it on the whole run:\n  truebid compare RUN {' '.join(flags)}"
@@ -179,6 +202,11 @@ def strengths_table(design: Findings) -> Table:
     penalty = design.best.penalty
     rows = ({"Player": name, "Strength μ": f"{mu:,.6g}"} for name, mu in penalty.mu.items())
     title = f"The chosen penalty's strengths. Its rebate margin is {penalty.margin:g}."
+    if penalty.reset_gain:
+        title += (
+            f" They are the first month's. The reset has a gain of {penalty.reset_gain:g}, and aims"
+            f" at a gap of {percent(penalty.reset_target, 2)} of the load."
+        )
     return Table.of(title, rows)
 
 

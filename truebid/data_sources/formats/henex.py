@@ -53,7 +53,7 @@ def read_workbook(file: File, book: Workbook, request: Request) -> Reading | Non
     heading = " ".join(label(row[0]) for row in rows[:2])
     is_intraday = re.search(r"intra-?day|\b(c|l)?r?ida\s*\d", heading)
     if is_intraday or re.search(r"_EL-\w*IDA", file.base_name):
-        raise _intraday(file.name)
+        raise intraday(file.name)
     header = next((row for row in rows[:12] if stamp(row[0]) and _periods(row)), None)
     if header is None:
         raise DataError(
@@ -83,7 +83,9 @@ def read_workbook(file: File, book: Workbook, request: Request) -> Reading | Non
         columns["pump"] = np.nan_to_num(columns["pump"])
     starts = midnight(day) + length * np.arange(periods)
     reading = hourly(file.name, "HEnEx summary", starts, length, columns, "GR", request.timezone)
-    return replace(reading, edition=_edition(file.base_name, day), currency=_CURRENCY)
+    clearing = dict(zip(starts.tolist(), columns.get(DA_PRICE, ()), strict=False))
+    edition = edition_of(file.base_name, day)
+    return replace(reading, edition=edition, currency=_CURRENCY, clearing=clearing)
 
 
 def _periods(row: Row) -> int:
@@ -134,7 +136,7 @@ def read(sheet: Sheet) -> list[Reading]:
     side, asset, kind, dday, sort, duration, trades = map(names.index, wanted)
     target = sheet.labels.index("target") if "target" in sheet.labels else None
     if target is not None and "dam" not in map(letters, sheet.column(target)):
-        raise _intraday(sheet.name)
+        raise intraday(sheet.name)
 
     def is_bought(row: Row) -> bool:
         if target is not None and letters(row[target]) != "dam":
@@ -151,7 +153,7 @@ def read(sheet: Sheet) -> list[Reading]:
     days: dict[dt.date, dict[str, Floats]] = {}
     for n, row in enumerate(sheet.rows):
         day = require_day(sheet.name, row[dday], f"row {sheet.lines[n]}")
-        minutes, period = (_whole(sheet, n, place) for place in (duration, sort))
+        minutes, period = (whole_number(sheet, n, place) for place in (duration, sort))
         if minutes not in (15, 30, 60):
             raise sheet.fault(n, duration, "is not 15, 30 or 60 minutes.")
         count = day_length(day) // (60 * minutes)
@@ -169,22 +171,22 @@ def read(sheet: Sheet) -> list[Reading]:
         length = day_length(day) // len(columns["pump"])
         starts = midnight(day) + length * np.arange(len(columns["pump"]))
         reading = sheet_hours(sheet, "HEnEx results table", starts, length, columns, "GR")
-        edition = _edition(sheet.request.file_name, day)
+        edition = edition_of(sheet.request.file_name, day)
         readings.append(replace(reading, remarks=(), edition=edition, currency=_CURRENCY))
     return readings
 
 
-def _whole(sheet: Sheet, row: int, place: int) -> int:
+def whole_number(sheet: Sheet, row: int, place: int) -> int:
     cell = sheet.rows[row][place]
     if not is_number(cell) or not re.fullmatch(r"\s*\d+([.,]0+)?\s*", str(cell)):
         raise sheet.fault(row, place, "is not a whole number.")
     return int(float(str(cell).replace(",", ".")))
 
 
-def _edition(base_name: str, day: dt.date) -> tuple[dt.date, int] | None:
+def edition_of(base_name: str, day: dt.date) -> tuple[dt.date, int] | None:
     version = re.search(r"_v(\d+)(?!\d)[^/]*$", base_name, re.IGNORECASE)
     return (day, int(version[1])) if version else None
 
 
-def _intraday(name: str) -> UnrelatedFile:
+def intraday(name: str) -> UnrelatedFile:
     return UnrelatedFile(f"{name} holds an intraday auction. Use that day's EL-DAM workbook.")

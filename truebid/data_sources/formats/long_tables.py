@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES, meter_of
+from truebid.data_sources.columns import ACTUAL, FORECAST, RATES, meter_of
 from truebid.data_sources.formats.roles import role_by_name
 from truebid.data_sources.reading.areas import area_in, choose_area, names_an_area
 from truebid.data_sources.reading.clocks import ZONE_COLUMNS
@@ -176,7 +176,7 @@ def columns_of(areas: Areas, name: str, known: dict[str, int]) -> dict[str, int]
     """What one area's rows hold. Its forecast is its report, and its actual load its meter."""
     if role := role_by_name(name):
         return {role: known.get(ACTUAL, known.get(FORECAST, min(known.values())))}
-    roles = {FORECAST: name, ACTUAL: meter_of(name)} | {price: price for price in PRICES}
+    roles = {FORECAST: name, ACTUAL: meter_of(name)} | {price: price for price in RATES}
     if name == areas.total:
         roles = {ACTUAL: ACTUAL} if ACTUAL in known else {FORECAST: FORECAST}
     return {roles[role]: place for role, place in known.items() if role in roles} or known
@@ -188,8 +188,8 @@ def as_players(areas: Areas, readings: dict[str, Reading]) -> list[Reading]:
     rest = [one for name, one in readings.items() if name not in players]
     unpriced = []
     for one in players.values():
-        columns = {name: own for name, own in one.columns.items() if name not in PRICES}
-        partial = {name: own for name, own in one.partial.items() if name not in PRICES}
+        columns = {name: own for name, own in one.columns.items() if name not in RATES}
+        partial = {name: own for name, own in one.partial.items() if name not in RATES}
         unpriced.append(replace(one, columns=columns, partial=partial))
     return [*unpriced, *rest, _market_prices(areas, players)] if players else rest
 
@@ -201,7 +201,7 @@ def _market_prices(areas: Areas, players: dict[str, Reading]) -> Reading:
     loads = pd.DataFrame({name: one.at(hours, meter_of(name)) for name, one in players.items()})
     remarks = [Remark(first.name, Kind.AREA_PLAYERS, (areas.header,))]
     columns = {}
-    for price in [name for name in PRICES if name in first.columns]:
+    for price in [name for name in RATES if name in first.columns]:
         prices = pd.DataFrame({name: one.at(hours, price) for name, one in players.items()})
         if not (prices.max(axis=1) - prices.min(axis=1) > AGREEMENT_OF_PRICES).any():
             columns[price] = prices.max(axis=1).to_numpy()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from truebid.data_sources.columns import ACTUAL, CLEARED, FORECAST, PRICES, RT_PRICE
+from truebid.data_sources.columns import ACTUAL, CLEARED, FORECAST, RATES, RT_PRICE
 from truebid.data_sources.formats import long_tables, players, roles
 from truebid.data_sources.formats.imbalance import with_long_side
 from truebid.data_sources.formats.time_columns import TIME_NAME, time_columns
@@ -172,7 +172,7 @@ def _settle_sums(sheet: Sheet, places: dict[str, int]) -> list[Remark]:
     is_energy = {
         name: unit.is_energy if (unit := sheet.unit(place)) else None
         for name, place in places.items()
-        if name not in PRICES
+        if name not in RATES
     }
     unnamed = [name for name, energy in is_energy.items() if energy is None]
     stated = set(is_energy.values()) - {None}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
+from truebid.data_sources.columns import ACTUAL, FORECAST, RATES
 from truebid.data_sources.formats.henex import PLAYERS
 from truebid.data_sources.formats.roles import UNNAMED, key, require_distinct, suggested_flags
 from truebid.data_sources.reading.formulas import Formula
@@ -139,7 +139,7 @@ def _guess(sheet: Sheet, others: list[int], time: int, known: dict[str, int]) ->
     inside = sorted(n for n in numeric + blank if low < n < high)
     outside = [n for n in numeric if n not in inside]
     renamed_load = ACTUAL in known and key(sheet.header[known[ACTUAL]]) != ACTUAL
-    prices_alone = bool(known) and set(known) <= set(PRICES)
+    prices_alone = bool(known) and set(known) <= set(RATES)
     if len(inside) < 2 and (renamed_load or prices_alone):
         return []
     chosen = inside or (outside if len(outside) > 1 or FORECAST not in known else [])

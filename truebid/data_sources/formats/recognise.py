@@ -4,7 +4,16 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
 
-from truebid.data_sources.formats import entsoe_bulk, entsoe_web, henex, iso_ne, plain, roles, seps
+from truebid.data_sources.formats import (
+    entsoe_bulk,
+    entsoe_web,
+    henex,
+    henex_curves,
+    iso_ne,
+    plain,
+    roles,
+    seps,
+)
 from truebid.data_sources.formats.entsoe_xml import read_xml
 from truebid.data_sources.reading import grids, sheets
 from truebid.data_sources.reading.files import File, corrupt
@@ -19,7 +28,7 @@ from truebid.display import some
 #: Each has `read_workbook(file, book, request)`, which gives None for another kind of workbook.
 WORKBOOK_FORMATS = (henex, iso_ne)
 #: Each has `is_header(labels)` and `read(sheet)`. The most general comes last.
-TABLE_FORMATS = (henex, entsoe_web, entsoe_bulk, seps, plain)
+TABLE_FORMATS = (henex, henex_curves, entsoe_web, entsoe_bulk, seps, plain)
 _Layout = tuple[Callable[[list[str]], bool], Callable[[Sheet], list[Reading]]]
 
 

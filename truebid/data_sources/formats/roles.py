@@ -46,6 +46,8 @@ def role_by_name(name: str) -> str | None:
     if meter := _METER.fullmatch(without_unit(name)):
         return columns.meter_of(meter[1])
     bare = re.sub(r"[\s_-]", "", without_price_unit(name).lower())
+    if re.fullmatch(r"(da|dayahead)slope([(\[].*)?", re.sub(r"[\s_-]", "", name.lower())):
+        return columns.DA_SLOPE
     return _KNOWN.get(key(name)) or _PRICES.get(bare)
 
 

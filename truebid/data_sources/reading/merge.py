@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources import columns
-from truebid.data_sources.columns import FORECAST, PRICES, RT_PRICE, is_meter, meter_of
+from truebid.data_sources.columns import FORECAST, RATES, RT_PRICE, is_meter, meter_of
 from truebid.data_sources.loads import utc_index
 from truebid.data_sources.reading import options as limits
 from truebid.data_sources.reading.areas import belongs_to, country_of, price_zones, same_area
@@ -51,7 +51,7 @@ def common_area(readings: list[Reading], country: str | None) -> str | None:
 
 
 def _only_prices(reading: Reading) -> bool:
-    return set(reading.columns) <= set(PRICES)
+    return set(reading.columns) <= set(RATES)
 
 
 def _prices_serve(reading: Reading, area: str) -> bool:

@@ -15,6 +15,7 @@ from truebid.data_sources.reading.remarks import Remark
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
 from truebid.models.arrays import Floats, Ints, floats
+from truebid.models.supply import NetSupply
 
 #: Two sources agree when they differ by no more than the rounding of a published figure.
 AGREEMENT_MWH, AGREEMENT_OF_PRICES = 1e-3, 0.01
@@ -70,6 +71,9 @@ class Reading:
     #: A reading of a higher rank only fills the hours that the lower ranks leave empty.
     rank: int = 0
     sub_hourly: bool = False
+    #: By each period's start: the exchange's clearing price, and its curve of net supply.
+    clearing: Mapping[int, float] = field(default_factory=dict)
+    curves: Mapping[int, NetSupply] = field(default_factory=dict)
 
     def at(self, hours: Ints, column: str) -> Floats:
         """That column over rising hours that include its own."""

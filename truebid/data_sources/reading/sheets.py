@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from truebid.data_sources.columns import PRICES
+from truebid.data_sources.columns import DA_SLOPE, PRICES, RATES
 from truebid.data_sources.reading import units
 from truebid.data_sources.reading.formulas import Formula
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label, letters
@@ -182,7 +182,7 @@ class Sheet:
             if name in PRICES:
                 cells[name], scales[name] = self._amounts(place)
                 continue
-            unit = self.unit(place)
+            unit = None if name == DA_SLOPE else self.unit(place)
             cells[name] = self.column(place)
             scales[name] = unit.scale if unit else 1.0
             if unit and unit.is_energy and self.options.sub_hourly != "mean":
@@ -190,7 +190,7 @@ class Sheet:
         by_place = [(place, cells[name]) for name, place in places.items()]
         mark = self.options.decimal or self._decimal_mark(by_place, beside)
         return {
-            name: self._numbers(place, cells[name], mark, signed or name in PRICES) * scales[name]
+            name: self._numbers(place, cells[name], mark, signed or name in RATES) * scales[name]
             for name, place in places.items()
         }
 

@@ -11,7 +11,7 @@ from truebid.analysis.checks.holdout import Holdout
 from truebid.analysis.checks.meters import GUESSES, Meters
 from truebid.analysis.checks.placebo import Placebo
 from truebid.analysis.checks.recovery import Recovery
-from truebid.analysis.counterfactual.long_run.play import LongRun
+from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.design.findings import Findings, Measured
 from truebid.analysis.gap import Gap
 from truebid.analysis.theory.experiments import Experiments, error_of
@@ -127,6 +127,31 @@ def long_run_chart(long_run: LongRun) -> Chart:
         " second panel is a buyer who withholds more than before."
     )
     return Chart("long_run", "Who moves once habits have settled", caption, panels)
+
+
+def months_chart(long_run: LongRun) -> Chart:
+    months = long_run.months
+    labels = list(months.index)
+
+    def line(name: str, column: str, shade: str) -> Series:
+        return Series(name, labels, months[column].to_numpy(), shade, "marked")
+
+    gaps = [
+        line(charts.TODAY, "mean_gap_mwh", BLUE),
+        line(charts.PENALISED, "mean_gap_after_mwh", ORANGE),
+    ]
+    strength, account = "The players' mean μ", "The neutrality account"
+    money = per(long_run.currency or "Currency", "hour")
+    panels = [
+        Panel("Mean gap", "Month", "MWh", gaps),
+        Panel(strength, "Month", "μ", [line(strength, "mu", GREEN)]),
+        Panel(account, "Month", money, [line(account, "neutrality_account", BLACK)]),
+    ]
+    caption = (
+        "After each month the operator raises μ if too much gap was left, and else lowers it. It"
+        " uses nothing of the month to come. Buyers settle on each month's habits."
+    )
+    return Chart("months", "The monthly reset", caption, panels)
 
 
 def meters_chart(meters: Meters) -> Chart:

@@ -46,9 +46,13 @@ def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
         yield _owners(run.structural)
     if comparison.long_run:
         yield of_results.long_run_chart(comparison.long_run)
+    design = design_of(run)
+    plays = comparison.long_run, design.long_run if design else None
+    if reset := next((one for one in plays if one and one.figures["reset_gain"] > 0), None):
+        yield of_results.months_chart(reset)
     if meters := validate(run, run.ranges):
         yield of_results.meters_chart(meters)
-    if (design := design_of(run)) and design.verdict is not Verdict.NO_GAP:
+    if design and design.verdict is not Verdict.NO_GAP:
         yield of_results.design_chart(design)
     if checks := checks_of(run):
         yield of_results.check_chart(checks)

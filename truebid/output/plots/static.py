@@ -26,7 +26,13 @@ from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import BLACK, Chart, Panel
-from truebid.output.plots.of_results import check_chart, design_chart, experiment_charts, gap_chart
+from truebid.output.plots.of_results import (
+    check_chart,
+    design_chart,
+    experiment_charts,
+    gap_chart,
+    months_chart,
+)
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.storage.stored_run import as_run
 
@@ -95,6 +101,8 @@ def figures(
         notes = ("A synthetic market, chosen to show this effect.",)
     elif isinstance(result, Design):
         charts = [design_chart(result._findings)]
+        if (settled := result._findings.long_run) and settled.figures["reset_gain"] > 0:
+            charts.append(months_chart(settled))
         notes = result._findings.assumptions
     elif isinstance(result, Checks):
         charts = [check_chart(result._findings)]

@@ -44,7 +44,7 @@ def settled(run, shifts, **penalty):
 
 def payoffs(market, mechanism, shifts):
     bills = market.hourly_bills(mechanism, shifts).mean(axis=0)
-    return -market.slope.value * shifts * shifts.sum() - bills
+    return -market.both_slopes * shifts * shifts.sum() - bills
 
 
 def test_the_worked_example(evening):

@@ -59,10 +59,10 @@ class EquilibriumSearch:
         self._reach = min(max(LEAST_REACH * market.scale, farthest), limit)
         self._margins = floats([penalty.settings.margin])
         tables = BillTables(market, [penalty], self._margins, self._reach, workers, progress)
-        self._table = tables.of(0, 0)
+        self.table = tables.of(0, 0)
 
     def rough(self, slope: float) -> Floats:
-        return floats(self._table.equilibria(self._penalty.mu[None], slope)[0][0])
+        return floats(self.table.equilibria(self._penalty.mu[None], slope)[0][0])
 
     def exact(self, slope: float, progress: Progress) -> Equilibrium:
         """Whoever gains most moves, and the profile that leaves the least gain is kept."""

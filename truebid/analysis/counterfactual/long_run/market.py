@@ -17,11 +17,13 @@ from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
 from truebid.models.intervals import slope_interval
 from truebid.models.price_curve import gap_edges
-from truebid.observed.capacities import given_capacities
+from truebid.observed.capacities import given_capacities, known_capacities
+from truebid.observed.day_ahead import DayAheadSlope, day_ahead_slope, given_slope
 from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
 from truebid.observed.slots import Slots, shifted_slots, with_windows
 from truebid.observed.totals import covered_by, totals_of
 from truebid.penalties import Penalty
+from truebid.penalties.reset import Months
 from truebid.settings import Settings
 
 LEAST_SLOTS = 14
@@ -53,9 +55,29 @@ class StandingMarket:
     meters: Floats
     #: Each player's mean shortfall. A part keeps the whole's, since its windows reach beyond it.
     mean_shortfalls: Floats
+    day_ahead: DayAheadSlope
 
     def __getitem__(self, rows: Flags) -> "StandingMarket":
         return replace(self, slots=self.slots[rows], meters=self.meters[rows])
+
+    @property
+    def both_slopes(self) -> float:
+        """How much a MWh of shift narrows the spread: both prices move."""
+        return self.slope.value + self.day_ahead.value
+
+    @cached_property
+    def months(self) -> Months:
+        known = None if self.slope.source == "observed" else self.slope.value
+        return Months.of(self.slots, self.settings, known, self.day_ahead)
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """As observed, with their mean for an hour that has none; or else the stacks' own."""
+        slots = self.slots
+        if self.settings.prices == "observed" and np.isfinite(slots.spreads).any():
+            return np.where(np.isfinite(slots.spreads), slots.spreads, np.nanmean(slots.spreads))
+        cleared = slots.clear(self.settings, known_capacities(self.settings), slots.reports)
+        return floats(cleared.rt_price - cleared.da_price)
 
     @cached_property
     def mean_gap(self) -> float:
@@ -100,15 +122,22 @@ class StandingMarket:
     def metered_shortfalls(self) -> Floats:
         return _mean_shortfalls(self.slots, self.meters)
 
-    def hourly_bills(self, penalty: Penalty, shifts: Floats) -> Floats:
-        """What `settle` charges for the shifted reports."""
+    def hourly_bills(self, penalty: Penalty, shifts: Floats, mus: Floats | None = None) -> Floats:
+        """What `settle` charges for the shifted reports. Shifts and μ may have monthly rows."""
+        if shifts.ndim > 1:
+            shifts = shifts[self.months.rows_of(self.slots.history.months)]
         slots = shifted_slots(self.slots, self.settings, shifts)
         margins = [penalty.settings.margin]
         contrasts, (rebates,) = penalty.unit_charges(slots, self.settings, margins)
-        return floats(penalty.mu * (contrasts - rebates))
+        return floats((penalty.mu if mus is None else self.by_slot(mus)) * (contrasts - rebates))
 
-    def gaps_after(self, total_shift: float) -> Floats:
-        return self.slots.gaps - total_shift * self.slots.totals / self.mean_total
+    def by_slot(self, by_month: Floats) -> Floats:
+        return by_month[self.months.rows_of(self.slots.months)]
+
+    def added(self, shifts: Floats) -> Floats:
+        """What each player adds to its report in each slot. Shifts may have monthly rows."""
+        own = self.by_slot(shifts) if shifts.ndim > 1 else shifts
+        return floats(own * (self.slots.totals / self.mean_total)[:, None])
 
     def closed(self, total_shifts: Floats | float) -> Floats:
         """How many MWh nearer 0 the mean gap comes. Overshooting counts against it."""
@@ -121,9 +150,13 @@ class StandingMarket:
 
 
 def standing_market(
-    run: Calibration, slope: float | None = None, capacities: Capacities = None
+    run: Calibration,
+    slope: float | None = None,
+    capacities: Capacities = None,
+    day_ahead_slope: float | None = None,
 ) -> StandingMarket:
-    return standing_market_of(run.loads, run.settings, lambda: run.fitted, slope, capacities)
+    settings = given_slope(run.settings, day_ahead_slope)
+    return standing_market_of(run.loads, settings, lambda: run.fitted, slope, capacities)
 
 
 def standing_market_of(
@@ -169,7 +202,14 @@ def standing_market_of(
         covered = covered_by(totals_of(hours, settings, player_names(loads, settings)), hours)
         demands = guess_demands(hours, loads, settings, hourly_meters=True).demands
         meters = np.where(covered, demands, meters_of(loads, hours))[slots.rows_in(hours)]
-    return StandingMarket(slots, settings, rise, meters, _all_shortfalls(slots, meters))
+    return StandingMarket(
+        slots,
+        settings,
+        rise,
+        meters,
+        _all_shortfalls(slots, meters),
+        day_ahead_slope(loads, settings),
+    )
 
 
 def observed_slope(hours: Hours, settings: Settings) -> Slope | None:

@@ -1,227 +1,23 @@
-"""The market at its long-run equilibrium under one penalty."""
-
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Any, Self
+"""The market at its long-run equilibrium under one penalty, which may be reset each month."""
 
 import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.honest_cost import HonestCost
-from truebid.analysis.counterfactual.long_run.equilibrium import EquilibriumSearch
+from truebid.analysis.counterfactual.long_run.equilibrium import (
+    MOST_GAIN,
+    EquilibriumSearch,
+    gain_unit,
+)
+from truebid.analysis.counterfactual.long_run.incidence import incidence
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
-from truebid.analysis.estimates import MeanGap, change_in_words, from_json
-from truebid.display import Block, Shown, Table, jsonable, money, number, per, percent, sentences
+from truebid.analysis.counterfactual.long_run.monthly import Habits, MonthlyPlay
+from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.models.arrays import Floats, floats, ratio, rmse
+from truebid.models.intervals import block_sums
 from truebid.observed.capacities import known_capacities
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import Penalty
-
-
-class Caveat(Enum):
-    """Why long-run figures may mislead."""
-
-    DOUBTFUL_GAP = auto()
-    NO_EQUILIBRIUM = auto()
-    ASSUMED_SLOPE = auto()
-    FLAT_SLOPE = auto()
-    OVERSHOOT = auto()
-    LESS_TRUTHFUL = auto()
-    OPPOSITE_MOVES = auto()
-
-
-#: These come before the figures.
-LEADING = (Caveat.DOUBTFUL_GAP, Caveat.NO_EQUILIBRIUM)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LongRun(Shown):
-    """The market once every player has settled on a standing shift in its reports.
-
-    A player's payoff is −slope·z·Z less its mean bill, where z is its shift and Z everyone's. Means
-    are over all complete slots with a full window, and money is per hour.
-
-    Attributes:
-        figures: `mean_gap_mwh` and `rms_gap_mwh`, each with its `_after_mwh`; `imbalance_removed`,
-            the share of the mean gap that goes, with `_low` and `_high` over the slope's interval
-            (NaN where the mean gap's 95% interval holds 0); `spread_change`; `honest_cost` and
-            `honest_cost_net` of rebates, as shares of the day-ahead bill; `neutrality_account`;
-            `gain_left`, the most that a player could still gain; `slope`; and with meters
-            `summed_shortfalls_mwh`, before and after.
-        players: Each player's `shift_mwh`, mean `bill` and `honest_cost`, and its metered
-            `shortfall_mwh` and `shortfall_after_mwh`.
-        equilibrium: Whether the gain that is left is within 3% of slope × mean gap².
-        slope_source: `given`, `observed` or `assumed`.
-        capacities: The operator's bins, in MWh.
-        currency: That of all money, where it has a name.
-
-    Example:
-        >>> truebid.compare(run, mu=0, long_run=True).long_run.shifts_mwh
-        {'A': 0.0, 'B': 0.0, 'C': 0.0}
-    """
-
-    figures: Mapping[str, float]
-    players: pd.DataFrame
-    equilibrium: bool
-    slope_source: str
-    capacities: tuple[float, ...]
-    currency: str | None
-    _gap: MeanGap | None
-
-    @property
-    def shifts_mwh(self) -> dict[str, float]:
-        """What each player adds to its mean report."""
-        return {str(name): shift for name, shift in self.players["shift_mwh"].items()}
-
-    @property
-    def bills(self) -> dict[str, float]:
-        """Each player's mean penalty at the equilibrium."""
-        return {str(name): bill for name, bill in self.players["bill"].items()}
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Why the figures may mislead."""
-        return tuple(caveats(self).values())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as `truebid compare --long-run --json` prints them under `long_run`."""
-        names = "shifts_mwh", "bills", "equilibrium", "slope_source", "capacities", "warnings"
-        facts = {name: getattr(self, name) for name in names}
-        tables = {"players": self.players.to_dict("index"), "gap": self._gap}
-        return dict(jsonable({**self.figures, **facts, **tables}))
-
-    @classmethod
-    def _from_json(cls, stored: Mapping[str, Any], currency: str | None) -> Self:
-        figures = {
-            name: math.nan if value is None else value
-            for name, value in stored.items()
-            if name not in ("equilibrium", "gap") and isinstance(value, int | float | None)
-        }
-        return cls(
-            figures,
-            pd.DataFrame.from_dict(stored["players"], "index", float).rename_axis("player"),
-            stored["equilibrium"],
-            stored["slope_source"],
-            tuple(stored["capacities"]),
-            currency,
-            from_json(MeanGap, stored["gap"]) if stored["gap"] else None,
-        )
-
-    def _blocks(self) -> list[Block]:
-        return ["\n".join(long_run_answer(self)), *long_run_details(self)]
-
-
-def account_in_words(account: float, currency: str | None) -> str:
-    verb = "gains" if account >= 0 else "loses"
-    return f"The neutrality account {verb} {money(abs(account), currency)} an hour."
-
-
-def long_run_answer(result: LongRun) -> list[str]:
-    figures = result.figures
-    currency = result.currency
-    doubts = caveats(result)
-    removed = figures["imbalance_removed"]
-    change = change_in_words(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], removed)
-    low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
-    span = ""
-    if removed > 0 and low >= 0:
-        span = f"Over the slope's interval it removes {percent(low, 0)} to {percent(high, 0)}."
-    elif removed > 0 and low < 0:
-        span = "Within the slope's interval it could also widen the gap."
-    spread = figures["spread_change"]
-    answer = sentences(
-        f"In the long run the penalty takes the mean gap of the {figures['slots']:,} billed hours"
-        f" {change}.",
-        span,
-        f"The gap's root mean square goes from {number(figures['rms_gap_mwh'])} to"
-        f" {number(figures['rms_gap_after_mwh'])} MWh, and real time gets {number(abs(spread), 2)}"
-        f" {per(currency, 'MWh')} {'cheaper' if spread <= 0 else 'dearer'} against day-ahead.",
-        _honest_cost(figures["honest_cost"], figures["honest_cost_net"]),
-        account_in_words(figures["neutrality_account"], currency),
-    )
-    first = [text for kind, text in doubts.items() if kind in LEADING]
-    return [*first, answer, *(text for kind, text in doubts.items() if kind not in LEADING)]
-
-
-def _honest_cost(cost: float, net: float) -> str:
-    if math.isnan(cost):
-        return "The day-ahead bill is not positive, so the honest cost is undefined."
-    paid = f"Honest players would pay {percent(cost, 2)} of their day-ahead bill"
-    if net < 0:
-        return f"{paid}, and their rebates would exceed that by {percent(-net, 2)} of it."
-    return f"{paid}, or {percent(net, 2)} net of rebates."
-
-
-def long_run_details(result: LongRun) -> list[Block]:
-    figures = result.figures
-    currency = result.currency
-    rows = [
-        {
-            "Player": str(name),
-            "Adds to its\nreport (MWh)": number(one["shift_mwh"]),
-            f"Penalty\n({per(currency, 'hour')})": number(one["bill"], 0),
-            "Honest cost\n(of the bill)": percent(one["honest_cost"], 2),
-        }
-        for name, one in result.players.iterrows()
-    ]
-    if not math.isnan(figures["summed_shortfalls_mwh"]):
-        rows.append(dict.fromkeys(rows[0], "") | {"Player": "Sum of sizes"})
-        for when, title in (("", "today"), ("_after", "after")):
-            own = result.players[f"shortfall{when}_mwh"]
-            summed = figures[f"summed_shortfalls{when}_mwh"]
-            for row, value in zip(rows, [*own, summed], strict=True):
-                row[f"Shortfall\n{title} (MWh)"] = number(value)
-    sources = {"observed": "measured over all clock hours"}
-    bins = ", ".join(f"{size:,g}" for size in result.capacities) or "no"
-    basis = (
-        f"This rests on a slope of {figures['slope']:.4g} {per(currency, 'MWh')} for each MWh of"
-        f" gap ({sources.get(result.slope_source, result.slope_source)}), and real-time bins of"
-        f" {bins} MWh. No player could gain more than {money(figures['gain_left'], currency, 1)} an"
-        " hour by another shift. It assumes that no player owns real-time generation, and needs no"
-        " fitted demand or share."
-    )
-    return [Table.of("Who moves in the long run", rows), basis]
-
-
-def caveats(result: LongRun) -> dict[Caveat, str]:
-    figures = result.figures
-    gap = result._gap
-    texts = {}
-    if gap and gap.doubt():
-        scope = "In the billed hours:" if gap.mwh == figures["mean_gap_mwh"] else ""
-        texts[Caveat.DOUBTFUL_GAP] = sentences(scope, gap.doubt())
-    if not result.equilibrium:
-        texts[Caveat.NO_EQUILIBRIUM] = (
-            "No equilibrium was found, so the figures are rough: a player could still gain"
-            f" {money(figures['gain_left'], result.currency, 1)} an hour by another shift."
-        )
-    if result.slope_source == "assumed":
-        texts[Caveat.ASSUMED_SLOPE] = (
-            "The slope is assumed: only the model says how much a gap raises real-time prices."
-        )
-    if figures["slope_low"] <= 0:
-        texts[Caveat.FLAT_SLOPE] = (
-            "The slope's interval reaches 0, so the effect has no upper limit."
-        )
-    before, after = figures["mean_gap_mwh"], figures["mean_gap_after_mwh"]
-    if before * after < 0 and (gap is None or gap.is_clear):
-        texts[Caveat.OVERSHOOT] = "The gap overshoots: it changes its sign."
-    summed, summed_after = figures["summed_shortfalls_mwh"], figures["summed_shortfalls_after_mwh"]
-    if summed_after > summed * 1.001 + 1:
-        texts[Caveat.LESS_TRUTHFUL] = (
-            "The reports get less truthful: the players' mean shortfalls, whatever their sign, add"
-            f" up to {number(summed_after, 0)} MWh in place of {number(summed, 0)}."
-        )
-    shifts = result.players["shift_mwh"]
-    added, withheld = shifts.clip(lower=0).sum(), -shifts.clip(upper=0).sum()
-    if math.isnan(summed) and min(added, withheld) > max(abs(before) / 4, 1):
-        texts[Caveat.OPPOSITE_MOVES] = (
-            f"The reports may get less truthful: some players add {number(added, 0)} MWh to theirs,"
-            f" while others withhold {number(withheld, 0)} more."
-        )
-    return texts
 
 
 def play_long_run(
@@ -231,43 +27,50 @@ def play_long_run(
     workers: Workers,
     progress: Progress | None = None,
 ) -> LongRun:
-    slope = market.slope
-    slots = market.slots
-    ends = [end for end in (slope.low, slope.high) if end > 0]
-    least_slope = min([slope.value, *ends])
-    search = EquilibriumSearch(market, penalty, least_slope, workers, part_of(progress, 0, 0.3))
-    shifts, gain_left, is_equilibrium = search.exact(slope.value, part_of(progress, 0.3, 0.95))
-    total = float(shifts.sum())
-    bills = market.hourly_bills(penalty, shifts).mean(axis=0)
-    honest = HonestCost(market.hourly_bills(penalty, market.honest_shifts), market.day_ahead_bills)
-    totals = [total, *(search.rough(end).sum() for end in ends)]
+    slope, slots, resets = market.slope, market.slots, penalty.settings.reset_gain > 0
+    ends = [end + market.day_ahead.value for end in (slope.low, slope.high) if end > 0]
+    habits, at_ends, foresight = _settle(market, penalty, ends, workers, progress)
+    added = market.added(habits.shifts)
+    shifts, moved = added.mean(axis=0), added.sum(axis=1)
+    total = float(moved.mean())
+    bills = market.hourly_bills(penalty, habits.shifts, habits.mus)
+    charges = market.hourly_bills(penalty, market.honest_shifts, habits.mus)
+    honest = HonestCost(charges, market.day_ahead_bills)
+    totals = [total, *at_ends]
     if min(totals) < market.mean_gap < max(totals):
         totals.append(market.mean_gap)
     removed = market.removed(floats(totals)) if len(ends) == 2 else floats([np.nan])
     metered = market.metered_shortfalls
+    months = _by_month(market, habits, moved, bills.sum(axis=1))
     figures = {
         "slots": len(slots),
         "mean_gap_mwh": market.mean_gap,
         "mean_gap_after_mwh": market.mean_gap - total,
         "rms_gap_mwh": rmse(slots.gaps),
-        "rms_gap_after_mwh": rmse(market.gaps_after(total)),
+        "rms_gap_after_mwh": rmse(slots.gaps - moved),
+        "rms_monthly_gap_mwh": rmse(months["mean_gap_mwh"].to_numpy()),
+        "rms_monthly_gap_after_mwh": rmse(months["mean_gap_after_mwh"].to_numpy()),
         "imbalance_removed": float(market.removed(total)),
         "imbalance_removed_low": float(removed.min()),
         "imbalance_removed_high": float(removed.max()),
-        "spread_change": -slope.value * total,
+        "spread_change": -market.both_slopes * total,
         "honest_cost": honest.overall,
         "honest_cost_net": ratio(honest.charges.sum(), honest.bills.sum()),
-        "neutrality_account": float(bills.sum()),
-        "gain_left": gain_left,
+        "neutrality_account": float(bills.mean(axis=0).sum()),
+        "gain_left": habits.gain_left,
         "slope": slope.value,
         "slope_low": slope.low,
         "slope_high": slope.high,
         "summed_shortfalls_mwh": _summed(metered),
         "summed_shortfalls_after_mwh": _summed(metered - shifts),
+        "reset_gain": penalty.settings.reset_gain,
+        "foresight_gain": foresight[0],
+        "foresight_gap_mwh": foresight[1],
+        **incidence(market, moved, floats(slots.months * resets)),
     }
     columns = {
         "shift_mwh": shifts,
-        "bill": bills,
+        "bill": bills.mean(axis=0),
         "honest_cost": honest.by_player,
         "shortfall_mwh": metered,
         "shortfall_after_mwh": metered - shifts,
@@ -275,12 +78,60 @@ def play_long_run(
     return LongRun(
         figures,
         pd.DataFrame(columns, pd.Index(players, name="player")),
-        is_equilibrium,
+        bool(habits.gain_left <= MOST_GAIN * gain_unit(market, market.both_slopes)),
         slope.source,
         tuple(known_capacities(market.settings).tolist()),
         market.settings.currency,
         market.gap,
+        months,
+        market.day_ahead.source,
+        market.day_ahead.days,
     )
+
+
+def _settle(
+    market: StandingMarket,
+    penalty: Penalty,
+    other_slopes: list[float],
+    workers: Workers,
+    progress: Progress | None,
+) -> tuple[Habits, list[float], tuple[float, float]]:
+    """The habits; the mean total shift at the other slopes; and what foresight would gain."""
+    slope = market.both_slopes
+
+    def tabled() -> EquilibriumSearch:
+        least = min([slope, *other_slopes])
+        return EquilibriumSearch(market, penalty, least, workers, part_of(progress, 0, 0.3))
+
+    if penalty.settings.reset_gain:
+        play = MonthlyPlay(market, None if penalty.is_price else tabled().table)
+        habits, *others = (play.habits(penalty, one) for one in (slope, *other_slopes))
+        totals = [float(market.added(one.shifts).sum(axis=1).mean()) for one in others]
+        return habits, totals, play.foresight(penalty)
+    search = tabled()
+    shifts, gain_left, _ = search.exact(slope, part_of(progress, 0.3, 0.95))
+    mus, shifts = (np.tile(one, (len(market.months.months), 1)) for one in (penalty.mu, shifts))
+    totals = [float(search.rough(one).sum()) for one in other_slopes]
+    return Habits(mus, shifts, gain_left), totals, (np.nan, np.nan)
+
+
+def _by_month(
+    market: StandingMarket, habits: Habits, moved: Floats, account: Floats
+) -> pd.DataFrame:
+    slots = market.slots
+    hours, *sums = block_sums(
+        slots.months, floats([np.ones(len(slots)), slots.gaps, moved, account])
+    )
+    gaps, shifts, accounts = sums / hours
+    labels = [f"{month // 12}-{month % 12 + 1:02}" for month in market.months.months]
+    columns = {
+        "hours": hours,
+        "mean_gap_mwh": gaps,
+        "mean_gap_after_mwh": gaps - shifts,
+        "mu": habits.mus.mean(axis=1),
+        "neutrality_account": accounts,
+    }
+    return pd.DataFrame(columns, pd.Index(labels, name="month"))
 
 
 def _summed(shortfalls: Floats) -> float:

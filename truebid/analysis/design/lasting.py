@@ -1,0 +1,138 @@
+"""Which penalty keeps working in other years: each leader as it is, and with a monthly reset.
+
+Other years are made from the half that chooses, with other slopes and other mean gaps.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from truebid.analysis.counterfactual.honest_cost import HonestCost, paid
+from truebid.analysis.counterfactual.long_run.monthly import Habits, MonthlyPlay
+from truebid.analysis.design.findings import Outcome
+from truebid.analysis.design.long_run import LongRunHalf, shifted_figures
+from truebid.analysis.design.search import SAFETY, three_digits
+from truebid.models.arrays import SAME_MWH, floats
+from truebid.models.intervals import block_sums, ratio_error
+from truebid.penalties import Penalty
+
+#: With fewer months, a reset has too little time to act.
+LEAST_MONTHS = 4
+GAINS = (0.25, 0.5, 0.75, 1.0)
+#: Factors on the slope and on the mean gap. New England's years differ about so much.
+_OTHER_YEARS = tuple(product((0.5, 1.0, 2.0), (0.5, 1.0, 1.5)))
+#: For a price: the parts of the mean gap to leave, and of the price that would do so to start from.
+_LEFT, _STARTS = (*np.linspace(0, 0.3, 13).tolist(), 0.45, 0.6), (1.0, 0.75, 0.5)
+#: And the parts of the mean gap that its margin may rebate.
+_REBATED = np.linspace(0, 0.6, 25)
+
+
+class Lasting(NamedTuple):
+    penalty: Penalty
+    #: The mean share of the gap that it removes in the other years.
+    removed: float
+
+
+def as_it_is(half: LongRunHalf, family: Penalty, penalty: Penalty) -> float:
+    return _removed(half, _play(half, family, penalty), penalty)
+
+
+def best_reset(
+    half: LongRunHalf, family: Penalty, static: Penalty, gains: tuple[float, ...], budget: float
+) -> Lasting | None:
+    """On the half itself, it must keep within the budget and leave the account no loss."""
+    market, play = half.market, _play(half, family, static)
+    candidates, margins = _scaled(half, play, static, gains), [static.settings.margin]
+    if family.is_price:
+        candidates = _prices(half, family, gains)
+        margins = three_digits(_REBATED * market.mean_gap / market.mean_total).tolist()
+    contrasts, rebates = family.unit_charges(half.honest, market.settings, margins)
+    bills = block_sums(half.blocks, market.day_ahead_bills.sum(axis=1))
+    affordable = []
+    for one in candidates:
+        habits = play.habits(one, market.both_slopes)
+        honest = paid(market.by_slot(habits.mus) * (contrasts - rebates))
+        sums = block_sums(half.blocks, honest.sum(axis=-1))
+        errors = ratio_error(np.arange(len(bills)), sums, bills)
+        if (within := sums.sum(axis=-1) / bills.sum() + SAFETY * errors <= budget).any():
+            # A price's margin moves no report, so the least that keeps to the budget is best.
+            rebating = one.set_to(one.settings.replace(margin=margins[within.argmax()]))
+            affordable.append((Lasting(rebating, _removed(half, play, one)), habits))
+    for lasting, habits in sorted(affordable, key=lambda one: -one[0].removed):
+        if market.hourly_bills(lasting.penalty, habits.shifts, habits.mus).sum() >= 0:
+            return lasting
+    return None
+
+
+def reset_outcome(half: LongRunHalf, family: Penalty, penalty: Penalty) -> Outcome:
+    market = half.market
+    habits = _play(half, family, penalty).habits(penalty, market.both_slopes)
+    honest = market.hourly_bills(penalty, market.honest_shifts, habits.mus)
+    cost = HonestCost(honest, market.day_ahead_bills)
+    bills = market.hourly_bills(penalty, habits.shifts, habits.mus)
+    return Outcome(
+        **vars(shifted_figures(market, habits.shifts)),
+        honest_cost=cost.overall,
+        honest_cost_billed=cost.overall,
+        highest_honest_cost=cost.highest,
+        neutrality_account=float(bills.sum(axis=1).mean()),
+    )
+
+
+def _play(half: LongRunHalf, family: Penalty, penalty: Penalty) -> MonthlyPlay:
+    if family.is_price:
+        return MonthlyPlay(half.market, None)
+    place = half.margins.tolist().index(penalty.settings.margin)
+    return MonthlyPlay(half.market, half.tables.of(half.penalties.index(family), place))
+
+
+def _prices(half: LongRunHalf, family: Penalty, gains: tuple[float, ...]) -> Iterator[Penalty]:
+    market, players = half.market, half.honest.reports.shape[1]
+    for left, start, gain in product(_LEFT, _STARTS, gains) if market.mean_gap > 0 else ():
+        target = _rounded(left * market.mean_gap / market.mean_total)
+        price = market.both_slopes * (1 - left) * market.mean_gap * (players + 1) / players
+        mu = dict.fromkeys(family.mu_by_player, _rounded(start * price))
+        changes = {"mu": mu, "reset_target": target, "reset_gain": gain}
+        yield family.set_to(family.settings.replace(**changes))
+
+
+def _scaled(
+    half: LongRunHalf, play: MonthlyPlay, static: Penalty, gains: tuple[float, ...]
+) -> Iterator[Penalty]:
+    """All μ move in proportion, towards the gap that the budget let this setting leave, or more."""
+    market, players = half.market, len(static.mu)
+    closed = _closed(half, play.habits(static, market.both_slopes))
+    price = market.both_slopes * closed * (players + 1) / players
+    for part, gain in product((1.0, 0.85, 0.7) if price > 0 else (), gains):
+        changes = {
+            "mu": dict(
+                zip(static.mu_by_player, three_digits(part * static.mu).tolist(), strict=True)
+            ),
+            "reset_target": _rounded((market.mean_gap - part * closed) / market.mean_total),
+            "reset_price": _rounded(part * price),
+            "reset_gain": gain,
+        }
+        yield static.set_to(static.settings.replace(**changes))
+
+
+def _removed(half: LongRunHalf, play: MonthlyPlay, penalty: Penalty) -> float:
+    market, shares = half.market, []
+    for slope_factor, gap_factor in _OTHER_YEARS:
+        gap = gap_factor * market.mean_gap
+        other = {"slope_factor": slope_factor, "added_gap": gap - market.mean_gap}
+        closed = _closed(half, play.habits(penalty, market.both_slopes, **other))
+        shares.append(1 - abs(gap - closed) / max(abs(gap), SAME_MWH))
+    return float(np.mean(shares))
+
+
+def _closed(half: LongRunHalf, habits: Habits) -> float:
+    slots = half.market.slots
+    return float(
+        habits.shifts.sum(axis=1) @ block_sums(slots.months, slots.totals) / slots.totals.sum()
+    )
+
+
+def _rounded(value: float) -> float:
+    return float(three_digits(floats([value]))[0])

@@ -4,7 +4,7 @@
 
 `design` chooses each rule's setting within an honest cost of 0.5%. The figure under the play that
 chose it is from the held-out weeks, and the one under the other play is from the whole year.
-"Carried" is the year before's setting, unchanged, on the whole of this year.
+No setting has a monthly reset: `forward.py` measures that. The fits take the weights of version 1.
 """
 
 import argparse
@@ -14,14 +14,18 @@ import pandas as pd
 
 import truebid
 
-NEXT_DAY_RULES, CARRIED = ("log", "brier", "linear"), ("log", "running")
+NEXT_DAY_RULES, WHOLE_YEAR = ("log", "brier", "linear"), ("log", "running")
+SETTINGS = truebid.Settings(weights_version=1)
 
 
 def markets(data):
     greece = data / "greece-2024"
-    yield "Greece", truebid.fit(truebid.load(greece / "henex", greece / "load.csv", year=2024))
+    yield (
+        "Greece",
+        truebid.fit(truebid.load(greece / "henex", greece / "load.csv", year=2024), SETTINGS),
+    )
     for file in sorted((data / "new-england").glob("*.csv")):
-        yield file.stem, truebid.fit(file, truebid.Settings(timezone="America/New_York"))
+        yield file.stem, truebid.fit(file, SETTINGS.replace(timezone="America/New_York"))
 
 
 def best_of_each_rule(design):
@@ -56,17 +60,14 @@ def long_run(prefix, run, penalty):
     }
 
 
-def rows_of(run, earlier):
-    bests = best_of_each_rule(truebid.design(run))
+def rows_of(run):
+    bests = best_of_each_rule(truebid.design(run, reset_gain=0))
     for rule, one in bests.items():
         row = percents("long-run", one["held_out"])
         row |= percents("next-day", truebid.compare(run, **one["penalty"]).headline)
-        if rule in CARRIED:
+        if rule in WHOLE_YEAR:
             row |= long_run("whole year", run, one["penalty"])
-            if earlier.get("players") == run.players:
-                row |= long_run("carried", run, earlier[rule])
         yield "long-run", rule, row
-    earlier |= {rule: one["penalty"] for rule, one in bests.items()} | {"players": run.players}
     chosen = truebid.design(run, rules=NEXT_DAY_RULES, play="next-day")
     for rule, one in best_of_each_rule(chosen).items():
         if rule in NEXT_DAY_RULES:
@@ -77,9 +78,9 @@ def rows_of(run, earlier):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    rows, earlier = {}, {}
+    rows = {}
     for name, run in markets(parser.parse_args().data):
-        for play, rule, row in rows_of(run, earlier):
+        for play, rule, row in rows_of(run):
             rows[f"chosen under {play}", rule, name] = row
         print(name, "is done", flush=True)
     table = pd.DataFrame.from_dict(rows, "index")

@@ -185,7 +185,7 @@ def foreign_market(number):
 def planted_on(name, panel_for, total):
     def named(number):
         real = panel_for(number)
-        hours, owner = planted(real, FIRST_SEED + number)
+        hours, owner = planted(real, FIRST_SEED + 100 + number)
         panel = Panel.of(hours, real.settings)
         test = strategy_test(*halves(panel), Workers(1))
         owners = estimate(panel, test, Workers(1))[0].owners
@@ -203,7 +203,7 @@ def foreign(_):
 def plantings(data):
     for name, loads, zone in list(real_markets(data))[:2]:
         real = panel_of(loads, timezone=zone)
-        planted_on(name, lambda _, real=real: real, 4)
+        planted_on(name, lambda _, real=real: real, 6 if name.startswith("Greece") else 4)
 
 
 def real(data):

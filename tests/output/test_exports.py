@@ -82,7 +82,9 @@ def test_the_workbook_has_times_the_comparison_and_definitions(examined, tmp_pat
     compared = truebid.compare(examined).table
     np.testing.assert_allclose(sheets["comparison"]["response_mwh"], compared["response_mwh"])
     columns = {
-        name for title in ("primitives", "capacities", "comparison") for name in sheets[title]
+        name
+        for title in ("primitives", "capacities", "comparison", "demands")
+        for name in sheets[title]
     }
     assert set(sheets["definitions"].dropna(subset="definition")["column"]) == columns
 

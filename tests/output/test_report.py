@@ -118,6 +118,7 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
         "market",
         "payoffs",
         "stack",
+        "demands",
         "long_run",
         "design",
         "checks",

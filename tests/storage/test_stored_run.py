@@ -158,7 +158,7 @@ def test_a_folder_that_a_spreadsheet_has_saved_still_opens(folder, saved):
         ("run.json", lambda text: text[:50], "run.json is missing or damaged"),
         (
             "run.json",
-            lambda text: text.replace('"format_version": 2', '"format_version": 99'),
+            lambda text: text.replace('"format_version": ', '"format_version": 9'),
             "newer truebid",
         ),
         ("primitives.csv", lambda text: text[:3000], "primitives.csv is missing or damaged"),

@@ -27,7 +27,7 @@ _EXTENSION_POINTS = {
 }
 _SETTINGS_METHODS = ("preset", "from_toml", "replace", "to_dict", "to_toml")
 # Which packages and solvers are named depends on the machine.
-_OPEN_KEYS = ("versions", "solvers")
+_OPEN_KEYS = ("versions", "solvers", "months")
 
 
 def recorded():

@@ -45,7 +45,7 @@ def compare(
 
 
 def design(
-    runs: list[Path] = Argument(
+    run: list[Path] = Argument(
         ..., metavar="RUN...", help="A run folder. Of several, the earlier ones choose."
     ),
     max_honest_cost: str = option("The budget, as a share of the day-ahead bill.", default="0.5%"),
@@ -72,9 +72,8 @@ def design(
     from truebid.storage.csv_files import with_caveat
 
     budget = as_share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1)
-    opened = {run: console.opened(run) for run in runs}
-    run = max(opened, key=lambda run: opened[run].fitted.slots.seconds[0])
-    fitted = opened[run]
+    opened = {folder: console.opened(folder) for folder in run}
+    latest = max(opened, key=lambda folder: opened[folder].fitted.slots.seconds[0])
     with console.progress_bar("Designing") as progress:
         result = truebid.design(
             list(opened.values()),
@@ -90,9 +89,9 @@ def design(
             progress=progress,
         )
     console.show(result, as_json=as_json, details=details)
-    truebid.save_findings(result, run)
+    truebid.save_findings(result, latest)
     if out:
-        frontier = with_caveat(result.frontier.drop(columns="mu"), fitted.loads)
+        frontier = with_caveat(result.frontier.drop(columns="mu"), opened[latest].loads)
         console.write_result(out, frontier, result)
 
 

@@ -43,7 +43,7 @@ def export(run: Calibration | StrPath, path: StrPath, format: str | None = None)
 
     Example:
         >>> [file.stem for file in truebid.export(run, "tables", "csv")]
-        ['primitives', 'capacities', 'demands', 'units', 'notes']
+        ['primitives', 'capacities', 'units', 'notes', 'demands']
     """
     run = as_run(run)
     target = Path(path)
@@ -93,9 +93,9 @@ def _tables(run: Calibration) -> _Tables:
     return {
         "primitives": primitives,
         "capacities": capacities,
-        "demands": run.demands,
         "units": pd.DataFrame({"column": list(units), "unit": list(units.values())}),
         "notes": pd.DataFrame({"note": _notes(run)}),
+        "demands": run.demands,
     }
 
 

@@ -120,7 +120,8 @@ def test_the_exact_quantities_respect_their_bounds(run):
 
 def test_bounds_say_where_they_fail(run):
     result = truebid.bounds(run)
-    assert np.all(result.table.loc["honest_cost_bound"] == np.inf)
+    # It is 0 for a player whose demand the operator's guess puts in the same bins.
+    assert np.inf in set(result.table.loc["honest_cost_bound"]) <= {0, np.inf}
     assert np.all(result.table.loc["real_time_dearer"] < 1)
     assert "does not apply" in result.notes[0]
     assert "infinite" in str(result)

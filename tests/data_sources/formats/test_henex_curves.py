@@ -39,7 +39,7 @@ def test_the_sample_days_match_and_serve_another_year(data, tmp_path):
 
 @pytest.mark.slow
 def test_curves_without_their_summary_get_a_message(data):
-    with pytest.raises(truebid.DataError, match="lack a clearing price. Add that day's"):
+    with pytest.raises(truebid.DataError, match=r"lack a clearing price\. Add that day's"):
         truebid.load(next((data / "henex-curves").glob("*AggrCurves*")))
 
 

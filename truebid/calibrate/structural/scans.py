@@ -104,9 +104,9 @@ def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
         linear.workers.map(sums, [(one,) for one in theories]), axis=-1
     )
     squares *= np.diag(weights)[:, None, None]
-    # Where errors last for hours, chance gains this many times more.
+    # Where errors last for hours, chance and the model's error gain this many times more.
     chance = np.maximum(by_weeks.sum(axis=(1, 2)) / (by_hours.sum(axis=(1, 2)) + 1e-300), 1.0)
-    clear = chance * LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1)
+    clear = chance * (LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1))
     in_part = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
     fully = 2 * products + squares
     partly = in_part * (2 * products + in_part * squares) + clear[:, None, None]

@@ -38,7 +38,7 @@ def random_market(seed, days=140, **options):
         days=days,
         ownership={"ABC"[owner]: [*owned, 1 - owned.sum()]},
         capacities=random.uniform(30, 110, 3),
-        settings=truebid.Settings(hours=[19]),
+        settings=truebid.Settings(hours=[19], weights_version=1),
         seed=seed,
         **options,
     )

@@ -51,7 +51,7 @@ def shortfall_blocks(run: Calibration) -> list[Block]:
     named = ", ".join(f"{name} ({percent(found[name].share)} of its demand)" for name in standing)
     lacking = [name for name in run.players if name not in found]
     answer = sentences(
-        f"By the meters, a standing shortfall is that of {named}. It is no proof of withholding: a"
+        f"The meters show a standing shortfall for {named}. That is no proof of withholding: a"
         " buyer may also buy outside this market."
         if standing
         else f"By the meters, no player stays {_CLEAR:.0%} or more short month after month.",

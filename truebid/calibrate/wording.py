@@ -15,8 +15,8 @@ from truebid.settings import Settings
 _COVERAGES = {
     1: "They covered 90% of the meters in New England, where they were learnt, but 85% in New York,"
     " 80% in western India and 34% in Norway and Denmark.",
-    2: "In five markets, each left out of the learning, they covered 79% to 100% of the meters, and"
-    " 84% to 99% with monthly totals.",
+    2: "In five markets, each left out of the learning, they covered 74% to 100% of the meters, and"
+    " 85% to 99% with monthly totals.",
 }
 
 

@@ -97,7 +97,8 @@ def as_one_run(runs: Sequence[Calibration]) -> tuple[Calibration, int]:
             )
         if before.loads.complete.index[-1] >= after.loads.complete.index[0]:
             raise SettingsError("Two of the runs overlap in time. Give runs of different periods.")
-    table = pd.concat([run.loads.complete for run in reversed(runs)]).sort_index()
+    tables = pd.concat([run.loads.table for run in reversed(runs)])
+    table = tables.groupby(level=0).first()
     loads = replace(last.loads, table=table, year=None)
     totals: dict[str, object] = {}
     for run in runs:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from truebid.analysis.counterfactual.long_run.incidence import incidence_in_words
+from truebid.analysis.counterfactual.long_run.incidence import incidence_in_words, slope_in_words
 from truebid.analysis.counterfactual.long_run.result import (
     LEADING,
     Caveat,
@@ -71,7 +71,7 @@ def design_answer(design: Findings) -> list[Block]:
     )
     if design.best.lasting is not None:
         method += (
-            " In years made from the first with other slopes and gaps, it removed"
+            " With other slopes and gaps in the hours that chose, it removed"
             f" {percent(design.best.lasting, 0)} on average."
         )
     if design.best.penalty.reset_gain:
@@ -81,6 +81,9 @@ def design_answer(design: Findings) -> list[Block]:
     whole_cost = reset = ""
     if settled := design.long_run:
         whole_cost = incidence_in_words(settled.figures, design.currency)
+        if settled.day_ahead_source != "unknown":
+            slope, days = settled.figures["day_ahead_slope"], settled.day_ahead_days
+            whole_cost += f" {slope_in_words(slope, days, design.currency)}"
         reset = reset_in_words(settled) if design.best.penalty.reset_gain else ""
     lines = filter(None, (headline(design), whole_cost, reset, _rival(design), method))
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]

@@ -85,7 +85,10 @@ def design_chart(design: Findings) -> Chart:
         lines = []
         for place, rule in enumerate(rules):
             own = [one for one in within(design.frontier, form) if one.penalty.rule == rule]
-            lines += series(rule, own, charts.colour(place), "marked")
+            fixed = [one for one in own if not one.penalty.reset_gain]
+            reset = [one for one in own if one.penalty.reset_gain]
+            lines += series(rule, fixed, charts.colour(place), "marked")
+            lines += series(f"{rule}, reset monthly", reset, charts.colour(place), "rings")
         lines += series("μ*", within(design.mu_star, form), GREY, "stars")
         lines += series("Chosen", within([design.best], form), BLACK, "stars")
         if lines:

@@ -60,7 +60,7 @@ def test_capacities_stay_in_their_box(run):
 def test_the_fast_search_fits_as_well_as_the_reference(greece, preset, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     loads = truebid.load(greece.table.iloc[: 24 * 48])
-    settings = Settings.preset(preset, hours=[19], solvers=["CLARABEL"])
+    settings = Settings.preset(preset, hours=[19], solvers=["CLARABEL"], weights_version=1)
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     plain = truebid.fit(loads, settings.replace(backend="reference", effort="plain"), jobs=1)
     assert truebid.fit(loads, settings).fit["rmse_mwh"] <= 1.1 * plain.fit["rmse_mwh"]
@@ -187,7 +187,8 @@ def quick_loss(slot, capacities, primitives, prices, table):
 @pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"utility": "allocated", "beliefs": "joint", "horizon": 9}])
 def test_the_searchs_quick_loss_is_that_of_the_plain_soft_responses(market, more):
-    fitted = truebid.fit(market.loads, Settings(hours=[8], search={"rounds": 1}, **more)).fitted
+    given = Settings(hours=[8], search={"rounds": 1}, weights_version=1, **more)
+    fitted = truebid.fit(market.loads, given).fitted
     slots, found, settings = fitted.slots, fitted.solution, fitted.settings
     for row in range(0, len(slots), 3):
         stacks = market_of(settings, slots.day_ahead[row], found.capacities[row])

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import truebid
-from tests.support import daily_loads, flat, missing, renamed
+from tests.support import daily_loads, missing, renamed
 from truebid import Settings, SettingsError, StorageError
 
 READERS = {
@@ -48,7 +48,7 @@ def test_names_stay_text(market, tmp_path):
     latex = truebid.export(run, tmp_path / "out.tex")[0].read_text()
     assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex.replace(r"\allowbreak{}", "")
     assert f"{run.primitives['demand_mwh'][::3].mean():,.1f}" in latex
-    assert len(truebid.save_figures(run, tmp_path, "svg")) == 7
+    assert len(truebid.save_figures(run, tmp_path, "svg")) == 8
 
 
 @pytest.mark.parametrize("name", [*READERS, "tex"])
@@ -125,10 +125,15 @@ def test_both_endings_mean_latex(run, tmp_path, name):
 
 @pytest.mark.slow
 def test_the_intervals_claim_only_the_coverage_that_was_measured(data, run, tmp_path):
-    notes = " ".join(json.loads(truebid.export(run, tmp_path / "a.json")[0].read_text())["notes"])
-    denmark = truebid.fit(data / "markets" / "denmark-2018.csv")
+    denmark = truebid.fit(
+        data / "markets" / "denmark-2018.csv", truebid.Settings(weights_version=1)
+    )
+    earlier, notes = (
+        " ".join(json.loads(truebid.export(one, tmp_path / "a.json")[0].read_text())["notes"])
+        for one in (denmark, run)
+    )
     ends = denmark.intervals
     meters = denmark.loads.meters.loc[ends["time"].unique()].to_numpy().ravel()
     covered = ((ends["demand_mwh_low"] <= meters) & (meters <= ends["demand_mwh_high"])).mean()
-    assert f"{covered:.0%} in Denmark" in notes
-    assert f"as low as {covered:.0%} elsewhere" in flat(truebid.Calibration.intervals.__doc__)
+    assert f"{covered:.0%} in Norway and Denmark" in earlier
+    assert "each left out of the learning" in notes

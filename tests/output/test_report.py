@@ -87,7 +87,7 @@ def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
         assert (
             page.locator("figure:has(.main-svg):has(figcaption)").count()
             == page.locator("figure").count()
-            == 9
+            == 10
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert examined.findings["check"]["verdict"] in page.inner_text("#trust")

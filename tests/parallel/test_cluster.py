@@ -61,6 +61,6 @@ def test_a_worker_without_truebid_and_no_worker_at_all_are_named(market, tmp_pat
 @pytest.mark.slow
 def test_a_cluster_brings_back_a_structural_fit_with_its_estimates(market):
     settings = market.settings.replace(estimator="structural")
-    with distributed.LocalCluster(n_workers=1, processes=False, **OPTIONS) as cluster:
+    with distributed.LocalCluster(n_workers=1, **OPTIONS) as cluster:
         remote = truebid.fit(market.loads, settings, scheduler=cluster.scheduler_address)
     assert remote.structural.table.equals(truebid.fit(market.loads, settings).structural.table)

@@ -61,7 +61,7 @@ def test_eight_players_and_both_plays(eight):
     assert ("under next-day play" in text) == (
         both["next_day"]["honest_cost"] > 0.005 or both["next_day"]["neutrality_account"] < 0
     )
-    assert len(str(result).splitlines()) < 25 < len(result.details().splitlines())
+    assert len(str(result).splitlines()) < 32 < len(result.details().splitlines())
 
 
 def test_the_search_does_as_well_as_a_grid(run):
@@ -131,7 +131,7 @@ def test_a_failure_on_the_held_out_weeks_is_the_headline(priced):
     table, later = priced.table.copy(), held_out_weeks(priced.table)
     spread = table["rt_price"] - table["da_price"]
     table.loc[later, "rt_price"] = (table["da_price"] + spread / 5)[later]
-    flatter = truebid.design(truebid.fit(truebid.load(table)), "5%", rules="running")
+    flatter = truebid.design(truebid.fit(truebid.load(table)), "5%", rules="running", reset_gain=0)
     assert flat(flatter).startswith("No penalty is advised")
     assert "so the right strength is uncertain" in flat(flatter)
     assert "where it removes none of the imbalance" in flatter.warnings[0]
@@ -178,3 +178,11 @@ def test_an_assumed_slope_is_the_held_out_weeks_own_too(priced):
     slope = np.polyfit(gaps[later], prices[later], 1)[0]
     assert figures["best_under"]["long_run"]["slope"] == approx(slope)
     assert figures["choosing_slope"] != approx(slope)
+
+
+@pytest.mark.slow
+def test_greece_keeps_long_run_play_and_says_that_its_halves_share_a_fit(data):
+    design = truebid.design(truebid.fit(data / "expected" / "greece-2024.csv"), rules="running")
+    figures = design.to_dict()
+    assert figures["play"] == "long-run"
+    assert ("not independent" in " ".join(str(design).split())) == figures["shares_the_fit"]

@@ -205,6 +205,7 @@ def design(
         fingerprint=run.fingerprint,
         currency=run.settings.currency,
         assumptions=run.assumptions,
+        shares_the_fit=bool(standing and standing.shares_the_fit),
     )
     part_of(progress, _SETTLED, 1)(1, 1)
     return as_design(chosen_design)

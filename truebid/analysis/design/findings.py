@@ -154,6 +154,8 @@ class Findings:
     fingerprint: str | None
     currency: str | None
     assumptions: tuple[str, ...]
+    #: Under long-run play, whether the choice's assumed slope rests on the whole run's fit.
+    shares_the_fit: bool = False
 
     @cached_property
     def long_run(self) -> LongRun | None:

@@ -12,6 +12,7 @@ from truebid.analysis.counterfactual.long_run import market
 from truebid.analysis.counterfactual.long_run.market import Capacities, Slope, StandingMarket
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fit import fit_with
+from truebid.calibrate.fitted_market import FittedMarket
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import Flags, Floats, Ints
 from truebid.models.intervals import DAY, weeks_of
@@ -116,6 +117,8 @@ class StandingHalves(NamedTuple):
     held_out: StandingMarket
     #: False where the held-out prices do not rise with the gap, so that the other slope serves.
     slope_confirmed: bool
+    #: True where the assumed slope of the half that chooses rests on the whole run's fit.
+    shares_the_fit: bool
 
 
 def standing_halves(
@@ -137,11 +140,20 @@ def standing_halves(
     times = hours.times[halves.chooses(hours.seconds)]
     loads = replace(run.loads, table=run.loads.table.loc[times])
     given = unresolved(run.settings, run.loads, hours).replace(backend="fast")
+    seen, shares_the_fit = run.fitted[halves.chooses(run.fitted.slots.seconds)], False
+
+    def fit() -> FittedMarket:
+        nonlocal shares_the_fit
+        own = fit_with(loads, given, workers, None, None).fitted
+        # Windows that skip every other week can flatten an assumed slope to nothing.
+        shares_the_fit = len(seen) >= market.LEAST_SLOTS and not market.assumed_slope(own).rises
+        return seen if shares_the_fit else own
+
     try:
         choosing = market.standing_market_of(
             loads,
             resolve(given, loads, complete_hours(loads, given)),
-            lambda: fit_with(loads, given, workers, None, None).fitted,
+            fit,
             slope,
             capacities,
             market.LEAST_SLOTS // 2,
@@ -173,4 +185,4 @@ def standing_halves(
         settings=whole.settings.replace(real_time={"capacities": bins}),
         slope=rise if rise.rises else choosing.slope,
     )
-    return StandingHalves(halves, choosing, held_out, rise.rises)
+    return StandingHalves(halves, choosing, held_out, rise.rises, shares_the_fit)

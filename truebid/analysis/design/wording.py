@@ -76,7 +76,7 @@ def design_answer(design: Findings) -> list[Block]:
         )
     if design.best.penalty.reset_gain:
         method += " The reset follows the gap and not the budget, so another year may cost more."
-    if design.play == NEXT_DAY:
+    if design.play == NEXT_DAY or design.shares_the_fit:
         method += " Both halves rest on one fit of the whole run, so the test is not independent."
     whole_cost = reset = ""
     if settled := design.long_run:

@@ -146,7 +146,8 @@ class Structural(Shown):
             who = "an owner" if len(self.owners) == 1 else "owners"
             owners = (
                 f"The reports of {' and '.join(self.owners)} are those of {who} of real-time"
-                " generation."
+                " generation. That is no proof: with strategies planted on real forecast errors, a"
+                " wrong owner was sometimes named."
             )
         return sentences(
             f"In the mean hour the players withhold, in MWh: {withheld}.", owners, self._costs()

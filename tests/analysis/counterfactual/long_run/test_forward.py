@@ -149,17 +149,28 @@ def test_earlier_years_choose_and_later_ones_only_measure(year):
 
 
 @pytest.mark.slow
-def test_a_scoring_rule_gets_the_reset_too_and_the_commands_carry_it(year, tmp_path):
+def test_a_scoring_rules_strengths_are_reset_in_proportion(year):
+    options = {"rule": "log", "mu": {"A": 100, "B": 50, "C": 0}, "long_run": True}
+    with pytest.raises(truebid.DataError, match="--reset-price"):
+        truebid.compare(year, reset_gain=0.5, **options)
+    reset = truebid.compare(year, reset_gain=0.5, reset_price=2, **options).long_run
+    february, march = reset.months.iloc[1], reset.months.iloc[2]
+    step = 0.5 * SLOPE * february["mean_gap_after_mwh"] / 2
+    assert march["mu"] - february["mu"] == approx(50 * step)
+    assert reset.bills["C"] == 0
+    fixed = truebid.compare(year, **options).long_run
+    assert reset.figures["imbalance_removed"] > fixed.figures["imbalance_removed"]
+
+
+@pytest.mark.slow
+def test_the_commands_carry_a_design_and_the_report_draws_its_months(year, tmp_path):
     truebid.save_run(year, tmp_path / "2021")
     truebid.save_run(run_of(market_of(2023, 120, slope=SLOPE / 2)), tmp_path / "2023")
-    run_cli("design", "2021", "--rules", "log", "--max-honest-cost", "3%", cwd=tmp_path)
-    flags = "--long-run", "--penalty-from", "2021", "--json"
-    reset, fixed = (
-        json.loads(run_cli("compare", "2023", *flags, *more, cwd=tmp_path).stdout)["long_run"]
-        for more in ((), ("--reset-gain", "0"))
-    )
-    assert len({one["mu"] for one in reset["months"].values()}) > 1
-    assert reset["imbalance_removed"] > fixed["imbalance_removed"]
+    run_cli("design", "2021", "--rules", "running", "--reset-gain", "0.5", cwd=tmp_path)
+    flags = "--long-run", "--penalty-from", "2021", "--day-ahead-slope", "0.01", "--json"
+    played = json.loads(run_cli("compare", "2023", *flags, cwd=tmp_path).stdout)["long_run"]
+    assert (played["reset_gain"], played["day_ahead_slope"]) == (0.5, 0.01)
+    assert len({one["mu"] for one in played["months"].values()}) == 12
     page = truebid.report(tmp_path / "2021", tmp_path / "report.html").read_text("utf-8")
     assert 'id="months"' in page
     assert "Who pays and who gains" in page

@@ -101,7 +101,7 @@ def _settle(
 
     def tabled() -> EquilibriumSearch:
         least = min([slope, *other_slopes])
-        return EquilibriumSearch(market, penalty, least, workers, part_of(progress, 0, 0.3))
+        return EquilibriumSearch(market, penalty, least, workers, part_of(progress, 0, 0.5))
 
     if penalty.settings.reset_gain:
         play = MonthlyPlay(market, None if penalty.is_price else tabled().table)
@@ -109,7 +109,7 @@ def _settle(
         totals = [float(market.added(one.shifts).sum(axis=1).mean()) for one in others]
         return habits, totals, play.foresight(penalty)
     search = tabled()
-    shifts, gain_left, _ = search.exact(slope, part_of(progress, 0.3, 0.95))
+    shifts, gain_left, _ = search.exact(slope, part_of(progress, 0.5, 0.95))
     mus, shifts = (np.tile(one, (len(market.months.months), 1)) for one in (penalty.mu, shifts))
     totals = [float(search.rough(one).sum()) for one in other_slopes]
     return Habits(mus, shifts, gain_left), totals, (np.nan, np.nan)

@@ -19,7 +19,7 @@ from truebid.calibrate.structural.result import Structural
 from truebid.calibrate.wording import coverage
 from truebid.data_sources.loads import epoch_seconds
 from truebid.display import per
-from truebid.models.arrays import Floats, floats
+from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed.hours import complete_hours
 from truebid.output.plots import charts, of_results
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
@@ -73,14 +73,20 @@ def _money(run: Calibration, unit: str) -> str:
     return per(run.settings.currency or "Currency", unit)
 
 
+def _periods(times: pd.DatetimeIndex, run: Calibration) -> tuple[str, list[str], Ints]:
+    """Months, or years if those are many: the axis's name, its labels, and each time's place."""
+    local = times.tz_convert(run.settings.timezone)
+    period = "Month" if len(set(12 * local.year + local.month)) <= _MOST_MONTHS else "Year"
+    written = local.strftime("%Y-%m" if period == "Month" else "%Y")
+    labels, places = np.unique(written, return_inverse=True)
+    return period, labels.tolist(), places
+
+
 def _coverage(run: Calibration) -> Chart:
     index = pd.DatetimeIndex(run.loads.table.index)
     hours = complete_hours(run.loads, run.settings)
     seconds = epoch_seconds(index)
-    local = index.tz_convert(run.settings.timezone)
-    period = "Month" if len(set(12 * local.year + local.month)) <= _MOST_MONTHS else "Year"
-    written = local.strftime("%Y-%m" if period == "Month" else "%Y")
-    labels, places = np.unique(written, return_inverse=True)
+    period, labels, places = _periods(index, run)
     complete = np.isin(seconds, hours.seconds)
     retained = np.isin(seconds, hours.seconds[hours.retained])
     fitted = np.isin(seconds, run.fitted.slots.seconds)
@@ -91,7 +97,7 @@ def _coverage(run: Calibration) -> Chart:
         ("Missing", ~complete, BLACK),
     )
     series = [
-        Series(name, labels.tolist(), np.bincount(places, rows), shade, "bars")
+        Series(name, labels, np.bincount(places, rows), shade, "bars")
         for name, rows, shade in kinds
     ]
     caption = (
@@ -228,16 +234,13 @@ def _stack(run: Calibration) -> Chart:
 
 def _demands(run: Calibration) -> Chart:
     hours = run.fitted.slots.history
-    local = hours.times.tz_convert(run.settings.timezone)
-    by_month = len(set(hours.months)) <= _MOST_MONTHS
-    period, written = ("Month", "%Y-%m") if by_month else ("Year", "%Y")
-    labels, places = np.unique(local.strftime(written), return_inverse=True)
+    period, labels, places = _periods(hours.times, run)
     table = run.demands.filter(like="demand_mwh").to_numpy().reshape(*hours.reports.shape, 3)
     panels = []
     for i, name in enumerate(run.players):
         short = table[:, i] - hours.reports[:, i, None]
         mean, low, high = (np.bincount(places, one) / np.bincount(places) for one in short.T)
-        series = Series(name, labels.tolist(), mean, charts.colour(i), "bars", low, high)
+        series = Series(name, labels, mean, charts.colour(i), "bars", low, high)
         panels.append(Panel(name, period, "Demand less report (MWh)", [series]))
     caption = (
         "A bar is the mean over all complete hours, and its whisker the mean of those hours' 90%"

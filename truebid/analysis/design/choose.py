@@ -145,20 +145,26 @@ def design(
     else:
         entrants = [own[0] for own in frontiers]
     today_mwh = frontier[0].choosing.imbalance_mwh
-    families = {one.family: own for own, (one, *_) in zip(penalties, frontiers, strict=True)}
+    # By identity, since two rules of a user's own may share a name.
+    families = {
+        id(one): own for own, points in zip(penalties, frontiers, strict=True) for one in points
+    }
     if isinstance(choosing, LongRunHalf) and isinstance(held_out, LongRunHalf):
         long_enough = len(choosing.market.months.months) >= lasting.LEAST_MONTHS
         if gap.is_shortfall and long_enough and reset_gain != 0:
             gains = (reset_gain,) if reset_gain else lasting.GAINS
             trials = [
-                (one, families[one.family], choosing, held_out, gains, max_honest_cost)
+                (one, families[id(one)], choosing, held_out, gains, max_honest_cost)
                 for one in _finalists(entrants, families, today_mwh)
             ]
-            entrants = [one for own in workers.map(_in_other_years, trials) for one in own]
+            entrants = []
+            for trial, points in zip(trials, workers.map(_in_other_years, trials), strict=True):
+                entrants += points
+                families |= {id(one): trial[1] for one in points}
             frontier += [one for one in entrants if one.penalty.reset_gain]
     best = _leader(entrants, today_mwh, play)
     assert best is not None
-    chosen = _penalty_at(families[best.family.removesuffix(findings.RESET)], best)
+    chosen = _penalty_at(families[id(best)], best)
 
     settled = no_long_run = None
     try:
@@ -173,7 +179,7 @@ def design(
         settled = play_long_run(market, chosen, run.players, workers, playing)
         if standing and not best.penalty.reset_gain:
             exact = _exact(best, market, settled)
-            frontier = [exact if one.flags == best.flags else one for one in frontier]
+            frontier = [exact if one.held_out is best.held_out else one for one in frontier]
             entrants = [exact if one is best else one for one in entrants]
             best = exact
 
@@ -234,12 +240,12 @@ def _in_order(given: Any) -> list[Calibration]:
 
 
 def _finalists(
-    entrants: list[Point], families: dict[str, Penalty], today_mwh: float
+    entrants: list[Point], families: dict[int, Penalty], today_mwh: float
 ) -> list[Point]:
     """The leader of the paper's forms, that of the variants, and any penalty that is a price."""
     groups = [one for one in entrants if not one.variant], [one for one in entrants if one.variant]
     leaders = [_leader(group, today_mwh, LONG_RUN) for group in groups]
-    return [one for one in entrants if one in leaders or families[one.family].is_price]
+    return [one for one in entrants if one in leaders or families[id(one)].is_price]
 
 
 def _in_other_years(

@@ -9,9 +9,6 @@ from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.estimates import MeanGap, Real
 from truebid.penalties import LONG_RUN, NEXT_DAY
 
-#: What ends the name of a family with a monthly reset.
-RESET = ", reset"
-
 
 @dataclass(frozen=True)
 class MarketOutcome:
@@ -70,7 +67,7 @@ class Measured:
 
     @property
     def family(self) -> str:
-        return f"{self.penalty.rule}, {self.form}{RESET if self.penalty.reset_gain else ''}"
+        return f"{self.penalty.rule}, {self.form}{', reset' if self.penalty.reset_gain else ''}"
 
 
 @dataclass(frozen=True)

@@ -174,3 +174,16 @@ def test_the_commands_carry_a_design_and_the_report_draws_its_months(year, tmp_p
     page = truebid.report(tmp_path / "2021", tmp_path / "report.html").read_text("utf-8")
     assert 'id="months"' in page
     assert "Who pays and who gains" in page
+
+
+@pytest.mark.slow
+def test_of_two_rules_with_one_name_the_chosen_one_is_played(year):
+    class Part(truebid.Penalty):
+        def __init__(self, weight):
+            self.weight = weight
+
+        def charge(self, report, others, load, memory):
+            return self.weight * (load - others - report)
+
+    design = truebid.design(year, "5%", rules=[Part(1.0), Part(0.0)], reset_gain=0)
+    assert design.to_dict()["best_under"]["long_run"]["imbalance_removed"] > 0.1

@@ -11,16 +11,19 @@ from truebid.cli.options import Flags, option
 def check(
     run: Path = options.RUN,
     only: str | None = option("Run just these checks, such as holdout,placebo.", "NAMES"),
-    placebos: int = option("How many placebos to beat; 19 gives a level of 5%.", default=19),
+    placebos: int | None = option("Fit this many placebos; 19 give a level of 5%."),
     tolerance: str = option(
         "Extra regret that the ranges allow, as a share of the gap's worth.", default="0.2%"
     ),
     sample: int | None = option("Least number of slots in the checks that refit.", "SLOTS"),
+    full: bool = options.switch(
+        "--full", "Take every slot for the ranges and the hold-out, and every placebo."
+    ),
     details: bool = options.DETAILS,
     jobs: int | None = options.JOBS,
     as_json: bool = options.JSON,
 ) -> None:
-    """Say how far a fit can be trusted. A year takes a minute or more."""
+    """Say how far a fit can be trusted. A long run is checked on samples."""
     from truebid.settings.parsing import as_share
 
     allowed = as_share(tolerance, "--tolerance", bare_up_to=0.1)
@@ -32,6 +35,7 @@ def check(
             placebos=placebos,
             tolerance=allowed,
             sample=sample,
+            full=full,
             jobs=jobs,
             progress=progress,
         )

@@ -46,6 +46,13 @@ class Workers:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
             raise SettingsError(f"jobs must be 1 or more (or -1 for all cores), got {self.jobs}.")
 
+    @property
+    def cores(self) -> int:
+        import joblib
+
+        cores = int(joblib.cpu_count())
+        return cores if self.jobs is None or self.jobs == -1 else min(self.jobs, cores)
+
     def as_completed(
         self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], *, in_threads: bool
     ) -> Iterator[tuple[int, Result]]:
@@ -54,10 +61,8 @@ class Workers:
             return on_cluster(self.scheduler, function, tasks)
         import joblib
 
-        cores = joblib.cpu_count()
-        jobs = cores if self.jobs in (None, -1) else min(self.jobs, cores)
         parallel = joblib.Parallel(
-            n_jobs=max(1, min(jobs, len(tasks))),
+            n_jobs=max(1, min(self.cores, len(tasks))),
             backend="threading" if in_threads else "loky",
             return_as="generator_unordered",
             batch_size=1,
@@ -78,6 +83,18 @@ class Workers:
             if progress:
                 progress(len(results), len(tasks))
         return [results[position] for position in range(len(tasks))]
+
+    def as_needed(
+        self,
+        function: Callable[..., Result],
+        tasks: Sequence[tuple[Any, ...]],
+        progress: Progress | None = None,
+    ) -> Iterator[Result]:
+        """In order, a task for each core at a time, for a caller who may not want them all."""
+        for first in range(0, len(tasks), self.cores):
+            if progress:
+                progress(first, len(tasks))
+            yield from self.map(function, tasks[first : first + self.cores])
 
 
 def _numbered(

@@ -97,7 +97,8 @@ class _Reader:
             check = upgrades.upgraded_check(findings["check"])
             run = replace(run, _verdict=check["verdict"])
             if "tolerance" in check.get("ranges", {}):
-                ranges = self._table("ranges.csv", slots, names)
+                walked = check["ranges"].get("sampled_slots")
+                ranges = self._table("ranges.csv", slots, names, walked)
                 run = replace(run, ranges=upgrades.upgraded_ranges(ranges, run.intervals))
         return run
 
@@ -165,8 +166,13 @@ class _Reader:
         require(allowed, "more of a unit is owned than the settings allow")
         return Solution(demands, valuations, shares, sizes[:, :-1], stack["solver"].to_numpy(str))
 
-    def _table(self, name: str, slots: Slots, players: tuple[str, ...] = ()) -> pd.DataFrame:
-        """A row for each slot and any players, in that order however the file was sorted."""
+    def _table(
+        self, name: str, slots: Slots, players: tuple[str, ...] = (), sampled: int | None = None
+    ) -> pd.DataFrame:
+        """A row for each slot and any players, in that order however the file was sorted.
+
+        Where only so many slots were `sampled`, the others have just a demand's interval.
+        """
         self.current = name
         table = read_csv(self.folder / name)
         times = epoch_seconds(pd.Index(table["time"]))
@@ -179,8 +185,12 @@ class _Reader:
         _expect(has_slots, "its rows are not the fit slots")
         has_players = np.array_equal(places[order], np.arange(len(order)) % count)
         _expect(has_players, "its players have changed")
-        _expect(not table.isna().to_numpy().any(), "it has empty cells")
-        _expect(np.isfinite(table.select_dtypes("number").to_numpy()).all(), "a number is infinite")
+        is_whole = len(table.dropna()) == (sampled or len(slots)) * count
+        has_demands = table.filter(regex="^demand_mwh").notna().to_numpy().all()
+        _expect(is_whole and has_demands, "it has empty cells")
+        _expect(
+            not np.isinf(table.select_dtypes("number").to_numpy()).any(), "a number is infinite"
+        )
         return table.iloc[order].reset_index(drop=True)
 
     def _findings(self) -> dict[str, Any]:

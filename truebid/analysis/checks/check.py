@@ -24,9 +24,10 @@ def check(
     run: Calibration | StrPath,
     *,
     only: Sequence[str] | str | None = None,
-    placebos: int = 19,
+    placebos: int | None = None,
     tolerance: float | str = 0.002,
     sample: int | None = None,
+    full: bool = False,
     penalty: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -36,16 +37,20 @@ def check(
     They are the test of strategy, placebos, a hold-out, recovery, ranges, intervals and
     sensitivity. Where the run has meters, its validation against them comes first. A yes or a no
     takes 28 fit slots over four weeks, and a difference beyond the 95% interval; the test of
-    strategy takes twelve weeks. The checks that fit again use a sample of whole clock hours.
+    strategy takes twelve weeks. A run of over 2,000 fitted reports is checked on seeded samples.
 
     Args:
         run: The run or its folder.
         only: Run just these, of `meters`, `strategy`, `placebo`, `holdout`, `recovery`,
             `ranges`, `uncertainty` and `sensitivity`.
-        placebos: The markets without strategy that the real one must beat; 19 give a 5% level.
+        placebos: The markets without strategy that the real one must beat. By default they are
+            19, for a 5% level, and a sampled check stops at the first that is not beaten.
         tolerance: The extra regret that the ranges allow, as a share of the gap's worth at the top
             real-time cost.
-        sample: The least number of slots in that sample; by default 200 or 700, by estimator.
+        sample: The least number of slots in the checks that fit again, which take whole clock
+            hours, and in the ranges.
+        full: Give the ranges and the hold-out every slot, fit every placebo, search each planted
+            strategy to the end, and refit 700 slots where the default takes fewer.
         penalty: For the uncertainty and the sensitivity, changes to the run's penalty, by the
             names of `compare`'s arguments.
         jobs: The cores to use; all by default.
@@ -60,12 +65,13 @@ def check(
     """
     run = as_run(run)
     tolerance = as_share(tolerance, "tolerance", bare_up_to=0.1)
-    if placebos < 1 or not 0 <= tolerance < np.inf or (sample is not None and sample < 1):
+    counts = [one for one in (placebos, sample) if one is not None]
+    if min(counts, default=1) < 1 or not 0 <= tolerance < np.inf:
         raise SettingsError(
             "A check needs at least one placebo and one slot, and a tolerance of 0 or more."
         )
-    limits.require_at_most("placebos", placebos, limits.PLACEBOS)
-    exam = Examination(run, Workers(jobs), placebos, tolerance, sample)
+    limits.require_at_most("placebos", placebos or 0, limits.PLACEBOS)
+    exam = Examination(run, Workers(jobs), placebos, tolerance, sample, full)
     if penalty:
         exam.other_penalty = penalty_for(run, **penalty)
     names = list(CHECKS) if only is None else _known(parse_names(only))

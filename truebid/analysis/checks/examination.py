@@ -22,19 +22,27 @@ from truebid.settings import Settings
 
 # Of a pooled search. The real reports and the placebos get the same, so the test stays fair.
 _MOST_STARTS = 4
+#: A run with no more fitted reports than this is always checked in full.
+_FEW_REPORTS = 2000
 
 
 @dataclass(eq=False)
 class Examination:
     run: Calibration
     workers: Workers
-    placebos: int = 19
+    #: None leaves the number to the check.
+    placebos: int | None = None
     tolerance: float = 0.002
     sample_slots: int | None = None
+    asked_in_full: bool = False
     #: In place of the run's own.
     other_penalty: Penalty | None = None
     #: The table of `ranges.csv`, once that check has made it.
     ranges: pd.DataFrame | None = None
+
+    @property
+    def in_full(self) -> bool:
+        return self.asked_in_full or self.run.fitted.slots.reports.size <= _FEW_REPORTS
 
     @cached_property
     def hours(self) -> Hours:
@@ -73,7 +81,11 @@ class Examination:
         return headline_parts(fitted, *play(fitted, penalty))
 
     def _sampled(self, settings: Settings) -> Settings:
-        wanted = self.sample_slots or estimator_of(settings).sample_slots
+        usual = estimator_of(settings).sample_slots
+        # A slot's work grows with its players.
+        wanted = self.sample_slots or (
+            usual if self.in_full else 2 * usual // len(self.run.players)
+        )
         return settings.replace(
             hours=_sample_hours(self.fitted.slots, settings, wanted),
             search={"starts": min(settings.search.starts, _MOST_STARTS)},

@@ -109,7 +109,7 @@ class CheckFindings:
             f"The fit's RMSE is {number(self.fit['rmse_mwh'])} MWh. Seeds, sensitivity and recovery"
             f" are refitted on a seeded sample: the clock hours {some(sample.hours, 24)}, with"
             f" {sample.slots:,} of {sample.of:,} slots. The placebos use the clock hours"
-            f" {some(sample.placebo_hours, 24)}. The ranges and the hold-out use all."
+            f" {some(sample.placebo_hours, 24)}."
         ]
         for one in self.shown():
             if type(one) is not without:

@@ -54,8 +54,8 @@ class Holdout(Finding):
         estimate = self.against_no_ownership
         errors = errors_in_words(self.rmse_mwh, rival, self.no_ownership_rmse_mwh, estimate)
         return (
-            "Each slot is predicted from earlier ones and its total load. Does ownership help?"
-            f" {answer_of(estimate, 1).value}: {errors}."
+            f"Each of {self.slots:,} slots is predicted from earlier ones and its total load. Does"
+            f" ownership help? {answer_of(estimate, 1).value}: {errors}."
         )
 
     def clause(self) -> str:
@@ -68,7 +68,7 @@ class Holdout(Finding):
 
 
 def check_holdout(exam: Examination, progress: Progress) -> Holdout:
-    slots = exam.fitted.slots
+    slots = (exam.fitted if exam.in_full else exam.sample).slots
     settings = exam.fitted.settings
 
     def misses(settings: Settings, progress: Progress) -> Floats:

@@ -1,6 +1,5 @@
 """Validate the fitted demands, and two simple guesses, against the meters."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -119,7 +118,10 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     from_history = nearest_allowed(slots, history) - meters
     reported = slots.reports - meters
     covered = _covers(run.intervals if ranges is None else ranges, "demand_mwh", meters)
-    in_range = None if ranges is None else _covers(ranges, "model_demand_mwh", meters)
+    in_range = walked = np.zeros(meters.shape, dtype=bool)
+    if ranges is not None:
+        in_range = _covers(ranges, "model_demand_mwh", meters)
+        walked = ranges["model_demand_mwh_low"].notna().to_numpy().reshape(meters.shape)
 
     def errors(cells: Flags) -> Errors:
         return Errors(
@@ -131,7 +133,7 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
             metered_shortfall_mwh=float(-reported[cells].mean()),
             fitted_shortfall_mwh=float((fitted - reported)[cells].mean()),
             coverage=float(covered[cells].mean()),
-            model_range_coverage=math.nan if in_range is None else float(in_range[cells].mean()),
+            model_range_coverage=ratio(in_range[cells].sum(), walked[cells].sum()),
             over_reported=float((reported[cells] > SAME_MWH).mean()),
         )
 

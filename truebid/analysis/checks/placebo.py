@@ -52,12 +52,14 @@ class Placebo(Ranking, Finding):
     pooled: Ranking
     evidence_of_strategy: bool
     long_enough: bool | None
+    #: Whether the placebos ended at the first that was not beaten, which settles the answer.
+    stopped_early: bool = False
 
     title = "Placebo"
     question = "Are the reports fitted better than shuffled copies?"
 
     def answer(self) -> Answer:
-        if self.pooled.count < LEAST_PLACEBOS:
+        if self.pooled.count < LEAST_PLACEBOS and not self.stopped_early:
             return Answer.TOO_FEW_PLACEBOS
         if self.long_enough is None:
             return Answer.OUTDATED
@@ -70,6 +72,11 @@ class Placebo(Ranking, Finding):
         beaten = f"they beat {test.beaten} of {test.count} shuffled copies (p = {test.p_value:.2g})"
         if self.answer() is Answer.TOO_SHORT:
             return f"{beaten}, but the test takes {LEAST_SLOTS} fit slots over {LEAST_WEEKS} weeks"
+        if self.stopped_early:
+            return (
+                f"they do not beat shuffled copy number {test.count}, where evidence takes beating"
+                f" all {LEAST_PLACEBOS}, and noise can hide strategy"
+            )
         if self.answer() is Answer.NO_EVIDENCE:
             return f"{beaten}, where evidence takes p ≤ 0.05, and noise can hide strategy"
         return f"{beaten}, where evidence takes p ≤ 0.05"
@@ -103,10 +110,11 @@ class Placebo(Ranking, Finding):
 def check_placebo(exam: Examination, progress: Progress) -> Placebo:
     deciding = exam.placebo_settings
     own = exam.sample.settings.replace(hours=deciding.hours)
-    pooled = rank(exam.hours, deciding, exam.placebos, exam.workers, part_of(progress, 0, 0.85))
-    ranking = pooled
+    count, may_stop = exam.placebos or LEAST_PLACEBOS, not (exam.placebos or exam.in_full)
+    stage = part_of(progress, 0, 0.85)
+    pooled = ranking = rank(exam.hours, deciding, count, exam.workers, stage, may_stop=may_stop)
     if own != deciding:
-        ranking = rank(exam.hours, own, exam.placebos, exam.workers, part_of(progress, 0.85, 1))
+        ranking = rank(exam.hours, own, pooled.count, exam.workers, part_of(progress, 0.85, 1))
     slots = exam.fitted.slots.at_clock_hours(deciding.hours)
     long_enough = is_long_enough(slots.seconds)
     return Placebo(
@@ -114,13 +122,23 @@ def check_placebo(exam: Examination, progress: Progress) -> Placebo:
         pooled=pooled,
         evidence_of_strategy=long_enough and pooled.p_value <= 1 / (1 + LEAST_PLACEBOS),
         long_enough=long_enough,
+        stopped_early=pooled.count < count,
     )
 
 
 def rank(
-    hours: Hours, settings: Settings, count: int, workers: Workers, progress: Progress | None = None
+    hours: Hours,
+    settings: Settings,
+    count: int,
+    workers: Workers,
+    progress: Progress | None = None,
+    *,
+    may_stop: bool = False,
 ) -> Ranking:
-    """For the clock hours of the settings."""
+    """For the clock hours of the settings.
+
+    Stopping at the first placebo that is not beaten leaves the p-value valid, if a little large.
+    """
 
     def errors(number: int | None) -> tuple[float, float]:
         if number is None:
@@ -131,7 +149,15 @@ def rank(
         naive_error = rmse(naive_guess(slots) - slots.reports)
         return rmse(fitted.responses - fitted.slots.reports), naive_error
 
-    return judge(workers.map(errors, [(number,) for number in (None, *range(count))], progress))
+    tasks = [(number,) for number in (None, *range(count))]
+    if not may_stop:
+        return judge(workers.map(errors, tasks, progress))
+    found: list[tuple[float, float]] = []
+    for one in workers.as_needed(errors, tasks, progress):
+        found.append(one)
+        if len(found) > 1 and judge(found).beaten < len(found) - 1:
+            break
+    return judge(found)
 
 
 def placebo_slots(hours: Hours, settings: Settings, number: int) -> Slots:

@@ -1,4 +1,4 @@
-"""The identified sets of a whole run, and the counterfactual at their ends."""
+"""The identified sets of a run, and the counterfactual at their ends."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from truebid.calibrate.registry import estimator_for
 from truebid.calibrate.regret.ranges import Ranges
 from truebid.calibrate.solution import Solution
 from truebid.display import Table, number, percent
-from truebid.models.arrays import SAME_MWH, Ints
+from truebid.models.arrays import SAME_MWH, Floats, Ints
 from truebid.observed.hours import numbered
 from truebid.observed.slots import Slots
 from truebid.parallel import Progress, part_of
@@ -26,6 +26,8 @@ from truebid.settings.derived import on_floor
 # A demand is pinned down if its range covers less than this share of the gap.
 _NARROW = 1 / 3
 _YEAR_OF_SLOTS = 367
+#: A sample has about this many reports, and at least this many slots.
+_SAMPLE_REPORTS, _LEAST_SAMPLE = 360, 40
 _HEADLINES = ("imbalance_e_mwh", "imbalance_s_mwh", "imbalance_removed", "honest_cost")
 
 
@@ -49,6 +51,8 @@ class IdentifiedSets(Finding):
     not_identified: list[str]
     players: dict[str, PlayerRanges]
     counterfactual: dict[str, tuple[Real, Real]]
+    #: The slots that were walked, where they are a sample. The figures are then theirs.
+    sampled_slots: int | None = None
 
     title = "Ranges"
     question = "If the model is true, do the reports pin down who withholds?"
@@ -67,11 +71,12 @@ class IdentifiedSets(Finding):
 
     def explanation(self) -> str:
         low, high = map(percent, self.counterfactual["imbalance_removed"])
+        sample = f", in a sample of {self.sampled_slots:,} slots" if self.sampled_slots else ""
         return (
-            f"That is {number(self.demand_width_mwh)} MWh. At the ends of these ranges M^S removes"
-            f" {low} to {high} of the short hours' imbalance on the next day. Not identified: the"
-            f" {percent(self.valuations_on_floor, 0)} of valuations that rest on their floor, and"
-            " the last capacity."
+            f"That is {number(self.demand_width_mwh)} MWh{sample}. At the ends of these ranges"
+            f" M^S removes {low} to {high} of the short hours' imbalance on the next day. Not"
+            f" identified: the {percent(self.valuations_on_floor, 0)} of valuations that rest on"
+            " their floor, and the last capacity."
         )
 
     def clause(self) -> str:
@@ -100,11 +105,15 @@ class IdentifiedSets(Finding):
 def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
     """It also leaves the table of `ranges.csv` with the examination."""
     run = exam.run
-    fitted = run.fitted
+    estimator = estimator_for(run.settings)
+    # Sound ranges widen every slot's interval, so none may be left out.
+    in_full = exam.in_full or estimator.sound_ranges
+    walked = np.arange(len(run.fitted)) if in_full else _sample(exam)
+    fitted = run.fitted[walked]
     slots = fitted.slots
     solution = fitted.solution
-    estimator = estimator_for(run.settings)
-    parts = list(_parts(slots))
+    is_sample = len(walked) < len(run.fitted)
+    parts = list(_even_parts(len(slots)) if is_sample else _parts(slots))
     tasks = [(fitted[rows], exam.tolerance) for rows in parts]
     walks = exam.workers.map(estimator.ranges, tasks, part_of(progress, 0, 0.9))
     order = np.argsort(np.concatenate(parts))
@@ -116,20 +125,26 @@ def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
     outcomes = exam.workers.map(_next_day, [(fitted,), *extremes], part_of(progress, 0.9, 1))
 
     low, high = (
-        run.intervals[f"demand_mwh_{end}"].to_numpy().reshape(slots.reports.shape)
+        run.intervals[f"demand_mwh_{end}"].to_numpy().reshape(len(run.fitted), -1)
         for end in ("low", "high")
     )
     if estimator.sound_ranges:
         low, high = np.minimum(low, ends.demands[:, 0]), np.maximum(high, ends.demands[:, 1])
+
+    def in_every_slot(values: Floats) -> Floats:
+        every = np.full((len(run.fitted), *values.shape[1:]), np.nan)
+        every[walked] = values
+        return every
+
     columns: dict[str, Any] = {}
     for end, suffix in enumerate(("_low", "_high")):
         columns |= {
             f"demand_mwh{suffix}": (low, high)[end],
-            f"model_demand_mwh{suffix}": ends.demands[:, end],
-            **numbered("share", ends.shares[:, end], suffix),
-            **numbered("capacity", ends.capacities[:, end, None], suffix),
+            f"model_demand_mwh{suffix}": in_every_slot(ends.demands[:, end]),
+            **numbered("share", in_every_slot(ends.shares[:, end]), suffix),
+            **numbered("capacity", in_every_slot(ends.capacities[:, end, None]), suffix),
         }
-    exam.ranges = slots.by_player(run.players, **columns)
+    exam.ranges = run.fitted.slots.by_player(run.players, **columns)
 
     widths = (ends.demands[:, 1] - ends.demands[:, 0]).mean(axis=1)
     width = Estimate.of_ratio(slots.seconds, widths, np.where(slots.gaps > SAME_MWH, slots.gaps, 0))
@@ -152,7 +167,20 @@ def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
             name: (min(one[name] for one in outcomes), max(one[name] for one in outcomes))
             for name in _HEADLINES
         },
+        sampled_slots=len(walked) if is_sample else None,
     )
+
+
+def _sample(exam: Examination) -> Ints:
+    """One slot at random from each of so many equal stretches of the run."""
+    count = len(exam.run.fitted)
+    wanted = exam.sample_slots or max(_SAMPLE_REPORTS // len(exam.run.players), _LEAST_SAMPLE)
+    edges = np.linspace(0, count, min(wanted, count) + 1).astype(np.int64)
+    return np.random.default_rng(exam.run.settings.seed).integers(edges[:-1], edges[1:])
+
+
+def _even_parts(count: int) -> list[Ints]:
+    return np.array_split(np.arange(count), -(-count // _YEAR_OF_SLOTS))
 
 
 def _next_day(fitted: FittedMarket) -> dict[str, float]:

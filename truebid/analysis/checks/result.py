@@ -22,7 +22,7 @@ class Checks(Detailed):
         ranges: For each slot and player, `_low` and `_high`. For `demand_mwh` they are those of
             `Calibration.intervals`. For `model_demand_mwh`, the shares and the capacities (MWh)
             they are the values that explain the reports almost as well as the fit does, if the
-            model is true.
+            model is true. Those are NaN outside the check's sample, unless it is `full`.
 
     Example:
         >>> checks = truebid.check(run, placebos=1)

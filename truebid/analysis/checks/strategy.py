@@ -97,6 +97,6 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
         estimates = Estimates.loads(own) if made else estimate(panel, test, exam.workers)[0]
         fit = Structural(estimates, exam.run.players)
         return Strategy(weeks, *figures, structural=fit.to_dict())
-    tasks = [(panel, number, test.null_scale) for number in range(_PLANTINGS)]
+    tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
     found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.1, 1))
     return Strategy(weeks, *figures, sum(found) / _PLANTINGS, _PLANTINGS)

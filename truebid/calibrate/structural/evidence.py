@@ -62,7 +62,10 @@ def halves(panel: Panel) -> tuple[Panel, Panel] | None:
 def strategy_test(
     first: Panel, second: Panel, workers: Workers, null_scale: float | None = None
 ) -> Test:
-    point = search(first, workers)
+    return try_on(second, search(first, workers), workers, null_scale)
+
+
+def try_on(second: Panel, point: Point, workers: Workers, null_scale: float | None) -> Test:
     # The test asks for the pattern. Its size is the model's, for the most strategic player.
     most = point.strategic.max()
     strategic = point.strategic / most if most > 1e-3 else np.ones(len(point.strategic))

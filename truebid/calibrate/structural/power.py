@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.calibrate.structural.evidence import halves, strategy_test
+from truebid.calibrate.structural.evidence import LEVEL, halves, try_on
 from truebid.calibrate.structural.panel import Panel
+from truebid.calibrate.structural.search import search_steps
 from truebid.models import Player, form_beliefs
 from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels.outlooks import best_responses
@@ -17,6 +18,8 @@ from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
 #: A planted capacity lies between these multiples of the gap's deviation.
 _CAPACITIES = (0.3, 0.9)
+#: A search may end after these generations, if its point passes a far stricter test already.
+_LOOKS, _PLAIN_LEVEL, _PLAIN_COEFFICIENT = (0, 1, 4), LEVEL / 10, 0.5
 
 
 def planted(panel: Panel, number: int) -> tuple[Hours, int]:
@@ -46,7 +49,15 @@ def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     return replace(slots.history, reports=reports), owner
 
 
-def finds_planted(panel: Panel, number: int, null_scale: float) -> bool:
+def finds_planted(panel: Panel, number: int, null_scale: float, may_stop: bool = False) -> bool:
     """The market's own decoys set the bar, as they did for its real reports."""
     both = halves(Panel.of(planted(panel, number)[0], panel.settings))
-    return bool(both and strategy_test(*both, Workers(1), null_scale).evidence)
+    if both is None:
+        return False
+    first, second = both
+    for generation, point in enumerate(search_steps(first, Workers(1))):
+        if may_stop and generation in _LOOKS:
+            early = try_on(second, point, Workers(1), null_scale)
+            if early.p_value < _PLAIN_LEVEL and early.coefficient > _PLAIN_COEFFICIENT:
+                return True
+    return try_on(second, point, Workers(1), null_scale).evidence

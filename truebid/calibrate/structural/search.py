@@ -4,6 +4,7 @@ Given the capacities, the types' weights are a convex QP. CMA-ES moves the capac
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,9 +51,16 @@ class Point:
 
 
 def search(panel: Panel, workers: Workers, attempt: int = 0) -> Point:
+    *_, last = search_steps(panel, workers, attempt)
+    return last
+
+
+def search_steps(panel: Panel, workers: Workers, attempt: int = 0) -> Iterator[Point]:
+    """The best point so far: at the start, and after each generation."""
     settings, panel = panel.settings.replace(seed=panel.settings.seed + attempt), _thinned(panel)
     races = [_Race(panel, window, settings) for window in panel.windows]
     for generation in range(_GENERATIONS):
+        yield min(races, key=lambda race: race.least).best
         if generation == _RACE:
             races = [min(races, key=lambda race: race.least)]
         asked = [(race, race.strategy.ask()) for race in races]
@@ -60,7 +68,7 @@ def search(panel: Panel, workers: Workers, attempt: int = 0) -> Point:
         results = iter(workers.map(_Race.evaluate, tasks))
         for race, places in asked:
             race.tell(places, [next(results) for _ in places])
-    return min(races, key=lambda race: race.least).best
+    yield min(races, key=lambda race: race.least).best
 
 
 def types_of(settings: Settings) -> Floats:

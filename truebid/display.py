@@ -10,9 +10,14 @@ from dataclasses import dataclass, fields, is_dataclass
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from truebid.latex import latex_tables
 
 _WRAPPER = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
+_INDENTED = textwrap.TextWrapper(
+    100, "    ", "    ", break_long_words=False, break_on_hyphens=False
+)
 MECHANISM = re.compile(r"\bM\^([ES])\b")
 
 
@@ -77,6 +82,8 @@ def some(names: Iterable[object], most: int = 5) -> str:
 
 def jsonable(value: Any) -> Any:
     """Plain JSON values. What is not a finite number becomes null, as JSON has no such numbers."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "if" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, Mapping):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -144,7 +151,48 @@ class Table:
         return latex_tables(self.title, self.header, self.rows)
 
 
-Block = str | Table
+@dataclass(frozen=True)
+class Card:
+    """A question, with a verdict of a few words and one number."""
+
+    question: str
+    verdict: str
+    #: With its unit, then what it measures, and its interval or why it has none.
+    number: str
+    measures: str
+    interval: str
+    detail: str
+    #: Where the evidence is.
+    link: str
+    #: Which data would tell more.
+    lacking: str = ""
+
+    def text(self) -> str:
+        figure = f"{self.number} {self.measures}" + (f" ({self.interval})" if self.interval else "")
+        lines = filter(None, (figure, self.detail, self.lacking))
+        return "\n".join(
+            [
+                _WRAPPER.fill(f"{self.question}  {self.verdict}."),
+                *map(_INDENTED.fill, lines),
+                f"    Evidence: {self.link}",
+            ]
+        )
+
+    def html(self) -> str:
+        def part(kind: str, text: str) -> str:
+            return f'<p class="{kind}">{html_text(text)}</p>' if text else ""
+
+        return (
+            f'<article class="card"><h2>{html_text(self.question)}</h2>'
+            f"{part('verdict', self.verdict)}"
+            f'<p class="figure"><b>{html_text(self.number)}</b> {html_text(self.measures)}</p>'
+            f"{part('interval', self.interval)}{part('detail', self.detail)}"
+            f'{part("lacking", self.lacking)}<a href="{html.escape(self.link)}">Evidence</a>'
+            "</article>"
+        )
+
+
+Block = str | Table | Card
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -153,7 +201,7 @@ def as_text(blocks: Iterable[Block]) -> str:
         return line if line.startswith(" ") else _WRAPPER.fill(line)
 
     text = "\n\n".join(
-        block.text() if isinstance(block, Table) else "\n".join(map(filled, block.split("\n")))
+        "\n".join(map(filled, block.split("\n"))) if isinstance(block, str) else block.text()
         for block in filter(None, blocks)
     )
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
@@ -165,7 +213,7 @@ def as_html(blocks: Iterable[Block]) -> str:
         return f"<{tag}>{html_text(line.strip())}</{tag}>"
 
     return "\n".join(
-        block.html() if isinstance(block, Table) else "".join(map(tagged, block.split("\n")))
+        "".join(map(tagged, block.split("\n"))) if isinstance(block, str) else block.html()
         for block in filter(None, blocks)
     )
 

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Block, Table, number, percent, sentences
 from truebid.models.arrays import ratio
+from truebid.observed.totals import totals_of
 
 #: A shortfall stands if it is this share of the demand, and shows in this share of the months.
 _CLEAR, _MOST_MONTHS = 0.01, 0.75
+#: With fewer totals, the weeks that an interval rests on are mostly estimates.
+_LEAST_PERIODS = 6
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,9 @@ class Shortfall:
     share: float
     months: int
     short_months: int
+    #: The mean's 95% interval. Totals for fewer than six periods give none.
+    low_mwh: float
+    high_mwh: float
 
     @property
     def stands(self) -> bool:
@@ -30,16 +37,20 @@ class Shortfall:
 def standing_shortfalls(run: Calibration) -> dict[str, Shortfall]:
     hours, table = run.fitted.slots.history, run.demands
     demands = table["demand_mwh"].to_numpy().reshape(hours.reports.shape)
-    known = (table["source"] != "estimate").to_numpy().reshape(demands.shape)
+    sources = table["source"].to_numpy().reshape(demands.shape)
+    known, totals = sources != "estimate", totals_of(hours, run.settings, run.players)
     found = {}
     for i in np.flatnonzero(known.any(axis=0)):
         rows = known[:, i]
         short = demands[rows, i] - hours.reports[rows, i]
         by_month = np.bincount(np.unique(hours.months[rows], return_inverse=True)[1], short)
         share = ratio(short.sum(), demands[rows, i].sum())
-        found[run.players[i]] = Shortfall(
-            len(short), float(short.mean()), share, len(by_month), int((by_month > 0).sum())
-        )
+        mean = Estimate.of_ratio(hours.seconds[rows], short, np.ones(len(short)))
+        periods = sum(np.isfinite(one.shares[i]) for one in totals)
+        by_hour = (sources[rows, i] == "meter").all()
+        ends = (mean.low, mean.high) if by_hour or periods >= _LEAST_PERIODS else (np.nan, np.nan)
+        months = len(by_month), int((by_month > 0).sum())
+        found[run.players[i]] = Shortfall(len(short), mean.value, share, *months, *ends)
     return found
 
 

@@ -118,7 +118,7 @@ def _whole_study(
     out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool
 ) -> None:
     from truebid.display import as_text
-    from truebid.output.answers import study_summary
+    from truebid.output.answers.study import study_summary
     from truebid.workflows.whole_study import REPORT
 
     with progress_bar("Fitting, checking and designing") as progress:
@@ -132,7 +132,7 @@ def _whole_study(
             **how,
         )
     warn(*run.warnings)
-    print(as_text(study_summary(run)))
+    print(as_text(study_summary(run, str(out / REPORT))))
     wrote(out, out / REPORT)
 
 

@@ -12,9 +12,15 @@ import numpy as np
 from markupsafe import Markup
 
 from truebid.analysis.checks.meters import Meters, validate
-from truebid.analysis.checks.result import checks_of
-from truebid.analysis.counterfactual.compare import Comparison, both_plays, comparison_findings
+from truebid.analysis.checks.result import checks_of, strategy_of
+from truebid.analysis.counterfactual.compare import (
+    Comparison,
+    both_plays,
+    compare,
+    comparison_findings,
+)
 from truebid.analysis.counterfactual.long_run.incidence import incidence_table
+from truebid.analysis.counterfactual.long_run.result import long_run_answer, long_run_details
 from truebid.analysis.design.findings import Verdict
 from truebid.analysis.design.result import design_of
 from truebid.analysis.design.wording import design_answer, design_tables, strengths_table
@@ -23,9 +29,18 @@ from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration, trust
 from truebid.calibrate.wording import extent, quality
-from truebid.display import Block, as_html, blocks_of, for_readers, html_text, jsonable
+from truebid.display import (
+    Block,
+    as_html,
+    blocks_of,
+    counted,
+    for_readers,
+    html_text,
+    jsonable,
+    sentences,
+)
 from truebid.models.arrays import floats
-from truebid.output.answers import answers
+from truebid.output.answers.study import answers
 from truebid.output.plots.charts import Chart, Panel
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.output.run_folder import describe, require_no_run_file
@@ -71,7 +86,13 @@ def report(
     require_no_run_file(path)
     run = as_run(run)
     assets = files(__package__) / "page"
-    comparison, no_long_run = both_plays(run, penalty, jobs, part_of(progress, 0, 0.8))
+    # The page is about the chosen penalty, unless another is asked for.
+    is_designed = "design" in run.findings and all(one is None for one in (penalty or {}).values())
+    comparison, no_long_run = (
+        (compare(run), None)
+        if is_designed
+        else both_plays(run, penalty, jobs, part_of(progress, 0, 0.8))
+    )
     gap = gap_of(run)
     checks = checks_of(run)
     charts = {chart.name: chart for chart in run_charts(run, comparison)}
@@ -90,7 +111,9 @@ def report(
     pages.filters["text"] = lambda text: Markup(html_text(text))
     html = pages.from_string((assets / "report.html").read_text("utf-8")).render(
         title=_title(run),
-        answers=answers(run, gap, comparison, no_long_run),
+        scope=_scope(run),
+        answers=Markup(as_html(answers(run, "", None if is_designed else comparison))),
+        no_long_run=no_long_run.cause if no_long_run else "",
         penalty=comparison.description,
         checks=checks.lines() if checks else [],
         verdict=checks.verdict() if checks else trust(run),
@@ -125,25 +148,41 @@ def _title(run: Calibration) -> str:
     return f"{run.loads.title} {'–'.join(map(str, sorted({years.min(), years.max()})))}"
 
 
+def _scope(run: Calibration) -> str:
+    hours = run.fitted.slots.history.at_clock_hours(run.settings.hours)
+    local = hours.times.tz_convert(run.settings.timezone)
+    clock = len(np.unique(hours.clock_hours))
+    return sentences(
+        "Simulated: these figures describe no real market." if run.loads.synthetic else "",
+        f"{counted(len(run.players), 'player')} and {len(hours):,} hours, from {local[0]:%Y-%m-%d}"
+        f" to {local[-1]:%Y-%m-%d}"
+        + ("." if clock == 24 else f", at {clock} of the 24 clock hours."),
+    )
+
+
 def _assumptions(run: Calibration) -> list[str]:
     money = [] if run.settings.currency else ["Money is in the prices' own currency, unnamed here."]
     return for_readers((*run.assumptions, *money, *_PLAYS, *run.loads.warnings, *run.warnings))
 
 
 def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, list[Block]]:
-    notes = for_readers(run.loads.notes)
+    notes, next_day = for_readers(run.loads.notes), comparison_findings(comparison)
     blocks: dict[str, list[Block]] = {
-        "prices": [" ".join(price_sentences(gap))],
+        "prices": [gap.verdict, " ".join(price_sentences(gap))],
         "shortfalls": shortfall_blocks(run),
         "gap": [*gap_tables(gap)],
-        "next_day": comparison_findings(comparison),
+        "next_day": next_day[:1],
+        "next_day_tables": next_day[1:],
         "data": [
             " ".join([extent(run.loads, run.settings, run.counts), quality(run.fit)]),
             "\n".join(notes),
         ],
     }
+    if test := strategy_of(run):
+        blocks["strategy"] = [test.verdict()]
     if comparison.long_run:
-        blocks["long_run"] = blocks_of(comparison.long_run)
+        blocks["long_run"] = [*long_run_answer(comparison.long_run)]
+        blocks["long_run_tables"] = long_run_details(comparison.long_run)
     if run.structural:
         blocks["owners"] = blocks_of(run.structural)
     if meters := validate(run, run.ranges):

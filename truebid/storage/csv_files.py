@@ -4,6 +4,7 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from truebid.data_sources.loads import TIME_FORMAT, Loads
@@ -32,7 +33,17 @@ def csv_text(table: pd.DataFrame) -> str:
         str(name): table[name].map({text: guard(text) for text in table[name].unique()})
         for name in texts
     }
-    return table.assign(**guarded).rename(columns=guard).to_csv(index=False, lineterminator="\n")
+    numbers = {str(name): _digits(table[name]) for name in table if table[name].dtype == float}
+    written = table.assign(**guarded, **numbers).rename(columns=guard)
+    return written.to_csv(index=False, lineterminator="\n")
+
+
+def _digits(column: "pd.Series[float]") -> "pd.Series[str]":
+    """As pandas writes them, but each value once: many are repeated for every player."""
+    codes, values = pd.factorize(column)
+    return pd.Series(
+        np.array([*map(repr, values.tolist()), ""], object)[codes], column.index, object
+    )
 
 
 def read_csv(path: Path, *, texts: tuple[str, ...] = _TEXT_COLUMNS) -> pd.DataFrame:

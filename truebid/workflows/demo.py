@@ -9,7 +9,7 @@ from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
 from truebid.display import Block, Shown, Table, number, percent
-from truebid.output.answers import study_summary
+from truebid.output.answers.study import study_summary
 from truebid.output.run_folder import require_free
 from truebid.parallel import Progress
 from truebid.settings import SearchSettings, Settings
@@ -42,7 +42,11 @@ class Demo(Shown):
 
     def _blocks(self) -> list[Block]:
         where = f"Run folder:\n  {self.folder}\nReport:\n  {self.report}"
-        return [*study_summary(self.run), *_against_truth(self.market, self.run), where]
+        return [
+            *study_summary(self.run, str(self.report)),
+            *_against_truth(self.market, self.run),
+            where,
+        ]
 
 
 def _against_truth(market: SyntheticMarket, run: Calibration) -> list[Block]:

@@ -10,7 +10,10 @@ import pandas as pd
 
 from truebid.analysis.checks.findings import CHECKS, CheckFindings
 from truebid.analysis.checks.meters import Meters
+from truebid.analysis.checks.strategy import Strategy
 from truebid.calibrate.calibration import Calibration, require_own_findings
+from truebid.calibrate.structural.evidence import Test
+from truebid.calibrate.structural.result import Estimates
 from truebid.display import Block, Detailed
 
 
@@ -85,3 +88,13 @@ def added_to(checks: Checks, earlier: Mapping[str, Any] | None) -> Checks:
 
 def checks_of(run: Calibration) -> CheckFindings | None:
     return CheckFindings.from_json(run.findings["check"]) if "check" in run.findings else None
+
+
+def strategy_of(run: Calibration) -> Strategy | None:
+    """The test as a check has made it, or else a structural fit."""
+    if (checks := checks_of(run)) and (checked := checks.get(Strategy)):
+        return checked
+    if not (estimates := run.fitted.solution.estimates):
+        return None
+    made = Estimates.loads(estimates).test
+    return Strategy.of(Test(**made), 2 * made["weeks"]) if made else Strategy(0)

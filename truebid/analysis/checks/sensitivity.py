@@ -134,7 +134,9 @@ def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:
 
     def vary(name: str, settings: Settings) -> Case:
         try:
-            hours = with_centres(complete_hours(loads, settings), loads, settings)
+            hours = exam.hours
+            if (settings.count, settings.prior) != (own.settings.count, own.settings.prior):
+                hours = with_centres(complete_hours(loads, settings), loads, settings)
         except DataError:
             return Case(name, 0, 0, None)
         slots = with_windows(hours, settings)

@@ -1,14 +1,17 @@
 """The test of strategy as a check of any run, with its power where it finds none."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from scipy.special import stdtrit
 
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.verdicts import Answer, Finding
 from truebid.analysis.estimates import Real
 from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
+from truebid.calibrate.structural.evidence import Test
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import finds_planted
 from truebid.calibrate.structural.result import Estimates, Structural
@@ -37,6 +40,29 @@ class Strategy(Finding):
     title = "Strategy"
     question = "Are the reports strategic?"
 
+    @classmethod
+    def of(cls, test: Test, weeks: int) -> Self:
+        figures = test.coefficient, test.std_error, test.p_value, test.null_scale
+        return cls(weeks, test.evidence, *figures)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The coefficient's, at 95%. It allows for `null_scale`, as p does."""
+        tested_weeks = self.weeks - self.weeks // 2
+        margin = stdtrit(tested_weeks - 1, 0.975) * self.std_error * self.null_scale
+        return self.coefficient - margin, self.coefficient + margin
+
+    @property
+    def found(self) -> int:
+        return round(self.power * self.plantings)
+
+    @property
+    def has_power(self) -> bool:
+        return self.power >= _ENOUGH_POWER
+
+    def p_in_words(self) -> str:
+        return "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.2g}"
+
     def answer(self) -> Answer:
         if math.isnan(self.p_value):
             return Answer.TOO_SHORT
@@ -48,17 +74,17 @@ class Strategy(Finding):
                 f"the test takes {2 * evidence.LEAST_WEEKS} weeks and {2 * evidence.LEAST_SLOTS}"
                 " hours with a full window"
             )
-        p_value = "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.2g}"
         text = (
             f"best responses enter with a coefficient of {number(self.coefficient, 2)} (standard"
-            f" error {number(self.std_error, 2)}, {p_value}), where 0 is honest and 1 is the model"
+            f" error {number(self.std_error, 2)}, {self.p_in_words()}), where 0 is honest and 1 is"
+            " the model"
         )
-        if self.evidence:
+        if not self.plantings:
             return text
-        found = f"{round(self.power * self.plantings)} of {self.plantings}"
-        meaning = "would probably have seen" if self.power >= _ENOUGH_POWER else "may have missed"
+        meaning = "would probably have seen" if self.has_power else "may have missed"
         return (
-            f"{text}. The test found {found} strategies planted on these data, so it {meaning} one"
+            f"{text}. The test found {self.found} of {self.plantings} strategies planted on these"
+            f" data, so it {meaning} one"
         )
 
     def explanation(self) -> str:
@@ -91,12 +117,12 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
         return Strategy(weeks)
     own = exam.run.fitted.solution.estimates
     made = Estimates.loads(own).test if own else None
-    test = evidence.Test(**made) if made else evidence.strategy_test(*halves, exam.workers)
-    figures = test.evidence, test.coefficient, test.std_error, test.p_value, test.null_scale
+    test = Test(**made) if made else evidence.strategy_test(*halves, exam.workers)
+    result = Strategy.of(test, weeks)
     if test.evidence:
         estimates = Estimates.loads(own) if made else estimate(panel, test, exam.workers)[0]
         fit = Structural(estimates, exam.run.players)
-        return Strategy(weeks, *figures, structural=fit.to_dict())
+        return replace(result, structural=fit.to_dict())
     tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
     found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.1, 1))
-    return Strategy(weeks, *figures, sum(found) / _PLANTINGS, _PLANTINGS)
+    return replace(result, power=sum(found) / _PLANTINGS, plantings=_PLANTINGS)

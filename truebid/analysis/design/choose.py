@@ -1,9 +1,7 @@
 """Search every family of penalties on one part of a run, and report on the other."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,20 +9,22 @@ import numpy as np
 from truebid.analysis.counterfactual.long_run.market import StandingMarket, standing_market
 from truebid.analysis.counterfactual.long_run.play import play_long_run
 from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.counterfactual.next_day import headline_parts, play as play_next_day
 from truebid.analysis.design import findings, lasting
-from truebid.analysis.design.findings import Measured, Outcome, Point, Setting
+from truebid.analysis.design.contest import NO_RESET, Contest, measured
+from truebid.analysis.design.findings import Measured, Outcome, Point
 from truebid.analysis.design.halves import as_one_run, later_years, split, standing_halves
-from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf, shifted_figures
+from truebid.analysis.design.long_run import LongRunHalf, shifted_figures
 from truebid.analysis.design.next_day import NextDayHalf
 from truebid.analysis.design.result import Design, as_design
-from truebid.analysis.design.search import Half, search, three_digits
-from truebid.analysis.estimates import MeanGap
+from truebid.analysis.design.search import Half, three_digits
+from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.analysis.theory.bounds import mu_star
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.fitted_market import FittedMarket
 from truebid.display import sentences
 from truebid.errors import Obstacle, SettingsError, suggest
-from truebid.models.arrays import Floats
 from truebid.observed.day_ahead import given_slope
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import LONG_RUN, NEXT_DAY, AnyRule, Penalty, penalty_of
@@ -36,7 +36,6 @@ from truebid.storage.stored_run import as_run
 # The shares of the time by which the tables of bills, the search and the exact play have ended.
 _TABLES, _SEARCHED, _SETTLED = 0.5, 0.8, 0.95
 _HOLD_OUTS = ("later", "alternate")
-_NO_RESET = {"reset_gain": 0, "reset_target": 0, "reset_price": None}
 
 
 def design(
@@ -84,23 +83,14 @@ def design(
         'brier'
     """
     runs = _in_order(run)
-    if hold_out not in _HOLD_OUTS:
-        raise SettingsError(f"Unknown hold_out {hold_out!r}. {suggest(hold_out, _HOLD_OUTS)}")
-    if reset_gain is not None and not 0 <= reset_gain <= 2:
-        raise SettingsError(f"The reset's gain must lie between 0 and 2, got {reset_gain:g}.")
+    budget = as_share(max_honest_cost, "max_honest_cost", bare_up_to=0.1)
+    _require_valid(budget, play, hold_out, reset_gain)
     run, fitted = runs[-1], runs[-1].fitted
     later = later_years(fitted.slots) if hold_out == "later" else None
     if len(runs) > 1:
         run, later = as_one_run(runs)
-    settings = given_slope(run.settings, day_ahead_slope).replace(penalty=_NO_RESET)
+    settings = given_slope(run.settings, day_ahead_slope).replace(penalty=NO_RESET)
     run = replace(run, fitted=replace(run.fitted, settings=settings))
-    max_honest_cost = as_share(max_honest_cost, "max_honest_cost", bare_up_to=0.1)
-    if not 0 <= max_honest_cost <= 1:
-        raise SettingsError(
-            f"The honest cost must lie between 0% and 100%, got {100 * max_honest_cost:g}%."
-        )
-    if play not in (LONG_RUN, NEXT_DAY):
-        raise SettingsError(f"Unknown play {play!r}. {suggest(play, (LONG_RUN, NEXT_DAY))}")
     workers = Workers(jobs)
     rules = parse_names(rules) or ()
     standing = fallback = None
@@ -117,7 +107,6 @@ def design(
     if not (penalties := _families(run.settings.penalty, rules, play)):
         cause = fallback.cause if fallback else ""
         raise Obstacle(sentences("None of the rules serves next-day play.", cause))
-
     if len(runs) > 1 and not standing:
         raise SettingsError("Several runs serve only long-run play. Give one run, or that play.")
 
@@ -132,39 +121,17 @@ def design(
         shared = standing, penalties, workers
         choosing = LongRunHalf(standing.choosing, *shared, part_of(progress, 0, _TABLES / 2))
         held_out = LongRunHalf(standing.held_out, *shared, part_of(progress, _TABLES / 2, _TABLES))
-    tasks = [(one, choosing, held_out, max_honest_cost, run.settings.seed) for one in penalties]
-    searching = part_of(progress, _TABLES if standing else 0, _SEARCHED)
-    frontiers = workers.map(_frontier, tasks, searching)
-    frontier = [one for own in frontiers for one in own]
-
-    # The held-out half may rule out every penalty in this way, but it never picks one.
+    # The held-out half may rule out every penalty by its gap, but it never picks one.
     history = standing.held_out.slots.history if standing else fitted.slots.history
     gap = MeanGap.of(history.at_clock_hours(run.settings.hours))
-    if gap.is_shortfall:
-        entrants = [one for one in frontier if one.best_of_family]
-    else:
-        entrants = [own[0] for own in frontiers]
-    today_mwh = frontier[0].choosing.imbalance_mwh
-    # By identity, since two rules of a user's own may share a name.
-    families = {
-        id(one): own for own, points in zip(penalties, frontiers, strict=True) for one in points
-    }
-    if isinstance(choosing, LongRunHalf) and isinstance(held_out, LongRunHalf):
-        long_enough = len(choosing.market.months.months) >= lasting.LEAST_MONTHS
-        if gap.is_shortfall and long_enough and reset_gain != 0:
-            gains = (reset_gain,) if reset_gain else lasting.GAINS
-            trials = [
-                (one, families[id(one)], choosing, held_out, gains, max_honest_cost)
-                for one in _finalists(entrants, families, today_mwh)
-            ]
-            entrants = []
-            for trial, points in zip(trials, workers.map(_in_other_years, trials), strict=True):
-                entrants += points
-                families |= {id(one): trial[1] for one in points}
-            frontier += [one for one in entrants if one.penalty.reset_gain]
-    best = _leader(entrants, today_mwh, play)
+    contest = Contest(choosing, held_out, play, budget, workers)
+    searching = part_of(progress, _TABLES if standing else 0, _SEARCHED)
+    contest.search(penalties, run.settings.seed, gap.is_shortfall, searching)
+    if gap.is_shortfall and reset_gain != 0:
+        contest.try_resets((reset_gain,) if reset_gain else lasting.GAINS)
+    best = contest.leader()
     assert best is not None
-    chosen = _penalty_at(families[id(best)], best)
+    chosen = contest.penalty_at(best)
 
     settled = no_long_run = None
     try:
@@ -178,10 +145,7 @@ def design(
         playing = part_of(progress, _SEARCHED, _SETTLED)
         settled = play_long_run(market, chosen, run.players, workers, playing)
         if standing and not best.penalty.reset_gain:
-            exact = _exact(best, market, settled)
-            frontier = [exact if one.held_out is best.held_out else one for one in frontier]
-            entrants = [exact if one is best else one for one in entrants]
-            best = exact
+            best = contest.amend(best, _exact(best, market, settled))
 
     has_fit = fit_choosing.slots and fit_held_out.slots
     next_day = None
@@ -190,7 +154,7 @@ def design(
     starred = [(one, fit_choosing, held_out) for one in penalties if has_fit and _has_mu_star(one)]
     chosen_design = findings.Findings(
         play=play,
-        max_honest_cost=max_honest_cost,
+        max_honest_cost=budget,
         gap=gap,
         fallback=fallback,
         split=findings.Halves(halves.unit, choosing.slots, held_out.slots),
@@ -199,37 +163,39 @@ def design(
         slope_confirmed=standing.slope_confirmed if standing else True,
         today=held_out.today(),
         best=best,
-        best_paper=_leader([one for one in entrants if not one.variant], today_mwh, play),
-        best_variant=_leader([one for one in entrants if one.variant], today_mwh, play),
+        best_paper=contest.leader(variant=False),
+        best_variant=contest.leader(variant=True),
         best_under=findings.BothPlays(
             next_day, settled.to_dict() if settled else None, no_long_run
         ),
         given=findings.Given(slope, parse_names(capacities), day_ahead_slope),
-        frontier=frontier,
+        frontier=contest.frontier,
         mu_star=workers.map(_at_mu_star, starred),
         two_price=fit_held_out.two_price() if has_fit else [],
         fingerprint=run.fingerprint,
         currency=run.settings.currency,
         assumptions=run.assumptions,
         shares_the_fit=bool(standing and standing.shares_the_fit),
+        next_day_removed=None if standing else _next_day_removed(fit_held_out.fitted, chosen),
     )
     part_of(progress, _SETTLED, 1)(1, 1)
     return as_design(chosen_design)
 
 
-def _frontier(
-    penalty: Penalty, choosing: Half, held_out: Half, budget: float, seed: int
-) -> list[Point]:
-    family = choosing.family(penalty)
-    front, best = search(family, budget, seed)
-    margins = front.margins.tolist()
-    chosen_on = family.outcomes(front.mus, margins)
-    measured_on = held_out.family(penalty).outcomes(front.mus, margins)
-    settings = map(partial(_measured, penalty), front.mus, margins, measured_on)
-    return [
-        Point(**vars(setting), choosing=chosen_on[n], best_of_family=n == best)
-        for n, setting in enumerate(settings)
-    ]
+def _require_valid(budget: float, play: str, hold_out: str, reset_gain: float | None) -> None:
+    if hold_out not in _HOLD_OUTS:
+        raise SettingsError(f"Unknown hold_out {hold_out!r}. {suggest(hold_out, _HOLD_OUTS)}")
+    if reset_gain is not None and not 0 <= reset_gain <= 2:
+        raise SettingsError(f"The reset's gain must lie between 0 and 2, got {reset_gain:g}.")
+    if not 0 <= budget <= 1:
+        raise SettingsError(f"The honest cost must lie between 0% and 100%, got {100 * budget:g}%.")
+    if play not in (LONG_RUN, NEXT_DAY):
+        raise SettingsError(f"Unknown play {play!r}. {suggest(play, (LONG_RUN, NEXT_DAY))}")
+
+
+def _next_day_removed(fitted: FittedMarket, penalty: Penalty) -> Estimate:
+    parts = headline_parts(fitted, *play_next_day(fitted, penalty))
+    return Estimate.of_ratio(fitted.slots.seconds, *parts["imbalance_removed"])
 
 
 def _in_order(given: Any) -> list[Calibration]:
@@ -239,68 +205,20 @@ def _in_order(given: Any) -> list[Calibration]:
     return sorted(runs, key=lambda run: run.fitted.slots.seconds[0])
 
 
-def _finalists(
-    entrants: list[Point], families: dict[int, Penalty], today_mwh: float
-) -> list[Point]:
-    """The leader of the paper's forms, that of the variants, and any penalty that is a price."""
-    groups = [one for one in entrants if not one.variant], [one for one in entrants if one.variant]
-    leaders = [_leader(group, today_mwh, LONG_RUN) for group in groups]
-    return [one for one in entrants if one in leaders or families[id(one)].is_price]
-
-
-def _in_other_years(
-    point: Point,
-    family: Penalty,
-    choosing: LongRunHalf,
-    held_out: LongRunHalf,
-    gains: tuple[float, ...],
-    budget: float,
-) -> list[Point]:
-    """The setting as it is, and its family's best one with a reset."""
-    static = _penalty_at(family, point)
-    points = [replace(point, lasting=lasting.as_it_is(choosing, family, static))]
-    if reset := lasting.best_reset(choosing, family, static, gains, budget):
-        penalty = reset.penalty
-        own, other = (lasting.reset_outcome(one, family, penalty) for one in (choosing, held_out))
-        measured = vars(_measured(penalty, penalty.mu, penalty.settings.margin, other))
-        points.append(Point(**measured, choosing=own, best_of_family=True, lasting=reset.removed))
-    return points
-
-
-def _penalty_at(family: Penalty, point: Point) -> Penalty:
-    setting = {name: value for name, value in vars(point.penalty).items() if name != "rule"}
-    return family.set_to(family.settings.replace(**setting))
-
-
-def _leader(entrants: list[Point], today_mwh: float, play: str) -> Point | None:
-    """The half that is held out has no say. A tie goes to the paper's mechanism."""
-    closed = [abs(today_mwh) - abs(one.choosing.imbalance_mwh) for one in entrants]
-    closed = [one.lasting for one in entrants if one.lasting is not None] or closed
-    most = max(closed, default=0.0)
-    if play == NEXT_DAY:
-        leaders = [one for one, own in zip(entrants, closed, strict=True) if own == most]
-        return min(leaders, key=lambda one: one.variant, default=None)
-    # Where several families remove about the whole gap, the cheapest of them is best.
-    least = most - 2 * AS_GOOD * abs(most)
-    leaders = [one for one, own in zip(entrants, closed, strict=True) if own >= least]
-    return min(leaders, key=lambda one: (one.choosing.honest_cost, one.variant), default=None)
-
-
-def _exact(best: Point, market: StandingMarket, settled: LongRun) -> Point:
+def _exact(best: Point, market: StandingMarket, settled: LongRun) -> Outcome:
     """The search interpolates its bills, but the chosen setting's figures are `settle`'s own."""
-    outcome = replace(
+    return replace(
         best.held_out,
         **vars(shifted_figures(market, settled.players["shift_mwh"].to_numpy())),
         neutrality_account=settled.figures["neutrality_account"],
     )
-    return replace(best, held_out=outcome)
 
 
 def _at_mu_star(penalty: Penalty, choosing: NextDayHalf, held_out: Half) -> Measured:
     assert penalty.rule is not None
     mu = mu_star(choosing.fitted, penalty, penalty.rule)
     mu = three_digits(np.where(np.isfinite(mu), mu, 0.0))
-    return _measured(penalty, mu, 0.0, *held_out.family(penalty).outcomes(mu[None], [0.0]))
+    return measured(penalty, mu, 0.0, *held_out.family(penalty).outcomes(mu[None], [0.0]))
 
 
 def _families(settings: PenaltySettings, rules: Sequence[AnyRule], play: str) -> list[Penalty]:
@@ -317,19 +235,3 @@ def _families(settings: PenaltySettings, rules: Sequence[AnyRule], play: str) ->
 def _has_mu_star(penalty: Penalty) -> bool:
     rule = penalty.rule if penalty.settings.offset == "share" else None
     return bool(rule and rule.curvature_ratio and np.isfinite(rule.curvature_ratio))
-
-
-def _measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> Measured:
-    settings = penalty.settings
-    by_player = dict(zip(penalty.mu_by_player, mu.tolist(), strict=True))
-    reset = settings.model_dump(include=set(_NO_RESET))
-    setting = Setting(penalty.name, by_player, settings.reference, settings.offset, margin, **reset)
-    text = ",".join(f"{name}={value:.10g}" for name, value in by_player.items())
-    typed = {name: one for name, one in vars(setting).items() if one or name not in reset}
-    flags = " ".join(
-        f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
-        for name, value in (typed | {"mu": text}).items()
-    )
-    title = penalty.title + (", reset each month" if settings.reset_gain else "")
-    variant = settings.offset != "share" or penalty.rule is None
-    return Measured(setting, title, flags, variant, held_out)

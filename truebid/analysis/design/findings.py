@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from truebid.analysis.counterfactual.long_run.result import LongRun
-from truebid.analysis.estimates import MeanGap, Real
+from truebid.analysis.estimates import Estimate, MeanGap, Real
 from truebid.penalties import LONG_RUN, NEXT_DAY
 
 
@@ -153,6 +153,8 @@ class Findings:
     assumptions: tuple[str, ...]
     #: Under long-run play, whether the choice's assumed slope rests on the whole run's fit.
     shares_the_fit: bool = False
+    #: For a choice under next-day play, the share removed on the held-out half.
+    next_day_removed: Estimate | None = None
 
     @cached_property
     def long_run(self) -> LongRun | None:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from truebid.analysis.counterfactual.long_run.incidence import incidence_in_words, slope_in_words
 from truebid.analysis.counterfactual.long_run.result import (
     LEADING,
-    Caveat,
     caveats,
     long_run_details,
     reset_in_words,
@@ -49,7 +48,7 @@ def headline(design: Findings) -> str:
     if design.verdict is Verdict.FAILS:
         return (
             f"No penalty is advised: the one that was chosen fails on the held-out {unit}, where it"
-            f" {_failed(design, design.play)}. It is {title}, chosen under {design.play} play for a"
+            f" {failed(design, design.play)}. It is {title}, chosen under {design.play} play for a"
             f" budget of {budget}. On the held-out {unit} it {outcome}"
         )
     return (
@@ -89,7 +88,7 @@ def design_answer(design: Findings) -> list[Block]:
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]
 
 
-def _failed(design: Findings, play: str) -> str:
+def failed(design: Findings, play: str) -> str:
     return " and ".join(_FAILURES[failure] for failure in design.failures(play))
 
 
@@ -147,7 +146,7 @@ def _share(removed: float) -> str:
     return "none: it grows" if removed < -5e-4 else percent(removed)
 
 
-def design_warnings(design: Findings, without: tuple[Caveat, ...] = ()) -> Iterator[str]:
+def design_warnings(design: Findings) -> Iterator[str]:
     if design.gap is None:
         yield (
             "This choice is from an earlier truebid, which let it see the held-out prices and did"
@@ -165,8 +164,8 @@ def design_warnings(design: Findings, without: tuple[Caveat, ...] = ()) -> Itera
     if design.verdict is Verdict.NONE_HELPS:
         return
     other = NEXT_DAY if design.play == LONG_RUN else LONG_RUN
-    if failed := _failed(design, other):
-        yield f"Warning: under {other} play the chosen penalty {failed}."
+    if failures := failed(design, other):
+        yield f"Warning: under {other} play the chosen penalty {failures}."
     if long_run := design.long_run:
         unit = design.split.alternate
         slope = long_run.figures["slope"]
@@ -178,7 +177,7 @@ def design_warnings(design: Findings, without: tuple[Caveat, ...] = ()) -> Itera
                 " in the held-out ones, so the right strength is uncertain."
             )
         for kind, text in caveats(long_run).items():
-            if kind not in (*LEADING, *without):
+            if kind not in LEADING:
                 yield text
     elif design.best_under.no_long_run and not design.fallback:
         yield f"It could not be tried under long-run play. {design.best_under.no_long_run}"

@@ -65,9 +65,9 @@ def read_workbook(file: File, book: Workbook, request: Request) -> Reading | Non
     total = next((n for n, cell in enumerate(header) if label(cell).startswith("total")), None)
 
     read_row = partial(_summary_row, file.name, periods, length, request)
-    columns = {}
+    columns, labels = {}, [label(row[0]) for row in rows]
     for title, column in _SUMMARY_ROWS.items():
-        titled = [row for row in rows if label(row[0]) == title]
+        titled = [row for row, own in zip(rows, labels, strict=True) if own == title]
         if len(titled) > 1 or (not titled and column in PLAYERS):
             raise DataError(
                 f"{file.name}: expected one row {title.upper()!r}, found {len(titled)}. Download it"

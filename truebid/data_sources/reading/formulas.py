@@ -12,6 +12,7 @@ _FORMULA_CELL = re.compile(
 )
 # A quick look, which most sheets pass.
 _MAYBE_NO_RESULT = re.compile(r"<(?:/f>|f [^>]*/>|/\w{1,3}:f>)(?!<v>[^<])")
+_TEXT_CELL = re.compile(r'<c [^>]*\bt="str"')
 
 
 class Formula(str):
@@ -36,7 +37,7 @@ def uncalculated(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int], 
     sheet = _part(archive, _sheet_path(archive, book, title))
     # A writer that cannot calculate puts 0 in every formula, and asks for a calculation on opening.
     stale = _attribute(book, "fullCalcOnLoad") in ("1", "true")
-    if not (stale or _MAYBE_NO_RESULT.search(sheet)):
+    if not stale and all(_is_text(sheet, one.start()) for one in _MAYBE_NO_RESULT.finditer(sheet)):
         return {}
     by_column: dict[str, dict[int, re.Match[str]]] = {}
     for cell in _FORMULA_CELL.finditer(sheet):
@@ -50,6 +51,11 @@ def uncalculated(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int], 
                 text = "=" + unescape(cell["formula"] or "")
                 formulas[row - 1, column_number(column) - 1] = Formula(text, f"{column}{row}")
     return formulas
+
+
+def _is_text(sheet: str, place: int) -> bool:
+    """Whether the cell around this place gives a text, for which an empty result is a result."""
+    return bool(_TEXT_CELL.match(sheet, max(sheet.rfind("<c", 0, place), 0)))
 
 
 def _sheet_path(archive: zipfile.ZipFile, book: str, title: str) -> str:

@@ -59,6 +59,8 @@ def is_number(cell: Any) -> bool:
 
 def number_in(cell: Any, mark: str) -> float | None:
     """NaN for an empty cell, and None for one that is no number with this decimal mark."""
+    if type(cell) is float:
+        return cell
     if is_missing(cell):
         return math.nan
     if not isinstance(cell, str):

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.models.arrays import SAME_MWH, Floats, Ints
+from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
 from truebid.models.kernels.compiler import kernel, lean_kernel
 
 _MOST_SWEEPS = 80
 #: Memory sets the pace, so one pass over it takes this many scenarios: half the default window.
 _BLOCK = 7
 _LONG_WINDOW = 4 * _BLOCK
+#: So many shifts at a time keep a slot's scores in the fastest cache.
+_SHIFTS = 32
 
 
 class Facing(NamedTuple):
@@ -33,7 +35,6 @@ class Facing(NamedTuple):
     share: float
 
 
-@kernel
 def mean_bills(
     facing: Facing,
     shifts: Floats,
@@ -46,56 +47,91 @@ def mean_bills(
 
     A guess of the demand has a margin and, where `by_others` is 1, the other offset.
     """
-    count = len(shifts)
-    rules = max(len(tables), 1)
+    # With a fixed part of the load, no reference and no rebate moves with the player's shift.
+    is_fixed = bool(facing.share and not by_others.any())
+    parts = []
+    for some in np.array_split(shifts, -(-len(shifts) // _SHIFTS)):
+        moving = some[:1] if is_fixed else some
+        charges, rebates = _sums(facing, some, moving, edges, tables, by_others, margins)
+        parts.append(charges - rebates / facing.believed.shape[1])
+    return floats(np.concatenate(parts, axis=-1) / len(facing.totals))
+
+
+@kernel
+def _sums(
+    facing: Facing,
+    shifts: Floats,
+    moving: Floats,
+    edges: Floats,
+    tables: Floats,
+    by_others: Floats,
+    margins: Floats,
+) -> tuple[Floats, Floats]:
+    """Over the slots: the charges at `shifts`, and over the beliefs too the rebates at `moving`.
+
+    All of a slot's cases are scored in one row, since short loops are slow. First come the
+    references, at the others' actual total and at each believed one; then guesses; then reports.
+    """
+    count, width, rules = len(shifts), len(moving), max(len(tables), 1)
     beliefs = facing.believed.shape[1]
-    bills = np.zeros((rules, len(margins) + 1, count))
-    scratch = np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64)
-    references, own = np.zeros((beliefs, rules, count)), np.empty((rules, count))
-    share, ratio, cut, guess = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    ones = np.ones(count)
-    rest = np.empty(count)
+    groups = beliefs if facing.fixed_totals else 1
+    first_guess = (1 + beliefs) * width
+    first_report = first_guess + len(margins) * groups * width
+    size = first_report + count
+    cuts, scales, scores = np.empty(size), np.ones(size), np.zeros((rules, size))
+    scratch = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
+    charges, rebates = np.zeros((rules, 1, count)), np.zeros((rules, len(margins), width))
+    share, rest, left = np.empty(width), np.empty(width), np.empty(width)
     fixed = 1.0 * facing.fixed_totals
     for slot in range(len(facing.totals)):
-        scenarios, total, others = facing.scenarios[slot], facing.totals[slot], facing.others[slot]
+        total, others, believed = facing.totals[slot], facing.others[slot], facing.believed[slot]
         mine, theirs, load = facing.window[slot, 0], facing.window[slot, 1], facing.window[slot, 2]
-        for n in range(count):
-            moved = mine + shifts[n] * load / facing.mean_total
+        for n in range(width):
+            moved = mine + moving[n] * load / facing.mean_total
             share[n] = facing.share or moved / (moved + theirs)
-            ratio[n] = load / (moved + theirs)
             rest[n] = 1 / max(1 - share[n], 1e-9)
-        # The others' actual total is charged on, and then each believed one enters the rebates.
-        for m in range(-1, beliefs):
-            known = others if m < 0 else facing.believed[slot, m]
-            if len(tables):
-                for n in range(count):
-                    cut[n] = known if facing.fixed_totals else share[n] * known
-                _score(scenarios, cut, rest, edges, tables, scratch, references[max(m, 0)])
-            if m < 0:
-                for n in range(count):
-                    cut[n] = (
-                        facing.reports[slot] + shifts[n] * total / facing.mean_total + fixed * known
-                    )
-                _score(scenarios, cut, ones, edges, tables, scratch, own)
-                _add_excess(references[:1], own, 1.0, bills, 0)
+            left[n] = max(total - others * (load / (moved + theirs)), 0.0)
+        for m in range(1 + beliefs):
+            known = believed[m - 1] if m else others
+            _fill(cuts[m * width :], share, (1 - fixed) * known, fixed * known)
+            _fill(scales[m * width :], rest, 1.0, 0.0)
         for place in range(len(margins)):
+            guesses, size_of = (left, 1.0) if by_others[place] else (share, total)
+            for m in range(groups):
+                start = first_guess + (place * groups + m) * width
+                _fill(cuts[start:], guesses, (1 - margins[place]) * size_of, fixed * believed[m])
+        report = facing.reports[slot] + fixed * others
+        _fill(cuts[first_report:], shifts, total / facing.mean_total, report)
+
+        if len(tables):
+            _score(facing.scenarios[slot], cuts, scales, edges, tables, scratch, scores)
+        else:
+            _score_shortfalls(facing.scenarios[slot], cuts[first_guess:], scores[0, first_guess:])
+        for rule in range(rules):
+            own = scores[rule]
             for n in range(count):
-                left = max(total - others * ratio[n], 0.0)
-                guess[n] = (1 - margins[place]) * (left if by_others[place] else share[n] * total)
-            for m in range(beliefs if facing.fixed_totals else 1):
-                for n in range(count):
-                    cut[n] = guess[n] + fixed * facing.believed[slot, m]
-                _score(scenarios, cut, ones, edges, tables, scratch, own)
-                alike = references[m : m + 1] if facing.fixed_totals else references
-                _add_excess(alike, own, 1 / beliefs, bills, place + 1)
-    means = np.empty((rules, len(margins), count))
-    for rule in range(rules):
-        for place in range(len(margins)):
-            for n in range(count):
-                means[rule, place, n] = (bills[rule, 0, n] - bills[rule, place + 1, n]) / len(
-                    facing.totals
-                )
-    return means
+                charges[rule, 0, n] += max(own[min(n, width - 1)] - own[first_report + n], 0.0)
+            for place in range(len(margins)):
+                for m in range(groups):
+                    guessed = own[first_guess + (place * groups + m) * width :]
+                    references = own[(1 + m) * width :]
+                    _add_excess(references, beliefs // groups, guessed, rebates[rule, place])
+    return charges, rebates
+
+
+@lean_kernel
+def _fill(out: Floats, values: Floats, factor: float, added: float) -> None:
+    for n in range(len(values)):
+        out[n] = factor * values[n] + added
+
+
+@lean_kernel
+def _score_shortfalls(scenarios: Floats, cut: Floats, out: Floats) -> None:
+    for n in range(len(cut)):
+        out[n] = 0.0
+    for scenario in scenarios:
+        for n in range(len(cut)):
+            out[n] -= max(scenario - cut[n], 0.0) * (1 / len(scenarios))
 
 
 @lean_kernel
@@ -108,16 +144,11 @@ def _score(
     scratch: tuple[Floats, Ints, Ints],
     out: Floats,
 ) -> None:
-    """Each rule's score of the imbalances scenario/scale − cut. The linear one's is −shortfall."""
+    """Each rule's score of the imbalances scenario/scale − cut."""
     room, above, codes = scratch
     for rule in range(len(out)):
         for n in range(len(cut)):
             out[rule, n] = 0.0
-    if not len(tables):
-        for scenario in scenarios:
-            for n in range(len(cut)):
-                out[0, n] -= max(scenario - cut[n], 0.0) / len(scenarios)
-        return
     last = tables.shape[1] - 1
     for n in range(len(cut)):
         codes[n] = 0
@@ -175,20 +206,19 @@ def _count_above(scenarios: Floats, levels: Floats, above: Ints) -> None:
 
 
 @lean_kernel
-def _add_excess(references: Floats, own: Floats, weight: float, bills: Floats, place: int) -> None:
-    """`references` has the axes (beliefs, rules, shifts)."""
-    whole = len(references) // _BLOCK * _BLOCK
-    for rule in range(len(own)):
-        for m in range(0, whole, _BLOCK):
-            for n in range(own.shape[1]):
-                bill = bills[rule, place, n]
-                mine = own[rule, n]
-                for k in range(_BLOCK):
-                    bill += weight * max(references[m + k, rule, n] - mine, 0.0)
-                bills[rule, place, n] = bill
-        for m in range(whole, len(references)):
-            for n in range(own.shape[1]):
-                bills[rule, place, n] += weight * max(references[m, rule, n] - own[rule, n], 0.0)
+def _add_excess(references: Floats, beliefs: int, own: Floats, sums: Floats) -> None:
+    """`references` holds a stretch as long as `sums` for each of the beliefs."""
+    width = len(sums)
+    whole = beliefs // _BLOCK * _BLOCK
+    for m in range(0, whole, _BLOCK):
+        for n in range(width):
+            summed, mine = sums[n], own[n]
+            for k in range(_BLOCK):
+                summed += max(references[np.uint64((m + k) * width + n)] - mine, 0.0)
+            sums[n] = summed
+    for m in range(whole, beliefs):
+        for n in range(width):
+            sums[n] += max(references[np.uint64(m * width + n)] - own[n], 0.0)
 
 
 @kernel

@@ -44,10 +44,11 @@ def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     yield _demands(run)
     if run.structural and run.structural.identified:
         yield _owners(run.structural)
-    if comparison.long_run:
-        yield of_results.long_run_chart(comparison.long_run)
     design = design_of(run)
-    plays = comparison.long_run, design.long_run if design else None
+    chosen = design.long_run if design and design.best.penalty.charges else None
+    plays = comparison.long_run, chosen
+    if settled := comparison.long_run or chosen:
+        yield of_results.long_run_chart(settled)
     if reset := next((one for one in plays if one and one.figures["reset_gain"] > 0), None):
         yield of_results.months_chart(reset)
     if meters := validate(run, run.ranges):

@@ -1,0 +1,69 @@
+"""The first answer: is there a gap, and what does it cost?"""
+
+import math
+
+import numpy as np
+
+from truebid.analysis.estimates import Estimate, MeanGap
+from truebid.calibrate.calibration import Calibration
+from truebid.display import Card, more_or_less, percent, sentences
+from truebid.models.arrays import SAME_MWH, ratio
+from truebid.models.intervals import LEAST_WEEKS
+from truebid.observed.hours import Hours
+from truebid.output.answers.wording import CANNOT_TELL, size, span
+
+
+def gap_card(run: Calibration, page: str) -> Card:
+    hours = run.fitted.slots.history.at_clock_hours(run.settings.hours)
+    mean = MeanGap.of(hours)
+    cost = _cost(hours, run.settings.currency or run.loads.currency)
+    of_load = percent(ratio(abs(hours.gaps.sum()), hours.totals.sum()))
+    return Card(
+        question="1. Is there a gap, and what does it cost?",
+        verdict=_verdict(run, mean),
+        number=f"{size(mean.mwh)} MWh",
+        measures=f"an hour left to real time, or {of_load} of the load",
+        interval=span(mean.low if mean.from_weeks else math.nan, mean.high),
+        detail=sentences(
+            f"The day-ahead figure was short in {percent((hours.gaps > SAME_MWH).mean(), 0)} of"
+            " hours.",
+            "It is the operator's forecast, and no bid." if run.loads.forecast_only else "",
+            _losses(run),
+            cost,
+        ),
+        lacking=sentences(
+            "" if mean.from_weeks else f"A period of {LEAST_WEEKS} weeks or more would tell.",
+            "" if cost else "Its cost is not known: that takes real-time and day-ahead prices.",
+        ),
+        link=f"{page}#data",
+    )
+
+
+def _verdict(run: Calibration, mean: MeanGap) -> str:
+    if not mean.from_weeks:
+        return CANNOT_TELL
+    if mean.is_shortfall:
+        return "Yes, but losses may explain it" if _losses(run) else "Yes, there is a gap"
+    return "No: reports exceed the load" if mean.is_clear else "No clear gap"
+
+
+def _losses(run: Calibration) -> str:
+    """Empty unless cleared losses, which the run does not count, would close half of the gap."""
+    gaps = run.loads.mean_gaps()
+    if not gaps or run.settings.count or gaps["net_of_losses"] > gaps["as_published"] / 2:
+        return ""
+    scope = "" if len(run.settings.hours) == 24 else ", over all clock hours"
+    return f"Net of network losses the gap is {size(gaps['net_of_losses'])} MWh{scope}."
+
+
+def _cost(hours: Hours, currency: str | None) -> str:
+    if (curve := hours.price_curve()) is None:
+        return ""
+    costs = curve.gaps * curve.spreads
+    cost = Estimate.of_ratio(curve.seconds, costs, np.ones(len(costs)))
+    sign = -1 if cost.value < 0 else 1
+    ends = sorted([sign * cost.low, sign * cost.high])
+    return (
+        f"Settling the gap in real time cost {more_or_less(cost.value, currency)} than day-ahead"
+        f" ({span(ends[0], ends[1])})."
+    )

@@ -1,0 +1,157 @@
+"""The fourth answer: what would a penalty remove, and what would buyers pay?"""
+
+import math
+from dataclasses import replace
+
+from truebid.analysis.counterfactual.compare import Comparison
+from truebid.analysis.counterfactual.long_run.incidence import buyers_change
+from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.design.findings import Findings, Verdict
+from truebid.analysis.design.wording import failed
+from truebid.analysis.estimates import Estimate, MeanGap
+from truebid.calibrate.calibration import Calibration
+from truebid.display import Card, more_or_less, percent, sentences
+from truebid.models.arrays import ratio
+from truebid.output.answers.wording import CANNOT_TELL, size, span
+from truebid.penalties import LONG_RUN
+
+_NOT_ADVISED = "No penalty is advised"
+_PRICES = "Real-time prices that rise with the gap would tell"
+
+
+def designed_card(run: Calibration, design: Findings, page: str) -> Card:
+    card = _without_gap(run, page)
+    if design.verdict is Verdict.NO_GAP:
+        return card
+    budget = f"{100 * design.max_honest_cost:g}%"
+    if design.verdict is Verdict.NONE_HELPS:
+        return replace(
+            card,
+            verdict=_NOT_ADVISED,
+            measures="an hour stays, with M^S as in today's market, M^E",
+            detail=f"None that costs honest buyers {budget} of their bill or less removes any.",
+        )
+    best, held_out = design.best, f"the held-out {design.split.alternate}"
+    name = f"the {best.penalty.rule} rule" + ("" if best.variant else " (M^S)")
+    if design.play == LONG_RUN and design.long_run:
+        card = _in_the_long_run(card, design.long_run, name, f"in {held_out}")
+    else:
+        removed = design.next_day_removed or Estimate(
+            best.held_out.imbalance_removed, math.nan, math.nan
+        )
+        means = design.today.imbalance_mwh, best.held_out.imbalance_mwh
+        card = _on_the_next_day(card, removed, means, best.held_out.honest_cost, name)
+    if best.variant and (paper := design.best_paper):
+        share = _share(paper.held_out.imbalance_removed)
+        rival = f"The paper's scoring rules (M^S) remove {share} at best."
+        card = replace(card, detail=sentences(card.detail, rival))
+    if design.verdict is Verdict.FAILS:
+        why = f"In {held_out} the best one {failed(design, design.play)}."
+        return replace(card, verdict=_NOT_ADVISED, detail=sentences(why, card.detail))
+    return card
+
+
+def compared_card(run: Calibration, comparison: Comparison, page: str) -> Card:
+    """For one penalty that was given, where none was searched for."""
+    card = _without_gap(run, page)
+    if not _mean_gap(run).is_shortfall:
+        return card
+    name = f"the {comparison.penalty['rule']} rule (M^S)"
+    if comparison.long_run:
+        return _in_the_long_run(card, comparison.long_run, name, "in the long run")
+    figures = comparison.headline
+    by_slot = comparison.table.groupby(["mechanism", "time"])["imbalance_mwh"].first()
+    today, penalised = (by_slot[mechanism].to_numpy() for mechanism in "ES")
+    removed = Estimate.of_ratio(run.fitted.slots.seconds, today - penalised, today)
+    means = figures["imbalance_e_mwh"], figures["imbalance_s_mwh"]
+    return _on_the_next_day(card, removed, means, figures["honest_cost"], name)
+
+
+def _mean_gap(run: Calibration) -> MeanGap:
+    return MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours))
+
+
+def _without_gap(run: Calibration, page: str) -> Card:
+    gap = _mean_gap(run)
+    return Card(
+        question="4. What would a penalty remove, and what would buyers pay?",
+        verdict="Nothing to remove",
+        number=f"{size(gap.mwh)} MWh",
+        measures="an hour is the mean gap in today's market (M^E)",
+        interval=span(gap.low, gap.high),
+        detail="That is no clear shortfall, so no penalty is advised. M^S would only add charges.",
+        link=f"{page}#choice",
+    )
+
+
+def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card:
+    figures = settled.figures
+    removed = figures["imbalance_removed"]
+    low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
+    interval = f"{percent(low, 0)} to {percent(high, 0)} over the price slope's 95% interval"
+    if math.isnan(low):
+        interval = "no interval, as the price slope has none above 0"
+    verdict, lacking = _amount(removed), []
+    if settled.slope_source == "assumed":
+        verdict += ", on assumed prices"
+        lacking.append(f"{_PRICES} how buyers would respond.")
+    elif figures["slope_low"] <= 0:
+        verdict = CANNOT_TELL
+        lacking.append(f"{_PRICES}; these may not.")
+    if not settled.equilibrium:
+        verdict = "No equilibrium was found"
+    if settled.day_ahead_source == "unknown":
+        lacking.append("The exchange's curves would tell how much the day-ahead price adds.")
+    detail = sentences(
+        _change(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], name),
+        _whole_bill(settled),
+        _honest_cost(figures["honest_cost"]),
+    )
+    card = replace(card, verdict=verdict, detail=detail, lacking=sentences(*lacking))
+    if math.isnan(removed):
+        longer = f"A longer period would tell: the gap is not clear {when}."
+        return replace(card, verdict=CANNOT_TELL, lacking=sentences(longer, *lacking))
+    measures = f"of the mean gap removed, {when}"
+    return replace(card, number=percent(removed, 0), measures=measures, interval=interval)
+
+
+def _on_the_next_day(
+    card: Card, removed: Estimate, means: tuple[float, float], honest_cost: float, name: str
+) -> Card:
+    return replace(
+        card,
+        verdict=f"{_amount(removed.value)}, for a day",
+        number=percent(removed.value, 0),
+        measures="of the short hours' gap removed on the next day, in the model",
+        interval=span(removed.low, removed.high, lambda end: percent(end, 0)),
+        detail=sentences(_change(*means, name), _honest_cost(honest_cost)),
+        lacking=f"{_PRICES} what lasts, given some weeks of them.",
+    )
+
+
+def _amount(removed: float) -> str:
+    if not removed > 0.005:
+        return "It removes nothing"
+    return f"It removes {'most' if removed > 0.5 else 'part'} of the gap"
+
+
+def _share(removed: float) -> str:
+    return percent(removed, 0) if removed > 0 else "nothing"
+
+
+def _change(today: float, penalised: float, name: str) -> str:
+    return f"It goes from {size(today)} MWh today (M^E) to {size(penalised)} with {name}."
+
+
+def _whole_bill(settled: LongRun) -> str:
+    change = buyers_change(settled.figures)
+    if math.isnan(change):
+        return ""
+    share = ratio(abs(change), settled.figures["day_ahead_bill"])
+    of_bill = f" ({percent(share)} of their bill)" if share >= 0 else ""
+    fixed = ", at a fixed day-ahead price" if settled.day_ahead_source == "unknown" else ""
+    return f"In all, buyers pay {more_or_less(change, settled.currency)}{of_bill}{fixed}."
+
+
+def _honest_cost(cost: float) -> str:
+    return "" if math.isnan(cost) else f"Honest ones are charged {percent(cost, 2)} of their bill."

@@ -1,0 +1,157 @@
+"""The second and third answers: are the reports strategic, and who withholds and owns?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from truebid.analysis.checks.strategy import Strategy
+from truebid.analysis.checks.verdicts import Answer
+from truebid.analysis.shortfalls import Shortfall, standing_shortfalls
+from truebid.calibrate.calibration import Calibration
+from truebid.calibrate.structural import evidence
+from truebid.calibrate.structural.result import Structural
+from truebid.display import Card, counted, number, percent, sentences, some
+from truebid.observed.prices import has_measured_costs
+from truebid.output.answers.wording import CANNOT_TELL, size, span
+
+_LONGER = "A longer period, with every hour of the day, would tell more."
+_BIDS = "Each buyer's own day-ahead purchases would tell."
+
+
+def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
+    card = Card(
+        question="2. Is it strategic?",
+        verdict="Not tested yet",
+        number=counted(len(np.unique(run.fitted.slots.history.days)), "day"),
+        measures="of reports",
+        interval="",
+        detail="This run has not had the test of strategy, which is one of its checks.",
+        link=f"{page}#strategy",
+    )
+    if test is None:
+        return card
+    if test.answer() is Answer.TOO_SHORT:
+        detail = (
+            f"The test takes {2 * evidence.LEAST_WEEKS} weeks and {2 * evidence.LEAST_SLOTS} hours,"
+            f" after the first {run.settings.horizon} days, and reports that vary."
+        )
+        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=_LONGER)
+    card = replace(
+        card,
+        number=number(test.coefficient, 2),
+        measures="on a scale from 0 for honest to 1 for fully strategic",
+        interval=span(*test.interval, lambda end: number(end, 2)),
+    )
+    if test.evidence:
+        detail = (
+            "Strategy fitted to the first half of the period predicts the reports of the second"
+            f" ({test.p_in_words()})."
+        )
+        return replace(card, verdict="Yes, reports are strategic", detail=detail)
+    detail = sentences(
+        f"Evidence takes over {evidence.LEAST_COEFFICIENT} and p < {evidence.LEVEL}; here"
+        f" {test.p_in_words()}.",
+        f"The test found {test.found} of {test.plantings} strategies planted on these data."
+        if test.plantings
+        else "The test's power on these data has not been checked.",
+        "It looks only for the model's kind.",
+    )
+    measured = has_measured_costs(run.fitted.slots.history, run.settings)
+    prices = "" if measured else "Real-time prices that rise with the gap would sharpen the test."
+    if run.loads.forecast_only:
+        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=_BIDS)
+    if test.plantings and not test.has_power:
+        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=sentences(_LONGER, prices))
+    return replace(card, verdict="No evidence", detail=detail, lacking=prices)
+
+
+def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
+    card = _estimated(run, page)
+    if run.loads.forecast_only:
+        detail = "These players are assumed shares of the operator's forecast."
+        return replace(card, detail=detail, lacking=_BIDS)
+    if run.structural and run.structural.identified:
+        return _identified(card, run.structural)
+    no_owner = "No owner can be named without evidence of strategy."
+    longer = _LONGER if test and not test.has_power else ""
+    if shortfalls := standing_shortfalls(run):
+        card = _metered(card, shortfalls, run.players)
+    return replace(
+        card, detail=sentences(card.detail, no_owner), lacking=sentences(card.lacking, longer)
+    )
+
+
+def _estimated(run: Calibration, page: str) -> Card:
+    reports = run.fitted.slots.history.reports
+    demands = run.demands.filter(like="demand_mwh").to_numpy().reshape(*reports.shape, 3)
+    shortfalls = (demands - reports[..., None]).mean(axis=0)
+    top = shortfalls[:, 0].argmax()
+    mean, low, high = shortfalls[top]
+    return Card(
+        question="3. Who withholds, and who owns what?",
+        verdict=CANNOT_TELL,
+        number=f"{size(mean)} MWh",
+        measures=f"an hour is the largest estimated shortfall, that of {run.players[top]}",
+        interval=f"an hour's {span(low, high, level=90)}",
+        detail="Reports and the total load look the same whoever's demand fills the gap.",
+        lacking="Each player's meter totals, by month, would tell who falls short.",
+        link=f"{page}#fit",
+    )
+
+
+def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) -> Card:
+    ranked = sorted(found, key=lambda name: (not found[name].stands, -found[name].mwh))
+    standing, top = [name for name in ranked if found[name].stands], found[ranked[0]]
+    verdict = "Nobody stays short"
+    if standing:
+        verdict = f"{_named(standing)} {'stays' if len(standing) == 1 else 'stay'} short"
+    unmetered = [name for name in players if name not in found]
+    return replace(
+        card,
+        verdict=f"{verdict}; owners unknown" if standing or not unmetered else CANNOT_TELL,
+        number=f"{size(top.mwh)} MWh",
+        measures=f"an hour short for {ranked[0]}, or {percent(top.share)} of its metered demand",
+        interval=span(top.low_mwh, top.high_mwh),
+        detail=sentences(
+            f"Short month after month: {some(standing)}." if len(standing) > 2 else "",
+            "A shortfall is no proof of withholding: a buyer may also buy elsewhere."
+            if standing
+            else "By the meters, no player is clearly short month after month.",
+        ),
+        lacking=f"Meter totals for {some(unmetered)} would tell more." if unmetered else "",
+    )
+
+
+def _identified(card: Card, fit: Structural) -> Card:
+    table = fit.table
+    withheld = table[table["quantity"] == "withheld_mwh"].sort_values("estimate", ascending=False)
+    top, *others = withheld.to_dict("records")
+    shares = table[(table["quantity"] == "share") & (table["unit"] < table["unit"].max())]
+    owned = []
+    for name in fit.owners:
+        most = shares[shares["player"] == name].nlargest(1, "estimate").iloc[0]
+        share, low, high = (percent(most[end], 0) for end in ("estimate", "low", "high"))
+        owned.append(f"{name} owns {share} ({low} to {high}) of real-time unit {most['unit']}.")
+    leads = not others or top["low"] > others[0]["estimate"]
+    withholds = f"{top['player']} withholds most" if leads else "Several withhold"
+    owns = f"; {_named(list(fit.owners))} {'owns' if len(owned) == 1 else 'own'} generation"
+    if leads and fit.owners == (top["player"],):
+        owns = ", and owns generation"
+    rest = some((f"{one['player']} {size(one['estimate'])}" for one in others), 3)
+    return replace(
+        card,
+        verdict=withholds + (owns if owned else "; no owner is clear"),
+        number=f"{size(top['estimate'])} MWh",
+        measures=f"an hour withheld by {top['player']}",
+        interval=span(top["low"], top["high"], level=90),
+        detail=sentences(
+            *owned,
+            f"The others withhold, in MWh: {rest}." if others else "",
+            "This is no proof: in trials, a wrong owner was sometimes named." if owned else "",
+        ),
+        lacking="" if owned else _LONGER,
+    )
+
+
+def _named(names: list[str]) -> str:
+    return " and ".join(names) if len(names) <= 2 else f"{len(names)} players"

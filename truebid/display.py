@@ -14,10 +14,6 @@ import numpy as np
 
 from truebid.latex import latex_tables
 
-_WRAPPER = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
-_INDENTED = textwrap.TextWrapper(
-    100, "    ", "    ", break_long_words=False, break_on_hyphens=False
-)
 MECHANISM = re.compile(r"\bM\^([ES])\b")
 
 
@@ -101,6 +97,11 @@ def jsonable(value: Any) -> Any:
     return value
 
 
+def _filled(text: str, indent: str = "") -> str:
+    lines = textwrap.wrap(text, 100 - len(indent), break_long_words=False, break_on_hyphens=False)
+    return "\n".join(indent + line for line in lines)
+
+
 def html_text(text: str) -> str:
     """Escaped, and with the two mechanisms' superscripts."""
     return MECHANISM.sub(r"M<sup>\1</sup>", html.escape(text))
@@ -134,7 +135,7 @@ class Table:
             ).rstrip()
             for row in (*head, ["-" * width for width in widths], *self.rows)
         ]
-        return "\n".join([_WRAPPER.fill(self.title), *lines])
+        return "\n".join([_filled(self.title), *lines])
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -169,14 +170,10 @@ class Card:
 
     def text(self) -> str:
         figure = f"{self.number} {self.measures}" + (f" ({self.interval})" if self.interval else "")
-        lines = filter(None, (figure, self.detail, self.lacking))
-        return "\n".join(
-            [
-                _WRAPPER.fill(f"{self.question}  {self.verdict}."),
-                *map(_INDENTED.fill, lines),
-                f"    Evidence: {self.link}",
-            ]
-        )
+        lines = self.question, f"{self.verdict}.", figure, self.detail, self.lacking
+        indents = "", "   ", "   ", "      ", "      "
+        filled = (_filled(*pair) for pair in zip(lines, indents, strict=True) if pair[0])
+        return "\n".join([*filled, f"      Evidence: {self.link}"])
 
     def html(self) -> str:
         def part(kind: str, text: str) -> str:
@@ -198,7 +195,7 @@ Block = str | Table | Card
 def as_text(blocks: Iterable[Block]) -> str:
     def filled(line: str) -> str:
         # An indented line is a command, and must survive being copied.
-        return line if line.startswith(" ") else _WRAPPER.fill(line)
+        return line if line.startswith(" ") else _filled(line)
 
     text = "\n\n".join(
         "\n".join(map(filled, block.split("\n"))) if isinstance(block, str) else block.text()

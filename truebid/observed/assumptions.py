@@ -21,7 +21,10 @@ def chosen_hours(settings: Settings) -> str:
     """Empty where all are used."""
     if len(settings.hours) == 24:
         return ""
+    first, last = min(settings.hours), max(settings.hours)
     hours = some((f"{hour}:00" for hour in settings.hours), 24)
+    if last - first + 1 == len(settings.hours) > 3:
+        hours = f"{first}:00 to {last}:00"
     return (
         f"Only the hours that start at {hours} ({settings.timezone}) count, except where a figure"
         " is said to be over all clock hours."

@@ -58,7 +58,7 @@ class Examination:
     @cached_property
     def sample(self) -> FittedMarket:
         """The run's own values in the sample, with the settings to fit it again."""
-        settings = self._sampled(self.fitted.settings)
+        settings = self.sampled(self.fitted.settings)
         rows = np.isin(self.fitted.slots.clock_hours, settings.hours)
         return replace(self.fitted[rows], settings=settings)
 
@@ -71,7 +71,7 @@ class Examination:
         """Those of an estimator that can tell strategy from noise, on its own sample."""
         if estimator_of(self.fitted.settings).tells_noise:
             return self.sample.settings
-        return self._sampled(with_estimator(self.fitted.settings, "pooled"))
+        return self.sampled(with_estimator(self.fitted.settings, "pooled"))
 
     def next_day_parts(self, fitted: FittedMarket) -> dict[str, Ratio]:
         """The next-day figures under the penalty that is checked, slot by slot."""
@@ -80,11 +80,11 @@ class Examination:
             raise Obstacle(f"the {penalty.name} rule does not serve next-day play")
         return headline_parts(fitted, *play(fitted, penalty))
 
-    def _sampled(self, settings: Settings) -> Settings:
+    def sampled(self, settings: Settings) -> Settings:
         usual = estimator_of(settings).sample_slots
         # A slot's work grows with its players.
         wanted = self.sample_slots or (
-            usual if self.in_full else 2 * usual // len(self.run.players)
+            usual if self.in_full else 3 * usual // (2 * len(self.run.players))
         )
         return settings.replace(
             hours=_sample_hours(self.fitted.slots, settings, wanted),

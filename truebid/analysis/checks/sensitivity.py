@@ -141,6 +141,9 @@ def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:
             return Case(name, 0, 0, None)
         slots = with_windows(hours, settings)
         sample = slots.at_clock_hours(own.settings.hours)
+        if not exam.in_full:
+            # A slower estimator takes a smaller sample.
+            sample = sample.at_clock_hours(exam.sampled(settings).hours)
         if not np.isin(sample.seconds, own.slots.seconds).any():
             return Case(name, len(slots), 0, None)
         fitted = refit(sample, settings)

@@ -123,6 +123,7 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
         estimates = Estimates.loads(own) if made else estimate(panel, test, exam.workers)[0]
         fit = Structural(estimates, exam.run.players)
         return replace(result, structural=fit.to_dict())
+    del halves
     tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
     found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.1, 1))
     return replace(result, power=sum(found) / _PLANTINGS, plantings=_PLANTINGS)

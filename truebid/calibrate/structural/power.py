@@ -9,7 +9,7 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.search import search_steps
 from truebid.models import Player, form_beliefs
 from truebid.models.arrays import Floats, Ints
-from truebid.models.kernels.outlooks import best_responses
+from truebid.models.kernels.outlooks import best_reports
 from truebid.models.market import consumer_shares
 from truebid.models.replay import play_forward
 from truebid.observed import Hours
@@ -38,7 +38,7 @@ def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     def respond(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
         beliefs = form_beliefs(settings.beliefs, past_reports, past_totals, slots.totals[rows])
         player = Player(slots.reports[rows], valuation_floor(settings), shares)
-        return best_responses(market, beliefs, player)[0]
+        return best_reports(market, beliefs, player)
 
     _, first, series = np.unique(slots.clock_hours, return_index=True, return_inverse=True)
     start = slots.past_reports[first], slots.past_totals[first]

@@ -1,5 +1,8 @@
 """The outlook at every candidate, for many players and slots at once."""
 
+import math
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,11 +28,7 @@ def prices_of(market: Market) -> sweep.Prices:
 def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outlook:
     """Each player's candidates up to their cap. Shorter lists are filled up with the cap."""
     limits = floats(caps)
-
-    def rows(values: Floats, tail: int = 1) -> Floats:
-        own = values.shape[values.ndim - tail :]
-        return packed(np.broadcast_to(values, (*limits.shape, *own)).reshape(limits.size, *own))
-
+    rows = partial(_rows, limits.shape)
     others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
     stacks = rows(market.day_ahead.capacities), rows(market.real_time.capacities)
     prices = prices_of(market)
@@ -47,6 +46,55 @@ def best_responses(market: Market, beliefs: Beliefs, player: Player) -> tuple[Fl
     utilities = market.utility(outlook, player)
     best = best_index(market, utilities)
     return pick(outlook.reports, best), pick(utilities, best)
+
+
+def best_reports(market: Market, beliefs: Beliefs, player: Player) -> Floats:
+    """Those best responses alone, which need no outlook."""
+    demands = floats(player.demand)
+    rows = partial(_rows, demands.shape)
+    others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
+    stacks = rows(market.day_ahead.capacities), rows(market.real_time.capacities)
+    own = rows(demands, 0), rows(floats(player.valuation), 0), rows(floats(player.shares))
+    prices = prices_of(market)
+    scratch = sweep.workspace(others.shape[1], scenarios.shape[1], prices)
+    return _best_reports(others, scenarios, *stacks, *own, prices, *scratch).reshape(demands.shape)
+
+
+def _rows(shape: tuple[int, ...], values: Floats, tail: int = 1) -> Floats:
+    """With one row for each place in `shape`."""
+    own = values.shape[values.ndim - tail :]
+    return packed(np.broadcast_to(values, (*shape, *own)).reshape(math.prod(shape), *own))
+
+
+@kernel
+def _best_reports(
+    others: Floats,
+    scenarios: Floats,
+    day_ahead: Floats,
+    real_time: Floats,
+    demands: Floats,
+    valuations: Floats,
+    shares: Floats,
+    prices: sweep.Prices,
+    work: Floats,
+    tags: Ints,
+) -> Floats:
+    reports = np.empty(len(demands))
+    for row in range(len(demands)):
+        reports[row] = sweep.respond(
+            others[row],
+            scenarios[row],
+            day_ahead[row],
+            real_time[row],
+            demands[row],
+            valuations[row],
+            shares[row],
+            0.0,
+            prices,
+            work,
+            tags,
+        )
+    return reports
 
 
 @kernel

@@ -16,7 +16,6 @@ from truebid.output.answers.wording import CANNOT_TELL, size, span
 from truebid.penalties import LONG_RUN
 
 _NOT_ADVISED = "No penalty is advised"
-_PRICES = "Real-time prices that rise with the gap would tell"
 
 
 def designed_card(run: Calibration, design: Findings, page: str) -> Card:
@@ -43,7 +42,7 @@ def designed_card(run: Calibration, design: Findings, page: str) -> Card:
         card = _on_the_next_day(card, removed, means, best.held_out.honest_cost, name)
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
-        rival = f"The paper's scoring rules (M^S) remove {share} at best."
+        rival = f"The chosen scoring rule (M^S) removes {share}."
         card = replace(card, detail=sentences(card.detail, rival))
     if design.verdict is Verdict.FAILS:
         why = f"In {held_out} the best one {failed(design, design.play)}."
@@ -88,16 +87,19 @@ def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card
     figures = settled.figures
     removed = figures["imbalance_removed"]
     low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
-    interval = f"{percent(low, 0)} to {percent(high, 0)} over the price slope's 95% interval"
+    ends = f"{percent(low, 0) if low >= 0 else 'from a wider gap'} to {percent(high, 0)}"
+    interval = f"{ends}, over the price slope's 95% interval"
     if math.isnan(low):
         interval = "no interval, as the price slope has none above 0"
+    if high < 0:
+        interval = "a wider gap, over all of the price slope's 95% interval"
     verdict, lacking = _amount(removed), []
     if settled.slope_source == "assumed":
-        verdict += ", on assumed prices"
-        lacking.append(f"{_PRICES} how buyers would respond.")
-    elif figures["slope_low"] <= 0:
+        verdict, when = CANNOT_TELL, f"{when}, if the assumed prices are right"
+        lacking.append("Real-time prices would tell how far buyers respond.")
+    elif figures["slope_low"] <= 0 or low < 0 < high:
         verdict = CANNOT_TELL
-        lacking.append(f"{_PRICES}; these may not.")
+        lacking.append("A longer period of prices would tell how far buyers respond.")
     if not settled.equilibrium:
         verdict = "No equilibrium was found"
     if settled.day_ahead_source == "unknown":
@@ -109,7 +111,7 @@ def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card
     )
     card = replace(card, verdict=verdict, detail=detail, lacking=sentences(*lacking))
     if math.isnan(removed):
-        longer = f"A longer period would tell: the gap is not clear {when}."
+        longer = "A longer period would tell: in the hours that were played, the gap is not clear."
         return replace(card, verdict=CANNOT_TELL, lacking=sentences(longer, *lacking))
     measures = f"of the mean gap removed, {when}"
     return replace(card, number=percent(removed, 0), measures=measures, interval=interval)
@@ -125,7 +127,7 @@ def _on_the_next_day(
         measures="of the short hours' gap removed on the next day, in the model",
         interval=span(removed.low, removed.high, lambda end: percent(end, 0)),
         detail=sentences(_change(*means, name), _honest_cost(honest_cost)),
-        lacking=f"{_PRICES} what lasts, given some weeks of them.",
+        lacking="Some weeks of real-time prices that rise with the gap would tell what lasts.",
     )
 
 

@@ -28,4 +28,4 @@ def answers(run: Calibration, page: str = "", comparison: Comparison | None = No
 
 def study_summary(run: Calibration, page: str) -> list[Block]:
     basis = trust(run), extent(run.loads, run.settings, run.counts), *run.assumptions
-    return [*answers(run, page), f"What this rests on. {' '.join(basis)}"]
+    return [*answers(run, page), "\n".join(["What this rests on", *basis])]

@@ -17,7 +17,12 @@ from truebid.models import (
 )
 from truebid.models.arrays import TICK, packed
 from truebid.models.kernels import contrasts, score_tables, sweep
-from truebid.models.kernels.outlooks import best_responses, candidate_outlook, prices_of
+from truebid.models.kernels.outlooks import (
+    best_reports,
+    best_responses,
+    candidate_outlook,
+    prices_of,
+)
 from truebid.models.scoring import RULE_NAMES
 
 CASES = [random_case(seed) for seed in range(150)]
@@ -38,9 +43,9 @@ def test_the_compiled_outlook_equals_the_plain_one():
         plain = market.outlook(beliefs, candidates(market, beliefs, player.demand))
         for name, values in vars(candidate_outlook(market, beliefs, player.demand)).items():
             np.testing.assert_allclose(values, getattr(plain, name), atol=1e-8, err_msg=name)
-        assert best_responses(market, beliefs, player)[0] == approx(
-            best_response(market, beliefs, player)
-        )
+        best = best_response(market, beliefs, player)
+        assert best_responses(market, beliefs, player)[0] == approx(best)
+        assert best_reports(market, beliefs, player) == approx(best)
 
 
 @pytest.mark.slow

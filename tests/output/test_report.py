@@ -96,6 +96,35 @@ def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
         assert page.locator('td[data-label$="market, Mᴱ"]').count()
 
 
+@pytest.mark.slow
+def test_four_answers_fill_the_first_screen_and_the_first_printed_page(browser, examined, tmp_path):
+    def boxes():
+        return [card.bounding_box() for card in page.locator(".card").all()]
+
+    with opened(browser, truebid.report(examined, tmp_path / "report.html")) as page:
+        assert [text[:2] for text in page.locator("h2").all_inner_texts()[:4]] == [
+            "1.",
+            "2.",
+            "3.",
+            "4.",
+        ]
+        assert max(box["y"] + box["height"] for box in boxes()) <= 768
+        for number, card in enumerate(page.locator(".card").all(), 1):
+            assert len(card.locator(".verdict").inner_text().split()) <= 8
+            assert card.locator("b").evaluate("b => parseFloat(getComputedStyle(b).fontSize)") >= 32
+            card.locator("a").click()
+            assert page.inner_text(":target h2").startswith(f"{number}.")
+        page.evaluate("scrollTo(0, 0)")
+        page.emulate_media(media="print")
+        # A4 less its margins, in CSS pixels.
+        assert max(box["y"] + box["height"] for box in boxes()) <= 1000
+        assert max(box["width"] for box in boxes()) <= 340
+        page.emulate_media(media="screen")
+        page.set_viewport_size({"width": 320, "height": 640})
+        assert {box["x"] for box in boxes()} == {16}
+        assert max(box["width"] for box in boxes()) <= 288
+
+
 @pytest.mark.parametrize(("name", "mark"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
 def test_figures_for_a_paper(market, tmp_path, name, mark):
     (file,) = truebid.save_figures(truebid.gap(market.loads), tmp_path, name)
@@ -138,13 +167,9 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
 def test_the_page_is_for_someone_who_has_never_seen_the_model(browser, examined, tmp_path):
     file = truebid.report(examined, tmp_path / "report.html", penalty={"rule": "brier", "mu": 777})
     with opened(browser, file) as page:
-        headings = page.locator("h2").all_inner_texts()
-        assert headings[:2] == ["The answer", "How far to trust it"]
         assert all(word in page.inner_text("#question") for word in ("prosumer", "scoring rule"))
-        answer = page.inner_text("#answer")
-        assert all(
-            part in answer for part in ("next day", "long run", "MWh", "brier rule", "A 777")
-        )
+        assert "with the brier rule" in page.inner_text("#answer")
+        assert all(part in page.inner_text("#choice") for part in ("long run", "A 777"))
         assert not re.search(r"M\^[ES]|\s--\w", page.inner_text("main"))
         assert page.locator("#slots sup").count()
         assert "Day-ahead price" not in page.inner_text("#market")
@@ -159,7 +184,7 @@ def test_a_report_on_some_clock_hours_gives_their_gap_alone(data, tmp_path):
     page = page[page.index("<main>") : page.index('<section id="trust">')]
     chosen = table[table.index.tz_convert("CET").hour.isin([12, 19])]
     gap = (chosen["actual"] - chosen[["LV", "MV", "HV"]].sum(axis=1)).mean()
-    assert f"<dd>There is no clear gap to remove: the mean gap is {gap:.1f} MWh" in page
+    assert f'No clear gap</p><p class="figure"><b>{gap:.0f} MWh' in page
     assert "no penalty is advised" in page
     assert "removed" not in page
     assert "Over all clock hours: The mean gap is" in " ".join(run.assumptions)

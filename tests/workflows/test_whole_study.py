@@ -24,7 +24,7 @@ def test_it_goes_on_after_each_stage_and_shows_one_rising_progress(short, tmp_pa
 
         return progress
 
-    for share, kept in ((0.3, []), (0.83, ["check"])):
+    for share, kept in ((0.3, []), (0.73, ["check"])):
         with pytest.raises(KeyboardInterrupt):
             truebid.calibrate_and_report(short, out, FEW, resume=True, progress=stop_at(share))
         assert list(truebid.open_run(out).findings) == kept
@@ -38,7 +38,7 @@ def test_it_goes_on_after_each_stage_and_shows_one_rising_progress(short, tmp_pa
     assert run.primitives.equals(truebid.fit(short, FEW).primitives)
     assert list(truebid.open_run(out).findings) == ["check", "design"]
     assert (seen == sorted(seen), seen[-1][0]) == (True, seen[-1][1])
-    assert "The best penalty that was found" in (out / "report.html").read_text("utf-8")
+    assert "The chosen penalty on the held-out half" in (out / "report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -58,7 +58,7 @@ def test_the_command_with_its_flags_and_a_run_too_short_to_design(market, tmp_pa
         cwd=tmp_path,
     )
     assert "No penalty was chosen" in flat(done.stderr)
-    assert "Strategy. Are the reports strategic?" in done.stdout
+    assert "2. Is it strategic? These data cannot tell." in flat(done.stdout)
     run = truebid.open_run(tmp_path / "run")
     assert (run.players, run.settings.horizon) == (("Acme, Inc.", "B", "C"), 3)
     assert (run.settings.real_time.costs, run.settings.day_ahead.costs[-1]) == ((50, 150), 40)

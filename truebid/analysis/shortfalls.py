@@ -73,6 +73,9 @@ def shortfall_blocks(run: Calibration) -> list[Block]:
             "Player": name,
             "Hours": f"{one.hours:,}",
             "Mean shortfall\n(MWh)": number(one.mwh),
+            "95% interval": "n/a"
+            if np.isnan(one.low_mwh)
+            else f"{number(one.low_mwh)} to {number(one.high_mwh)}",
             "Of its\ndemand": percent(one.share),
             "Months\nshort": f"{one.short_months} of {one.months}",
         }

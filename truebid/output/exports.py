@@ -113,8 +113,11 @@ def _units(run: Calibration, *columns: Any) -> dict[str, str]:
 
 def _notes(run: Calibration) -> list[str]:
     last_unit = len(run.settings.real_time.costs)
+    sampled = run.findings.get("check", {}).get("ranges", {}).get("sampled_slots")
+    sample = f"The model's ranges, and their means, are of a sample of {sampled} slots."
     return [
         *run.assumptions,
+        *([sample] if sampled else []),
         f"Not identified by the data: capacity_{last_unit}, and any valuation on its floor.",
         f"{coverage(run.settings)} They may lie below the report. Every other range takes the"
         " model as true.",
@@ -200,5 +203,6 @@ def _write_workbook(path: Path, sheets: _Tables) -> None:
                 write = sheet.write_string if pd.api.types.is_string_dtype(column) else sheet.write
                 values = (column - _DAY_ZERO) / pd.Timedelta(days=1) if name == "time" else column
                 for row, value in enumerate(values.tolist(), 1):
-                    write(row, place, value, clock if name == "time" else None)
+                    if not pd.isna(value):
+                        write(row, place, value, clock if name == "time" else None)
     write_bytes(path, buffer.getvalue())

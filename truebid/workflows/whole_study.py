@@ -22,7 +22,7 @@ from truebid.workflows.running import calibrate_into, parts_folder, require_same
 
 REPORT = "report.html"
 # The shares of the time by which the fit, the checks and the design have ended.
-_FITTED, _CHECKED, _DESIGNED = 0.06, 0.82, 0.94
+_FITTED, _CHECKED, _DESIGNED = 0.18, 0.72, 0.96
 
 
 def calibrate_and_report(

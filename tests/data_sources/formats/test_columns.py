@@ -1,7 +1,9 @@
 """Units, wide tables, long tables, formulas, and the advice of refusals."""
 
+import io
 import re
 import shlex
+import zipfile
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +17,7 @@ import truebid
 from tests.support import flat
 from truebid import DataError, SettingsError, TruebidError
 from truebid.cli.options import given
+from truebid.data_sources.reading.formulas import uncalculated
 
 QUARTERS = [f"2024-01-16T00:{minute:02}Z,{minute + 10}" for minute in (0, 15, 30, 45)]
 SUM, MEAN = 130, 32.5
@@ -210,6 +213,20 @@ def test_formulas_with_no_result_are_refused_only_where_they_are_read(tmp_path, 
     with pytest.raises(DataError, match=r"'=B2\*2' is a formula with no result, in cell C2. Open"):
         truebid.load(file)
     assert truebid.load(file, columns={"forecast": "A"}).table["forecast"].iloc[-1] == 10
+
+
+def test_an_empty_text_result_does_not_hide_a_formula_with_none():
+    def formulas(cells):
+        with zipfile.ZipFile(io.BytesIO(), "w") as book:
+            book.writestr("xl/workbook.xml", '<sheet name="S" r:id="r1"/>')
+            book.writestr("xl/_rels/workbook.xml.rels", '<R Id="r1" Target="s.xml"/>')
+            book.writestr("xl/s.xml", cells)
+            return uncalculated(book, "S")
+
+    text = '<c r="A1" t="str"><f>IF(1,"")</f><v/></c>'
+    assert formulas(text) == {}
+    assert formulas(f'{text}<c r="B1"><f>1+1</f><v/></c>') == {(0, 1): "=1+1"}
+    assert formulas(f'{text}<x:c r="B1"><x:f>1+1</x:f></x:c>') == {(0, 1): "=1+1"}
 
 
 def test_a_formulas_real_zero_stays(tmp_path):

@@ -33,13 +33,13 @@ class Check(NamedTuple):
 #: In the order in which they are shown.
 CHECKS = {
     "meters": Check(Meters, check_meters, 0.5),
-    "strategy": Check(Strategy, check_strategy, 15),
-    "placebo": Check(Placebo, check_placebo, 35),
-    "holdout": Check(Holdout, check_holdout, 12),
-    "recovery": Check(Recovery, check_recovery, 1.5),
-    "ranges": Check(IdentifiedSets, check_ranges, 40),
-    "uncertainty": Check(Uncertainty, check_uncertainty, 3),
-    "sensitivity": Check(Sensitivity, check_sensitivity, 8),
+    "strategy": Check(Strategy, check_strategy, 30),
+    "placebo": Check(Placebo, check_placebo, 15),
+    "holdout": Check(Holdout, check_holdout, 7),
+    "recovery": Check(Recovery, check_recovery, 4),
+    "ranges": Check(IdentifiedSets, check_ranges, 9),
+    "uncertainty": Check(Uncertainty, check_uncertainty, 12),
+    "sensitivity": Check(Sensitivity, check_sensitivity, 22),
 }
 
 

@@ -16,10 +16,12 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import finds_planted
 from truebid.calibrate.structural.result import Estimates, Structural
 from truebid.display import number, sentences
-from truebid.parallel import Progress, part_of
+from truebid.parallel import Progress, Workers, part_of
 
 _PLANTINGS = 10
 _ENOUGH_POWER = 0.8
+#: Three years. Of more, the estimates take evenly spread weeks, and the plantings the last hours.
+_MOST_SLOTS = 3 * 366 * 24
 
 
 @dataclass(frozen=True)
@@ -111,19 +113,31 @@ class Strategy(Finding):
 
 
 def check_strategy(exam: Examination, progress: Progress) -> Strategy:
-    panel = Panel.of(exam.run.fitted.slots.history, exam.fitted.settings)
-    weeks = len(set(panel.weeks.tolist()))
-    if (halves := evidence.halves(panel)) is None:
-        return Strategy(weeks)
+    hours, settings = exam.run.fitted.slots.history, exam.fitted.settings
+    panel = Panel.of(hours, settings)
     own = exam.run.fitted.solution.estimates
     made = Estimates.loads(own).test if own else None
-    test = Test(**made) if made else evidence.strategy_test(*halves, exam.workers)
+    weeks = len(set(panel.weeks.tolist()))
+    if (test := _test(panel, made, exam.workers)) is None:
+        return Strategy(weeks)
     result = Strategy.of(test, weeks)
+    # The test has seen every hour. What follows takes far more memory for each.
+    every = 1 if exam.in_full else math.ceil(len(panel) / _MOST_SLOTS)
     if test.evidence:
-        estimates = Estimates.loads(own) if made else estimate(panel, test, exam.workers)[0]
-        fit = Structural(estimates, exam.run.players)
-        return replace(result, structural=fit.to_dict())
-    del halves
+        if made:
+            estimates = Estimates.loads(own)
+        else:
+            panel = panel[panel.weeks % every == 0] if every > 1 else panel
+            estimates, _ = estimate(panel, test, exam.workers)
+        return replace(result, structural=Structural(estimates, exam.run.players).to_dict())
+    if every > 1:
+        panel = Panel.of(hours.at_clock_hours(settings.hours)[-_MOST_SLOTS:], settings)
     tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
-    found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.1, 1))
+    found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.4, 1))
     return replace(result, power=sum(found) / _PLANTINGS, plantings=_PLANTINGS)
+
+
+def _test(panel: Panel, made: dict[str, Any] | None, workers: Workers) -> Test | None:
+    if (halves := evidence.halves(panel)) is None:
+        return None
+    return Test(**made) if made else evidence.strategy_test(*halves, workers)

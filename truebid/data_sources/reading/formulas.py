@@ -55,7 +55,8 @@ def uncalculated(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int], 
 
 def _is_text(sheet: str, place: int) -> bool:
     """Whether the cell around this place gives a text, for which an empty result is a result."""
-    return bool(_TEXT_CELL.match(sheet, max(sheet.rfind("<c", 0, place), 0)))
+    start = max(sheet.rfind("<c", 0, place), 0)
+    return bool(_TEXT_CELL.match(sheet, start)) and "</c>" not in sheet[start:place]
 
 
 def _sheet_path(archive: zipfile.ZipFile, book: str, title: str) -> str:

@@ -1,0 +1,175 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import t
+
+import truebid
+from tests.support import flat, renamed
+from truebid import Settings
+from truebid.analysis.checks.strategy import Strategy
+from truebid.calibrate.structural.result import Estimates
+from truebid.display import as_text
+from truebid.output.answers.gap import gap_card
+from truebid.output.answers.penalty import compared_card
+from truebid.output.answers.players import owners_card, strategy_card
+from truebid.output.answers.study import answers, study_summary
+
+CANNOT_TELL = "These data cannot tell"
+QUICK = Settings(hours=[19], search={"rounds": 1})
+
+
+def market_with(gaps, **columns):
+    times = pd.date_range("2024-01-01 18:00", periods=len(gaps), freq="D", tz="UTC")
+    wobble = np.random.default_rng(1).normal(0, 5, len(gaps))
+    table = {"A": 600 + wobble, "B": 400 - wobble, "actual": 1000 + np.asarray(gaps), **columns}
+    return truebid.fit(
+        pd.DataFrame(table, times), QUICK.replace(horizon=3, timezone="UTC", hours=[18])
+    )
+
+
+def noise(days):
+    return np.tile([30.0, -30.0, 10, -10], days // 4)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "verdict", "number"),
+    [
+        (50 + noise(84), "Yes, there is a gap", "50 MWh"),
+        (noise(84), "No clear gap", "0 MWh"),
+        (noise(84) - 20, "No: reports exceed the load", "-20 MWh"),
+        (50 + noise(16), CANNOT_TELL, "50 MWh"),
+    ],
+)
+def test_the_gaps_verdict_follows_its_interval(gaps, verdict, number):
+    card = gap_card(market_with(gaps), "")
+    assert (card.verdict, card.number) == (verdict, number)
+    assert ("4 weeks or more" in card.lacking) == (verdict == CANNOT_TELL)
+    assert "real-time and day-ahead prices" in card.lacking
+
+
+def test_the_gaps_cost_is_its_mean_product_with_the_spread():
+    gaps = 50 + noise(84)
+    prices = {"da_price (GBP/MWh)": 80.0, "rt_price (GBP/MWh)": 80 - gaps / 10}
+    card = gap_card(market_with(gaps, **prices), "")
+    assert f"cost {np.mean(gaps**2 / 10):.0f} GBP an hour less than day-ahead" in card.detail
+    assert not card.lacking
+
+
+def test_losses_that_close_the_gap_are_in_the_verdict():
+    card = gap_card(market_with(50 + noise(84), losses=45.0, crete=30.0), "")
+    assert card.verdict == "Yes, but losses may explain it"
+    assert "Net of network losses the gap is 5.0 MWh" in card.detail
+
+
+@pytest.mark.parametrize(
+    ("test", "verdict"),
+    [
+        (None, "Not tested yet"),
+        (Strategy(5), CANNOT_TELL),
+        (Strategy(20, False, 0.1, 0.1, 0.3, 2.0, 0.3, 10), CANNOT_TELL),
+        (Strategy(20, False, 0.1, 0.1, 0.3, 2.0, 0.9, 10), "No evidence"),
+        (Strategy(20, True, 0.9, 0.1, 1e-3, 2.0), "Yes, reports are strategic"),
+    ],
+)
+def test_no_evidence_is_an_answer_only_where_the_test_has_power(run, test, verdict):
+    card = strategy_card(run, test, "")
+    assert card.verdict == verdict
+    assert ("A longer period" in card.lacking) == (verdict == CANNOT_TELL)
+    if test and test.weeks == 20:
+        low, high = t.interval(0.95, 9, test.coefficient, 0.2)
+        assert card.interval == f"95% interval {low:.2f} to {high:.2f}"
+
+
+def test_who_falls_short_takes_meters_or_their_totals():
+    gaps = 50 + noise(200)
+    blind = market_with(gaps)
+    card = owners_card(blind, None, "")
+    assert card.verdict == CANNOT_TELL
+    assert "meter totals" in card.lacking
+    table = blind.loads.table
+    metered = market_with(
+        gaps, metered_A=table["A"].to_numpy(), metered_B=table["B"].to_numpy() + gaps
+    )
+    card = owners_card(metered, None, "")
+    assert (card.verdict, card.number) == ("B stays short; owners unknown", "50 MWh")
+    assert card.interval.startswith("95% interval")
+    yearly = blind.settings.replace(meter_totals={"2024": metered.loads.meters.sum().to_dict()})
+    card = owners_card(truebid.fit(blind.loads, yearly), None, "")
+    assert (card.number, card.interval) == ("50 MWh", "too few periods for an interval")
+
+
+@pytest.mark.parametrize(
+    ("second", "owners", "verdict"),
+    [
+        (10, [0, 1, 0], "B withholds most, and owns generation"),
+        (10, [1, 0, 0], "B withholds most; A owns generation"),
+        (45, [1, 1, 0], "Several withhold; A and B own generation"),
+        (10, [0, 0, 0], "B withholds most; no owner is clear"),
+    ],
+)
+def test_an_owner_is_named_with_its_largest_share(run, second, owners, verdict):
+    shares = np.zeros((3, 4, 3))
+    shares[:, 1], shares[:, 3] = [0.3, 0.2, 0.45], 0.7
+    withheld = np.array([[second, 5, 60], [50, 40, 62], [1, 0, 3]], float)
+    found = Estimates(
+        "complete", np.ones((3, 3)), shares, withheld, np.ones((3, 3)), np.array(owners, bool)
+    )
+    solution = replace(run.fitted.solution, estimates=found.dumps())
+    card = owners_card(replace(run, fitted=replace(run.fitted, solution=solution)), None, "")
+    assert (card.verdict, card.number, card.interval) == (
+        verdict,
+        "50 MWh",
+        "90% interval 40 to 62",
+    )
+    assert card.detail.count("owns 30% (20% to 45%) of real-time unit 2") == sum(owners)
+
+
+def test_a_forecast_names_nobody(market):
+    table = market.loads.table
+    loads = pd.DataFrame(
+        {"forecast": table[["A", "B", "C"]].sum(axis=1), "actual": table["actual"]}
+    )
+    card = owners_card(truebid.fit(loads, QUICK), None, "")
+    assert card.verdict == CANNOT_TELL
+    assert "own day-ahead purchases" in card.lacking
+
+
+def test_the_penaltys_card_has_the_closed_form_and_says_what_is_assumed(run):
+    # Three players who each save 2 for a MWh, at a slope of 0.05, shift by 6 / (4 × 0.05) in all.
+    played = truebid.compare(run, "running", 2, long_run=True, slope=0.05)
+    gap = played.long_run.figures["mean_gap_mwh"]
+    card = compared_card(run, played, "")
+    assert float(card.number[:-1]) == pytest.approx(100 * 30 / gap, abs=2)
+    assert card.verdict == "It removes part of the gap"
+    assert "exchange's curves" in card.lacking
+    curves = truebid.compare(run, "running", 2, long_run=True, slope=0.04, day_ahead_slope=0.01)
+    assert not compared_card(run, curves, "").lacking
+    card = compared_card(run, truebid.compare(run, "running", 2, long_run=True), "")
+    assert card.verdict == CANNOT_TELL
+    assert "Real-time prices" in card.lacking
+
+
+def test_with_no_gap_there_is_no_share_to_remove():
+    card = answers(market_with(noise(84)))[3]
+    assert (card.verdict, card.number) == ("Nothing to remove", "0 MWh")
+
+
+@pytest.mark.slow
+def test_a_choice_for_the_next_day_has_an_interval_around_its_share(run):
+    design = truebid.design(run, rules="brier", play="next-day")
+    figures = design.to_dict()
+    removed = figures["next_day_removed"]
+    assert removed["value"] == pytest.approx(figures["best"]["held_out"]["imbalance_removed"])
+    card = answers(design.attach(run))[3]
+    assert card.interval == f"95% interval {removed['low']:.0%} to {removed['high']:.0%}"
+
+
+@pytest.mark.slow
+def test_the_terminal_opens_with_the_four_questions_and_no_name_controls_it(examined, market):
+    blocks = as_text(study_summary(examined, "my run/report.html")).split("\n\n")
+    assert [block[:2] for block in blocks] == ["1.", "2.", "3.", "4.", "Wh"]
+    assert all("Evidence: my run/report.html#" in block for block in blocks[:4])
+    odd = truebid.fit(renamed(market, [f"\x1b[2J{name}" for name in "ABC"]), QUICK)
+    assert "that of ?[2J" in flat(as_text([owners_card(odd, None, "")]))

@@ -88,7 +88,7 @@ def test_who_falls_short_takes_meters_or_their_totals():
     card = owners_card(blind, None, "")
     assert card.verdict == CANNOT_TELL
     assert "meter totals" in card.lacking
-    table = blind.loads.table
+    table = blind.loads.complete
     metered = market_with(
         gaps, metered_A=table["A"].to_numpy(), metered_B=table["B"].to_numpy() + gaps
     )

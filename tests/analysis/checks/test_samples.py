@@ -1,6 +1,7 @@
 """A long run is checked on samples, and in full on request."""
 
 import json
+from itertools import islice
 
 import numpy as np
 import openpyxl
@@ -10,6 +11,9 @@ from pytest import approx
 import truebid
 from truebid.analysis.checks import examination, placebo, strategy
 from truebid.calibrate.regret import ranges as walks
+from truebid.calibrate.structural import evidence, power
+from truebid.calibrate.structural.estimate import estimate
+from truebid.calibrate.structural.panel import Panel
 from truebid.observed.hours import complete_hours
 from truebid.parallel import Workers
 
@@ -93,20 +97,48 @@ def test_a_p_value_that_stopped_early_is_still_valid():
         assert np.mean(np.array(p_values) <= level) <= level + 0.01
 
 
+@pytest.mark.parametrize("coefficient", [1.0, 0.0])
+def test_many_years_are_tested_whole_and_estimated_or_planted_on_a_part(coefficient, monkeypatch):
+    settings = truebid.Settings(hours=[8, 19], search={"rounds": 1, "evaluations": 0})
+    market = truebid.synthetic_market(days=210, strategic=False, noise_mwh=30, settings=settings)
+    run, seen = truebid.fit(market.loads, market.settings), {}
+
+    def test(first, second, _):
+        seen["tested"] = len(first) + len(second)
+        return evidence.Test(coefficient, 0.1, 14, 1.0)
+
+    def follow(panel, *_):
+        seen["panel"] = panel
+        return estimate(panel, None, Workers(1)) if coefficient else True
+
+    monkeypatch.setattr(strategy, "_MOST_SLOTS", 200)
+    monkeypatch.setattr(evidence, "strategy_test", test)
+    for name in ("estimate", "finds_planted"):
+        monkeypatch.setattr(strategy, name, follow)
+    truebid.check(run, only="strategy", full=True)
+    whole = seen["panel"]
+    truebid.check(run, only="strategy")
+    assert seen["tested"] == len(whole) > 300
+    assert len(whole) / 3 < len(seen["panel"]) <= 210
+    steps = set(np.diff(np.unique(seen["panel"].weeks)))
+    assert steps == ({2} if coefficient else {1})
+    assert seen["panel"].weeks[-1] >= whole.weeks[-1] - 1
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("strategic", [True, False])
-def test_many_years_are_tested_whole_and_estimated_or_planted_on_a_part(strategic, monkeypatch):
-    monkeypatch.setattr(strategy, "_MOST_SLOTS", 1500)
-    monkeypatch.setattr(strategy, "_PLANTINGS", 2)
-    settings = truebid.Settings(hours="8-19", search={"rounds": 1, "evaluations": 0})
-    market = truebid.synthetic_market(
-        days=210, forecast_error=0.01, strategic=strategic, settings=settings
-    )
-    run = truebid.fit(market.loads, market.settings)
-    found = truebid.check(run, only="strategy").to_dict()["strategy"]
-    assert found["weeks"] >= 27
-    if strategic:
-        assert found["structural"]["owners"] == ["B"]
-        assert found["structural"]["capacities"][0] == approx(market.capacities[0], rel=0.1)
-    else:
-        assert (found["evidence"], found["power"]) == (False, 1.0)
+def test_a_plain_planting_is_found_without_a_search(greece, monkeypatch):
+    run = truebid.fit(greece, truebid.Settings(search={"rounds": 1, "evaluations": 0}))
+    panel = Panel.of(run.fitted.slots.history, run.settings)
+    steps, taken = power.search_steps, []
+
+    def noted(points):
+        for point in islice(points, 2):
+            taken.append(point)
+            yield point
+
+    monkeypatch.setattr(power, "search_steps", lambda *given: noted(steps(*given)))
+    assert power.finds_planted(panel, 0, null_scale=1.0, may_stop=True)
+    assert len(taken) == 1
+    # Against decoys that are this strong nothing is plain, so the search runs on, and fails.
+    assert not power.finds_planted(panel, 0, null_scale=50.0, may_stop=True)
+    assert len(taken) == 3

@@ -72,7 +72,7 @@ def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
         return replace(card, detail=detail, lacking=_BIDS)
     if run.structural and run.structural.identified:
         return _identified(card, run.structural)
-    no_owner = "No owner can be named without evidence of strategy."
+    no_owner = "No owner can be named unless the test finds strategy."
     longer = _LONGER if test and not test.has_power else ""
     if shortfalls := standing_shortfalls(run):
         card = _metered(card, shortfalls, run.players)

@@ -1,9 +1,10 @@
-"""Time and memory, with the reference in the same run. About seven minutes on two cores.
+"""Time and memory, with the reference in the same run.
 
-    .venv/bin/python benchmarks/speed.py DATA [--plain-hours 19]
+    .venv/bin/python benchmarks/speed.py DATA [PART ...] [--plain-hours 19]
 
-DATA is the folder of published files that the tests use. The reference fits one clock
-hour, and its time is scaled up to the year; all of them, 0-23, take twenty minutes more.
+DATA is the folder of published files that the tests use. The parts are `studies`, about a quarter
+of an hour on two cores, and `scaling`, about five minutes; both run by default. The reference fits
+one clock hour, and its time is scaled up to the year; all of them, 0-23, take twenty minutes more.
 """
 
 import argparse
@@ -29,14 +30,6 @@ from truebid.models.arrays import rmse
 from truebid.parallel import Workers
 
 PLAIN = {"backend": "reference", "effort": "plain"}
-FIRST_FIT = """
-import time, truebid
-loads, fit = truebid.synthetic_market(days=16, strategic=False).loads, truebid.fit
-start = time.perf_counter()
-fit(loads, truebid.Settings(hours=[19]))
-print(time.perf_counter() - start)
-"""
-
 # A child's peak memory starts from its parent's, so a small go-between launches each command.
 GO_BETWEEN = """
 import resource, subprocess, sys, time
@@ -47,10 +40,10 @@ print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" els
 """
 
 
-def command(*arguments):
+def command(*arguments, **environment):
     """Seconds and peak memory in MB of one truebid command, from start to exit."""
     line = [sys.executable, "-c", GO_BETWEEN, sys.executable, "-m", "truebid", *map(str, arguments)]
-    return tuple(map(float, subprocess.check_output(line).split()))
+    return tuple(map(float, subprocess.check_output(line, env=os.environ | environment).split()))
 
 
 def timed(function, *arguments, **options):
@@ -73,59 +66,54 @@ def reference_fit(loads, hours, run):
     return seconds * len(run.fitted) / len(plain.fitted)
 
 
-def compiling(scratch):
-    """A tiny first fit with an empty cache, less the same with a full one."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "kernels")}
-    cold, warm = (
-        float(subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment))
-        for _ in range(2)
-    )
-    return cold - warm
+def show(name, seconds, memory=None, remark=""):
+    peak = f"{memory:5.0f} MB" if memory else ""
+    print(f"  {name:34} {seconds:7.1f} s {peak:8} {remark}", flush=True)
 
 
-def greece(data, scratch, hours):
+def studies(data, scratch, hours):
+    for name in ("the demo, with compiling", "the demo again"):
+        cache = {"NUMBA_CACHE_DIR": str(scratch / "kernels")}
+        show(name, *command("demo", "--out", scratch / name, **cache))
+
     files = data / "greece-2024" / "henex", data / "greece-2024" / "load.csv"
     calibrate = "calibrate", *files, "--country", "GR", "--year", 2024
     print("\nGreece 2024")
-    command("demo", "--out", scratch / "compile")
-    loads = truebid.load(*files, country="GR", year=2024)
+    # This compiles whatever the whole study needs.
+    command(*calibrate, "--hours", "0-5", "--report", "--out", scratch / "compile")
+    seconds, loads = timed(truebid.load, *files, country="GR", year=2024)
+    show("loading its 367 files", seconds)
     truebid.fit(loads, truebid.Settings(hours=[3]))
     fit, run = timed(truebid.fit, loads)
     plain = reference_fit(loads, hours, run)
-
-    def show(name, seconds, memory=None):
-        peak = f"{memory:5.0f} MB" if memory else ""
-        print(f"  {name:24} {seconds:7.1f} s {plain / seconds:6.0f} times {peak}", flush=True)
-
     show("the reference's fit", plain)
-    show("the fit", fit)
-    show("compiling the fit", compiling(scratch))
-    show("the whole study", *command(*calibrate, "--report", "--out", scratch / "study"))
+    show("the fit", fit, remark=f"{plain / fit:.0f} times as fast")
+    study, peak = command(*calibrate, "--report", "--out", scratch / "study")
+    show("the whole study", study, peak, f"{plain / study:.1f} times as fast")
+
+    print("\nOther whole studies")
+    zone = "--timezone", "America/New_York"
+    year = "calibrate", data / "new-england" / "2018.csv", *zone
+    seconds, memory = command(*year, "--report", "--out", scratch / "new-england")
+    show("New England 2018", seconds, memory, f"{seconds / study:.2f} times as long as Greece")
+    decade = truebid.synthetic_market(days=3650, forecast_error=0.03, prices=True)
+    decade.loads.table.to_parquet(scratch / "decade.parquet")
+    years = "calibrate", scratch / "decade.parquet"
+    seconds, memory = command(*years, "--report", "--out", scratch / "decade")
+    show("ten simulated years", seconds, memory, f"{memory / peak:.2f} times Greece's memory")
+
+    print("\nGreece, by command")
     for name, flags in {
         "calibrate": (),
         "one core": ("--jobs", 1),
         "effort high": ("--effort", "high"),
-        "paper preset": ("--preset", "paper"),
-        "preset 0.1": ("--preset", "0.1"),
     }.items():
         measured = command(*calibrate, *flags, "--out", scratch / name)
         record = json.loads((scratch / name / "run.json").read_text("utf-8"))
-        show(f"{name}, RMSE {record['fit']['rmse_mwh']:.1f}", *measured)
-    for name in ("check", "design", "compare", "report"):
-        show(name, *command(name, scratch / "calibrate"))
-    print(f"  The report has {(scratch / 'study' / 'report.html').stat().st_size / 1e6:.1f} MB.")
-    return run
-
-
-def new_england(data, scratch):
-    print("\nNew England 2023, from the operator's workbook")
-    workbook, run = next((data / "new-england").glob("*.xlsx")), scratch / "new-england"
-    for name, arguments in {
-        "calibrate": ("calibrate", workbook, "--out", run),
-        "compare --long-run": ("compare", run, "--long-run"),
-        "design": ("design", run),
-    }.items():
-        print("  {:24} {:7.1f} s {:5.0f} MB".format(name, *command(*arguments)), flush=True)
+        show(name, *measured, f"RMSE {record['fit']['rmse_mwh']:.1f}")
+    for name, *flags in (("check", "--full"), ("check",), ("design",), ("report",)):
+        show(" ".join([name, *flags]), *command(name, scratch / "calibrate", *flags))
+    inner_qp(run)
 
 
 def inner_qp(run):
@@ -160,15 +148,7 @@ def synthetic(days, players=3, units=4, **settings):
     )
 
 
-def growth(scratch):
-    print("\nA synthetic market, from a file to the run folder")
-    for years in (1, 10):
-        synthetic(365 * years).loads.table.to_parquet(scratch / "hours.parquet")
-        seconds, memory = command(
-            "calibrate", scratch / "hours.parquet", "--out", scratch / f"{years}y"
-        )
-        print(f"  {years:2} years {seconds:6.1f} s {memory:4.0f} MB")
-
+def growth():
     print("\nOne slot's fit on one core, with every round run")
     for case in ({}, {"players": 30}, {"units": 10}, {"horizon": 60}):
         market = synthetic(160, hours=[19], search={"good_enough_mwh": 0}, **case)
@@ -193,7 +173,7 @@ def ranges_memory():
         market = synthetic(365 * years, players=8, hours=[19])
         run = truebid.fit(market.loads, market.settings.replace(search={"rounds": 1}))
         tracemalloc.start()
-        check_ranges(Examination(run, Workers(1)), lambda *_: None)
+        check_ranges(Examination(run, Workers(1), asked_in_full=True), lambda *_: None)
         print(f"  {years:2} years {tracemalloc.get_traced_memory()[1] / 2**20:5.0f} MB")
         tracemalloc.stop()
 
@@ -216,19 +196,24 @@ def loading(scratch):
         print(f"  {years:2} years {seconds:5.2f} s")
 
 
+def scaling(_data, scratch, _hours):
+    growth()
+    long_run_growth()
+    ranges_memory()
+    loading(scratch)
+
+
 def main():
+    parts = {"studies": studies, "scaling": scaling}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*")
     parser.add_argument("--plain-hours", default="19")
     arguments = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
-        inner_qp(greece(arguments.data, Path(folder), arguments.plain_hours))
-        new_england(arguments.data, Path(folder))
-        growth(Path(folder))
-        long_run_growth()
-        ranges_memory()
-        loading(Path(folder))
+        for part in arguments.parts or parts:
+            parts[part](arguments.data, Path(folder), arguments.plain_hours)
 
 
 if __name__ == "__main__":

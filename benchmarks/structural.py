@@ -58,8 +58,12 @@ def panel_of(loads, **settings):
     return Panel.of(hours, resolve_for_fit(given, loads, hours))
 
 
+def test_of(loads):
+    return strategy_test(*halves(panel_of(loads)), Workers(1))
+
+
 def finds_strategy(loads):
-    return strategy_test(*halves(panel_of(loads)), Workers(1)).evidence
+    return test_of(loads).evidence
 
 
 def count(function, total):
@@ -122,10 +126,9 @@ def honest_market(number):
 
 
 def tests(_):
-    print(
-        "\nStrategy found in 200 days:",
-        count(lambda n: finds_strategy(market(n, days=200).loads), 20),
-    )
+    found = Workers().map(lambda n: test_of(market(n, days=200).loads), [(n,) for n in range(20)])
+    print(f"\nStrategy found in 200 days: {sum(one.evidence for one in found)} of 20")
+    print("Coefficients:", np.sort([one.coefficient for one in found]).round(2))
     print("Honest markets accused:", count(lambda n: finds_strategy(honest_market(n)), 40))
 
 
@@ -213,8 +216,16 @@ def real(data):
         print(name, {key: value for key, value in figures.items() if key != "verdict"}, flush=True)
 
 
+def forecasts(data):
+    """Grid operators' forecasts, which nobody bids. Romania's led to one of the test's controls."""
+    for name in ("RO-2024", "HU-2023", "SK-2023", "GR-2020", "SK-2025-seps"):
+        test = test_of(truebid.load(data / "entsoe" / name))
+        print(name, test.figures(), f"p = {test.p_value:.2g}", "accused" * test.evidence)
+
+
 PARTS = {
-    one.__name__: one for one in (recovery, tests, speed, foreign, power, harder, plantings, real)
+    one.__name__: one
+    for one in (recovery, tests, speed, foreign, power, harder, plantings, real, forecasts)
 }
 
 if __name__ == "__main__":

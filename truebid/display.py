@@ -167,6 +167,8 @@ class Card:
     link: str
     #: Which data would tell more.
     lacking: str = ""
+    #: False where the number does not answer the question, and so must not stand out.
+    is_sure: bool = True
 
     def text(self) -> str:
         figure = f"{self.number} {self.measures}" + (f" ({self.interval})" if self.interval else "")
@@ -180,9 +182,10 @@ class Card:
             return f'<p class="{kind}">{html_text(text)}</p>' if text else ""
 
         return (
-            f'<article class="card"><h2>{html_text(self.question)}</h2>'
-            f"{part('verdict', self.verdict)}"
-            f'<p class="figure"><b>{html_text(self.number)}</b> {html_text(self.measures)}</p>'
+            f'<article class="card{"" if self.is_sure else " unsure"}">'
+            f"<h2>{html_text(self.question)}</h2>{part('verdict', self.verdict)}"
+            f'<p class="figure"><b>{html_text(self.number)}</b>'
+            f" <span>{html_text(self.measures)}</span></p>"
             f"{part('interval', self.interval)}{part('detail', self.detail)}"
             f'{part("lacking", self.lacking)}<a href="{html.escape(self.link)}">Evidence</a>'
             "</article>"

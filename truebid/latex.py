@@ -94,6 +94,9 @@ def _cell(text: str, *, right: bool) -> str:
         return r"\allowbreak{}".join(map(latex_text, letters)) if long else latex_text(letters)
 
     text = unicodedata.normalize("NFC", text)
+    if right:
+        # An interval stands under its estimate.
+        text = re.sub(r" (?=\(-?\d)", "\n", text)
     lines = (" ".join(map(word, line.split())) for line in text.split("\n"))
     alignment = r"\raggedleft " if right else r"\raggedright "
     return alignment + r"\linebreak{}".join(filter(None, lines))

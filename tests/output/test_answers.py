@@ -131,9 +131,10 @@ def test_a_forecast_names_nobody(market):
     loads = pd.DataFrame(
         {"forecast": table[["A", "B", "C"]].sum(axis=1), "actual": table["actual"]}
     )
-    card = owners_card(truebid.fit(loads, QUICK), None, "")
-    assert card.verdict == CANNOT_TELL
-    assert "own day-ahead purchases" in card.lacking
+    run, test = truebid.fit(loads, QUICK), Strategy(20, True, 0.9, 0.1, 1e-3, 2.0)
+    for card in (owners_card(run, test, ""), strategy_card(run, test, "")):
+        assert (card.verdict, card.is_sure) == (CANNOT_TELL, False)
+        assert "own day-ahead purchases" in card.lacking
 
 
 def test_the_penaltys_card_has_the_closed_form_and_says_what_is_assumed(run):

@@ -72,13 +72,16 @@ def shortfall_blocks(run: Calibration) -> list[Block]:
         {
             "Player": name,
             "Hours": f"{one.hours:,}",
-            "Mean shortfall\n(MWh)": number(one.mwh),
-            "95% interval": "n/a"
-            if np.isnan(one.low_mwh)
-            else f"{number(one.low_mwh)} to {number(one.high_mwh)}",
+            "Mean (MWh)": number(one.mwh)
+            + (
+                ""
+                if np.isnan(one.low_mwh)
+                else f" ({number(one.low_mwh)} to {number(one.high_mwh)})"
+            ),
             "Of its\ndemand": percent(one.share),
             "Months\nshort": f"{one.short_months} of {one.months}",
         }
         for name, one in found.items()
     )
-    return [answer, Table.of("Demand less report, where there are meters or totals", rows)]
+    title = "Demand less report, where there are meters or totals, with any 95% interval"
+    return [answer, Table.of(title, rows)]

@@ -192,7 +192,7 @@ def trust(run: Calibration) -> str:
 
 
 def is_about(findings: Mapping[str, Any], fingerprint: str) -> bool:
-    """The first release's findings name no fit, and are taken on trust."""
+    """Format 1's findings name no fit, and are taken on trust."""
     return bool(findings.get("fingerprint", fingerprint) == fingerprint)
 
 

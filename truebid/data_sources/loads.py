@@ -56,7 +56,7 @@ class Loads(Shown):
     synthetic: bool = False
     timezone: str | None = None
     currency: str | None = None
-    # The first release knew no prices or meters, so its runs may have players with such names.
+    # Format 1 knew no prices or meters, so its runs may have players with such names.
     _stored_players: tuple[str, ...] = ()
     # Those of hours outside the table, as from another year's curves.
     _other_slopes: "pd.Series[float] | None" = None

@@ -115,9 +115,11 @@ def _notes(run: Calibration) -> list[str]:
     last_unit = len(run.settings.real_time.costs)
     sampled = run.findings.get("check", {}).get("ranges", {}).get("sampled_slots")
     sample = f"The model's ranges, and their means, are of a sample of {sampled} slots."
+    by_slot = "Shares that are fitted slot by slot match noise too, and name no owner."
     return [
         *run.assumptions,
         *([sample] if sampled else []),
+        *([by_slot] if run.settings.estimator == "by-slot" else []),
         f"Not identified by the data: capacity_{last_unit}, and any valuation on its floor.",
         f"{coverage(run.settings)} They may lie below the report. Every other range takes the"
         " model as true.",

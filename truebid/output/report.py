@@ -145,7 +145,9 @@ def _title(run: Calibration) -> str:
     if run.loads.year or run.loads.synthetic:
         return run.loads.title
     years = run.fitted.slots.times.tz_convert(run.settings.timezone).year
-    return f"{run.loads.title} {'–'.join(map(str, sorted({years.min(), years.max()})))}"
+    # A file that was cut in another zone has a stray hour or two of a neighbouring year.
+    ends = np.quantile(years, [0.001, 0.999], method="nearest")
+    return f"{run.loads.title} {'–'.join(map(str, np.unique(ends)))}"
 
 
 def _scope(run: Calibration) -> str:

@@ -160,7 +160,7 @@ class Settings(Section):
 
         Args:
             name: `"default"`, `"paper"` for the paper's printed reading, or `"0.1"` for the
-                first release's defaults.
+                defaults of truebid 0.1.
             **changes: As for `replace`.
 
         Returns:

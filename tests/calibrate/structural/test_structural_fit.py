@@ -29,7 +29,8 @@ def test_a_strategic_market_is_found_measured_stored_and_exported(strategic, tmp
 
     found = truebid.check(run, only="strategy").to_dict()["strategy"]
     assert found["evidence"]
-    assert found["coefficient"] == pytest.approx(1, abs=0.4)
+    # The model's is 1, and a rough fit shrinks it: docs/benchmarks.md gives the spread.
+    assert 0.3 < found["coefficient"] < 1.2
 
     truebid.save_run(run, tmp_path / "run")
     stored = json.loads((tmp_path / "run" / "run.json").read_text())["structural"]

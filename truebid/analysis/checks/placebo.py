@@ -74,8 +74,8 @@ class Placebo(Ranking, Finding):
             return f"{beaten}, but the test takes {LEAST_SLOTS} fit slots over {LEAST_WEEKS} weeks"
         if self.stopped_early:
             return (
-                f"they do not beat shuffled copy number {test.count}, where evidence takes beating"
-                f" all {LEAST_PLACEBOS}, and noise can hide strategy"
+                f"they fail to beat copy {test.count} of {LEAST_PLACEBOS}, where evidence takes"
+                " beating all, and noise can hide strategy"
             )
         if self.answer() is Answer.NO_EVIDENCE:
             return f"{beaten}, where evidence takes p ≤ 0.05, and noise can hide strategy"

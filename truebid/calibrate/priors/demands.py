@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from truebid.calibrate.priors.first_release import evidence_from
 from truebid.calibrate.priors.metering import corrected
 from truebid.calibrate.priors.moves import Guess, moves_of
+from truebid.calibrate.priors.version_1 import evidence_from
 from truebid.calibrate.priors.weights import learnt
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads

@@ -151,10 +151,12 @@ class Panel:
             # A day's error may weigh more on some hours than on others.
             self.leans[..., :1] * np.stack([np.sin(angles), np.cos(angles)], -1)[:, None],
         ]
+        clock = slots.clock_hours[:, None] == np.unique(slots.clock_hours)
+        # So does the error that all share: a misjudged sun shows at noon alone.
+        columns.append(self.leans[..., 1].sum(axis=1, keepdims=True) * clock)
         if "retained" in self.windows:
             columns.append(_of_load(self.windows["retained"]).mean(axis=1))
         flat = np.column_stack([one.reshape(len(self), -1) for one in columns])
-        clock = slots.clock_hours[:, None] == np.unique(slots.clock_hours)
         return np.column_stack([flat - flat.mean(axis=0), clock])
 
     def _load_changes(self) -> tuple[Floats, Floats]:

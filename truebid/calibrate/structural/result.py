@@ -159,7 +159,7 @@ class Structural(Shown):
             return (
                 "The reports fit other real-time costs better than the run's, so this rests on"
                 f" estimated ones, in the proportions {units} against the day-ahead price. Where"
-                " costs were wrong in simulations, the intervals were often too narrow."
+                " costs were wrong in simulations, the intervals were too narrow."
             )
         costs = f"real-time costs of {units} against the day-ahead price" if units else "its costs"
         return f"This rests on the model of best responses, and on {costs}."

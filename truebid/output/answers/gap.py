@@ -10,15 +10,15 @@ from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import SAME_MWH, ratio
 from truebid.models.intervals import LEAST_WEEKS
 from truebid.observed.hours import Hours
-from truebid.output.answers.wording import CANNOT_TELL, size, span
+from truebid.output.answers.wording import cannot_tell, size, span
 
 
 def gap_card(run: Calibration, page: str) -> Card:
     hours = run.fitted.slots.history.at_clock_hours(run.settings.hours)
     mean = MeanGap.of(hours)
     cost = _cost(hours, run.settings.currency or run.loads.currency)
-    of_load = percent(ratio(abs(hours.gaps.sum()), hours.totals.sum()))
-    return Card(
+    of_load = percent(ratio(hours.gaps.sum(), hours.totals.sum()))
+    card = Card(
         question="1. Is there a gap, and what does it cost?",
         verdict=_verdict(run, mean),
         number=f"{size(mean.mwh)} MWh",
@@ -31,17 +31,14 @@ def gap_card(run: Calibration, page: str) -> Card:
             _losses(run),
             cost,
         ),
-        lacking=sentences(
-            "" if mean.from_weeks else f"A period of {LEAST_WEEKS} weeks or more would tell.",
-            "" if cost else "Its cost is not known: that takes real-time and day-ahead prices.",
-        ),
+        lacking="" if cost else "Its cost is not known: that takes real-time and day-ahead prices.",
         link=f"{page}#data",
     )
+    longer = f"A period of {LEAST_WEEKS} weeks or more would tell."
+    return card if mean.from_weeks else cannot_tell(card, longer)
 
 
 def _verdict(run: Calibration, mean: MeanGap) -> str:
-    if not mean.from_weeks:
-        return CANNOT_TELL
     if mean.is_shortfall:
         return "Yes, but losses may explain it" if _losses(run) else "Yes, there is a gap"
     return "No: reports exceed the load" if mean.is_clear else "No clear gap"

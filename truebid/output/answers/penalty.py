@@ -12,7 +12,7 @@ from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import ratio
-from truebid.output.answers.wording import CANNOT_TELL, size, span
+from truebid.output.answers.wording import cannot_tell, size, span
 from truebid.penalties import LONG_RUN
 
 _NOT_ADVISED = "No penalty is advised"
@@ -46,7 +46,9 @@ def designed_card(run: Calibration, design: Findings, page: str) -> Card:
         card = replace(card, detail=sentences(card.detail, rival))
     if design.verdict is Verdict.FAILS:
         why = f"In {held_out} the best one {failed(design, design.play)}."
-        return replace(card, verdict=_NOT_ADVISED, detail=sentences(why, card.detail))
+        return replace(
+            card, verdict=_NOT_ADVISED, detail=sentences(why, card.detail), is_sure=False
+        )
     return card
 
 
@@ -93,28 +95,28 @@ def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card
         interval = "no interval, as the price slope has none above 0"
     if high < 0:
         interval = "a wider gap, over all of the price slope's 95% interval"
-    verdict, lacking = _amount(removed), []
-    if settled.slope_source == "assumed":
-        verdict, when = CANNOT_TELL, f"{when}, if the assumed prices are right"
-        lacking.append("Real-time prices would tell how far buyers respond.")
-    elif figures["slope_low"] <= 0 or low < 0 < high:
-        verdict = CANNOT_TELL
-        lacking.append("A longer period of prices would tell how far buyers respond.")
-    if not settled.equilibrium:
-        verdict = "No equilibrium was found"
-    if settled.day_ahead_source == "unknown":
-        lacking.append("The exchange's curves would tell how much the day-ahead price adds.")
-    detail = sentences(
-        _change(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], name),
-        _whole_bill(settled),
-        _honest_cost(figures["honest_cost"]),
+    is_assumed = settled.slope_source == "assumed"
+    curves = "The exchange's curves would tell how much the day-ahead price adds."
+    card = replace(
+        card,
+        verdict=_amount(removed) if settled.equilibrium else "No equilibrium was found",
+        detail=sentences(
+            _change(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], name),
+            _whole_bill(settled),
+            _honest_cost(figures["honest_cost"]),
+        ),
+        lacking=curves if settled.day_ahead_source == "unknown" else "",
+        is_sure=settled.equilibrium,
     )
-    card = replace(card, verdict=verdict, detail=detail, lacking=sentences(*lacking))
     if math.isnan(removed):
-        longer = "A longer period would tell: in the hours that were played, the gap is not clear."
-        return replace(card, verdict=CANNOT_TELL, lacking=sentences(longer, *lacking))
-    measures = f"of the mean gap removed, {when}"
-    return replace(card, number=percent(removed, 0), measures=measures, interval=interval)
+        return cannot_tell(card, "A longer period would tell: these hours show no clear gap.")
+    measures = f"of the mean gap removed {when}" + (", on assumed prices" if is_assumed else "")
+    card = replace(card, number=percent(removed, 0), measures=measures, interval=interval)
+    if is_assumed:
+        return cannot_tell(card, "Real-time prices would tell how far buyers respond.")
+    if figures["slope_low"] <= 0 or low < 0 < high:
+        return cannot_tell(card, "A longer period of prices would tell how far buyers respond.")
+    return card
 
 
 def _on_the_next_day(

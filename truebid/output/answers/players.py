@@ -12,7 +12,7 @@ from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.result import Structural
 from truebid.display import Card, counted, number, percent, sentences, some
 from truebid.observed.prices import has_measured_costs
-from truebid.output.answers.wording import CANNOT_TELL, size, span
+from truebid.output.answers.wording import cannot_tell, size, span
 
 _LONGER = "A longer period, with every hour of the day, would tell more."
 _BIDS = "Each buyer's own day-ahead purchases would tell."
@@ -27,6 +27,7 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
         interval="",
         detail="This run has not had the test of strategy, which is one of its checks.",
         link=f"{page}#strategy",
+        is_sure=False,
     )
     if test is None:
         return card
@@ -35,17 +36,22 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
             f"The test takes {2 * evidence.LEAST_WEEKS} weeks and {2 * evidence.LEAST_SLOTS} hours,"
             f" after the first {run.settings.horizon} days, and reports that vary."
         )
-        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=_LONGER)
+        return cannot_tell(replace(card, detail=detail), _LONGER)
     card = replace(
         card,
         number=number(test.coefficient, 2),
         measures="on a scale from 0 for honest to 1 for fully strategic",
         interval=span(*test.interval, lambda end: number(end, 2)),
+        is_sure=True,
     )
+    if run.loads.forecast_only:
+        detail = f"This is of the operator's forecast ({test.p_in_words()}), which no buyer chose."
+        return cannot_tell(replace(card, detail=detail), _BIDS)
     if test.evidence:
         detail = (
             "Strategy fitted to the first half of the period predicts the reports of the second"
-            f" ({test.p_in_words()})."
+            f" ({test.p_in_words()}). That is a pattern, and no proof of intent: in trials, an"
+            " honest market sometimes showed it too."
         )
         return replace(card, verdict="Yes, reports are strategic", detail=detail)
     detail = sentences(
@@ -58,10 +64,8 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
     )
     measured = has_measured_costs(run.fitted.slots.history, run.settings)
     prices = "" if measured else "Real-time prices that rise with the gap would sharpen the test."
-    if run.loads.forecast_only:
-        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=_BIDS)
     if test.plantings and not test.has_power:
-        return replace(card, verdict=CANNOT_TELL, detail=detail, lacking=sentences(_LONGER, prices))
+        return cannot_tell(replace(card, detail=detail), _LONGER, prices)
     return replace(card, verdict="No evidence", detail=detail, lacking=prices)
 
 
@@ -69,13 +73,17 @@ def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
     card = _estimated(run, page)
     if run.loads.forecast_only:
         detail = "These players are assumed shares of the operator's forecast."
-        return replace(card, detail=detail, lacking=_BIDS)
+        return cannot_tell(replace(card, detail=detail), _BIDS)
     if run.structural and run.structural.identified:
         return _identified(card, run.structural)
     no_owner = "No owner can be named unless the test finds strategy."
     longer = _LONGER if test and not test.has_power else ""
     if shortfalls := standing_shortfalls(run):
         card = _metered(card, shortfalls, run.players)
+    else:
+        card = cannot_tell(
+            card, "Each player's meter totals, by month, would tell who falls short."
+        )
     return replace(
         card, detail=sentences(card.detail, no_owner), lacking=sentences(card.lacking, longer)
     )
@@ -89,12 +97,11 @@ def _estimated(run: Calibration, page: str) -> Card:
     mean, low, high = shortfalls[top]
     return Card(
         question="3. Who withholds, and who owns what?",
-        verdict=CANNOT_TELL,
+        verdict="",
         number=f"{size(mean)} MWh",
         measures=f"an hour is the largest estimated shortfall, that of {run.players[top]}",
         interval=f"an hour's {span(low, high, level=90)}",
         detail="Reports and the total load look the same whoever's demand fills the gap.",
-        lacking="Each player's meter totals, by month, would tell who falls short.",
         link=f"{page}#fit",
     )
 
@@ -106,9 +113,9 @@ def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) 
     if standing:
         verdict = f"{_named(standing)} {'stays' if len(standing) == 1 else 'stay'} short"
     unmetered = [name for name in players if name not in found]
-    return replace(
+    card = replace(
         card,
-        verdict=f"{verdict}; owners unknown" if standing or not unmetered else CANNOT_TELL,
+        verdict=f"{verdict}; owners unknown",
         number=f"{size(top.mwh)} MWh",
         measures=f"an hour short for {ranked[0]}, or {percent(top.share)} of its metered demand",
         interval=span(top.low_mwh, top.high_mwh),
@@ -120,6 +127,7 @@ def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) 
         ),
         lacking=f"Meter totals for {some(unmetered)} would tell more." if unmetered else "",
     )
+    return card if standing or not unmetered else cannot_tell(card)
 
 
 def _identified(card: Card, fit: Structural) -> Card:

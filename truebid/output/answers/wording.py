@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from truebid.display import number
+from truebid.display import Card, number, sentences
 
-CANNOT_TELL = "These data cannot tell"
+
+def cannot_tell(card: Card, *lacking: str) -> Card:
+    """With the data that would, before any that the card names already."""
+    needs = sentences(*lacking, card.lacking)
+    return replace(card, verdict="These data cannot tell", lacking=needs, is_sure=False)
 
 
 def size(value: float) -> str:

@@ -192,8 +192,9 @@ def check_chart(checks: CheckFindings) -> Chart:
         series = Series(title, list(values), list(values.values()), GREEN, "bars")
         return Panel(title, "Method", unit, [series])
 
-    panels = []
-    if placebo := checks.get(Placebo):
+    panels, on_placebos = [], ""
+    if (placebo := checks.get(Placebo)) and not placebo.stopped_early:
+        on_placebos = " Evidence takes the real reports' line below every placebo, in both panels."
         test = placebo.pooled
         outright = "RMSE of the pooled fit (MWh)", test.real_rmse_mwh, test.all_rmse_mwh
         relative = "Fit's RMSE / naive RMSE", test.real_against_naive, test.all_against_naive
@@ -210,8 +211,7 @@ def check_chart(checks: CheckFindings) -> Chart:
         errors = {"Fit": recovery.demand_rmse_mwh, "By size": recovery.by_size_rmse_mwh}
         panels.append(bars("Recovering a known truth", "RMSE of the demands (MWh)", errors))
     caption = (
-        "Lower is better in every panel. Evidence of strategy needs the real reports' line below"
-        " every placebo, in both of their panels. The model earns trust only where its bar is"
+        f"Lower is better in every panel.{on_placebos} The model earns trust only where its bar is"
         " clearly below the simple methods'."
     )
     return Chart("checks", "The checks", caption, panels)

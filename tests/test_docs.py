@@ -67,3 +67,11 @@ def test_a_notebook_takes_the_published_files(data, tmp_path):
         cell.source = cell.source.replace("DATA = None", f"DATA = {str(data / 'greece-2024')!r}")
     execute(notebook, tmp_path)
     assert truebid.open_run(tmp_path / "runs" / "notebook").players == ("LV", "MV", "HV")
+
+
+def test_the_manual_stays_short_and_its_glossary_names_what_exists():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 14_500
+    source = "".join(file.read_text("utf-8") for file in ROOT.glob("truebid/**/*.py"))
+    names = re.findall(r"`(?:\w+\.)?([a-zA-Z_]+?)_?(?:1|…)?`", PAGES["glossary"])
+    assert len(names) > 50
+    assert not [name for name in names if not re.search(rf"\b{name}(\b|_)", source)]

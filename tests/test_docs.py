@@ -72,6 +72,7 @@ def test_a_notebook_takes_the_published_files(data, tmp_path):
 def test_the_manual_stays_short_and_its_glossary_names_what_exists():
     assert sum(len(text.split()) for text in PAGES.values()) <= 14_500
     source = "".join(file.read_text("utf-8") for file in ROOT.glob("truebid/**/*.py"))
-    names = re.findall(r"`(?:\w+\.)?([a-zA-Z_]+?)_?(?:1|…)?`", PAGES["glossary"])
-    assert len(names) > 50
+    quoted = " ".join(re.findall(r"`(.+?)`", PAGES["glossary"]))
+    names = set(re.findall(r"[a-zA-Z_]*[a-zA-Z]", quoted))
+    assert {"demand_mwh", "curvature_ratio", "capacity"} <= names
     assert not [name for name in names if not re.search(rf"\b{name}(\b|_)", source)]

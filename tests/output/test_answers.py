@@ -6,13 +6,13 @@ import pytest
 from scipy.stats import t
 
 import truebid
-from tests.support import flat, renamed
+from tests.support import ROOT, flat, renamed
 from truebid import Settings
 from truebid.analysis.checks.strategy import Strategy
 from truebid.calibrate.structural.result import Estimates
 from truebid.display import as_text
 from truebid.output.answers.gap import gap_card
-from truebid.output.answers.penalty import compared_card
+from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
 from truebid.output.answers.study import answers, study_summary
 
@@ -141,20 +141,33 @@ def test_the_penaltys_card_has_the_closed_form_and_says_what_is_assumed(run):
     # Three players who each save 2 for a MWh, at a slope of 0.05, shift by 6 / (4 × 0.05) in all.
     played = truebid.compare(run, "running", 2, long_run=True, slope=0.05)
     gap = played.long_run.figures["mean_gap_mwh"]
-    card = compared_card(run, played, "")
+    card = penalty_card(run, played, "")
     assert float(card.number[:-1]) == pytest.approx(100 * 30 / gap, abs=2)
     assert card.verdict == "It removes part of the gap"
     assert "exchange's curves" in card.lacking
     curves = truebid.compare(run, "running", 2, long_run=True, slope=0.04, day_ahead_slope=0.01)
-    assert not compared_card(run, curves, "").lacking
-    card = compared_card(run, truebid.compare(run, "running", 2, long_run=True), "")
+    assert not penalty_card(run, curves, "").lacking
+    card = penalty_card(run, truebid.compare(run, "running", 2, long_run=True), "")
     assert card.verdict == CANNOT_TELL
     assert "Real-time prices" in card.lacking
 
 
 def test_with_no_gap_there_is_no_share_to_remove():
     card = answers(market_with(noise(84)))[3]
-    assert (card.verdict, card.number) == ("Nothing to remove", "0 MWh")
+    assert (card.verdict, card.number) == ("No clear gap to remove", "0 MWh")
+
+
+@pytest.mark.parametrize("mean", [0, 50])
+def test_under_four_weeks_no_penalty_is_judged(mean):
+    card = answers(market_with(mean + noise(20)))[3]
+    assert (card.verdict, card.is_sure) == (CANNOT_TELL, False)
+    assert "4 weeks or more" in card.lacking
+
+
+def test_a_design_that_saw_its_held_out_prices_is_not_passed_off_as_sure():
+    card = answers(truebid.open_run(ROOT / "tests" / "output" / "format_1"))[3]
+    assert not card.is_sure
+    assert "design again" in card.lacking
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.next_day import headline_parts, play
+from truebid.analysis.estimates import LEAST_SLOTS
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
@@ -83,9 +84,8 @@ class Examination:
     def sampled(self, settings: Settings) -> Settings:
         usual = estimator_of(settings).sample_slots
         # A slot's work grows with its players.
-        wanted = self.sample_slots or (
-            usual if self.in_full else 3 * usual // (2 * len(self.run.players))
-        )
+        fewer = max(3 * usual // (2 * len(self.run.players)), 2 * LEAST_SLOTS)
+        wanted = self.sample_slots or (usual if self.in_full else fewer)
         return settings.replace(
             hours=_sample_hours(self.fitted.slots, settings, wanted),
             search={"starts": min(settings.search.starts, _MOST_STARTS)},

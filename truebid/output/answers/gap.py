@@ -8,9 +8,8 @@ from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import SAME_MWH, ratio
-from truebid.models.intervals import LEAST_WEEKS
 from truebid.observed.hours import Hours
-from truebid.output.answers.wording import cannot_tell, size, span
+from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 
 
 def gap_card(run: Calibration, page: str) -> Card:
@@ -34,8 +33,7 @@ def gap_card(run: Calibration, page: str) -> Card:
         lacking="" if cost else "Its cost is not known: that takes real-time and day-ahead prices.",
         link=f"{page}#data",
     )
-    longer = f"A period of {LEAST_WEEKS} weeks or more would tell."
-    return card if mean.from_weeks else cannot_tell(card, longer)
+    return card if mean.from_weeks else cannot_tell(card, MORE_WEEKS)
 
 
 def _verdict(run: Calibration, mean: MeanGap) -> str:

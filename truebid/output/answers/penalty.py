@@ -12,14 +12,26 @@ from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import ratio
-from truebid.output.answers.wording import cannot_tell, size, span
+from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 from truebid.penalties import LONG_RUN
 
 _NOT_ADVISED = "No penalty is advised"
 
 
-def designed_card(run: Calibration, design: Findings, page: str) -> Card:
-    card = _without_gap(run, page)
+def penalty_card(run: Calibration, result: Findings | Comparison, page: str) -> Card:
+    gap = MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours))
+    card = _without_gap(gap, page)
+    if isinstance(result, Findings):
+        card = _designed(card, result)
+        if result.gap is None:
+            again = "An earlier truebid let this choice see the held-out prices: design again."
+            card = replace(card, lacking=again, is_sure=False)
+    elif gap.is_shortfall:
+        card = _compared(card, run, result)
+    return card if gap.from_weeks else cannot_tell(card, MORE_WEEKS)
+
+
+def _designed(card: Card, design: Findings) -> Card:
     if design.verdict is Verdict.NO_GAP:
         return card
     budget = f"{100 * design.max_honest_cost:g}%"
@@ -40,6 +52,7 @@ def designed_card(run: Calibration, design: Findings, page: str) -> Card:
         )
         means = design.today.imbalance_mwh, best.held_out.imbalance_mwh
         card = _on_the_next_day(card, removed, means, best.held_out.honest_cost, name)
+        card = replace(card, lacking="") if design.long_run else card
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
         rival = f"The chosen scoring rule (M^S) removes {share}."
@@ -52,11 +65,7 @@ def designed_card(run: Calibration, design: Findings, page: str) -> Card:
     return card
 
 
-def compared_card(run: Calibration, comparison: Comparison, page: str) -> Card:
-    """For one penalty that was given, where none was searched for."""
-    card = _without_gap(run, page)
-    if not _mean_gap(run).is_shortfall:
-        return card
+def _compared(card: Card, run: Calibration, comparison: Comparison) -> Card:
     name = f"the {comparison.penalty['rule']} rule (M^S)"
     if comparison.long_run:
         return _in_the_long_run(card, comparison.long_run, name, "in the long run")
@@ -68,19 +77,14 @@ def compared_card(run: Calibration, comparison: Comparison, page: str) -> Card:
     return _on_the_next_day(card, removed, means, figures["honest_cost"], name)
 
 
-def _mean_gap(run: Calibration) -> MeanGap:
-    return MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours))
-
-
-def _without_gap(run: Calibration, page: str) -> Card:
-    gap = _mean_gap(run)
+def _without_gap(gap: MeanGap, page: str) -> Card:
     return Card(
         question="4. What would a penalty remove, and what would buyers pay?",
-        verdict="Nothing to remove",
+        verdict="No clear gap to remove",
         number=f"{size(gap.mwh)} MWh",
         measures="an hour is the mean gap in today's market (M^E)",
-        interval=span(gap.low, gap.high),
-        detail="That is no clear shortfall, so no penalty is advised. M^S would only add charges.",
+        interval=span(gap.low if gap.from_weeks else math.nan, gap.high),
+        detail="That is no clear shortfall, so no penalty is advised.",
         link=f"{page}#choice",
     )
 
@@ -92,7 +96,8 @@ def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card
     ends = f"{percent(low, 0) if low >= 0 else 'from a wider gap'} to {percent(high, 0)}"
     interval = f"{ends}, over the price slope's 95% interval"
     if math.isnan(low):
-        interval = "no interval, as the price slope has none above 0"
+        why = "was given" if settled.slope_source == "given" else "has none above 0"
+        interval = f"no interval, as the price slope {why}"
     if high < 0:
         interval = "a wider gap, over all of the price slope's 95% interval"
     is_assumed = settled.slope_source == "assumed"

@@ -7,22 +7,19 @@ from truebid.calibrate.calibration import Calibration, trust
 from truebid.calibrate.wording import extent
 from truebid.display import Block, Card
 from truebid.output.answers.gap import gap_card
-from truebid.output.answers.penalty import compared_card, designed_card
+from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
 
 
 def answers(run: Calibration, page: str = "", comparison: Comparison | None = None) -> list[Card]:
     """The last is about the comparison's penalty; with none, the design's or else the run's own."""
-    if comparison is None and (design := design_of(run)):
-        penalty = designed_card(run, design, page)
-    else:
-        penalty = compared_card(run, comparison or both_plays(run, None, None)[0], page)
+    result = comparison or design_of(run) or both_plays(run, None, None)[0]
     test = strategy_of(run)
     return [
         gap_card(run, page),
         strategy_card(run, test, page),
         owners_card(run, test, page),
-        penalty,
+        penalty_card(run, result, page),
     ]
 
 

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from truebid.display import Card, number, sentences
+from truebid.models.intervals import LEAST_WEEKS
+
+MORE_WEEKS = f"A period of {LEAST_WEEKS} weeks or more would tell."
 
 
 def cannot_tell(card: Card, *lacking: str) -> Card:

@@ -13,6 +13,7 @@ from truebid.models.arrays import Flags, Floats, Ints, floats, freeze, pick
 from truebid.models.kernels.outlooks import candidate_outlook
 from truebid.models.responses import at_demand, best_index
 from truebid.models.settlement import Cleared
+from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
 from truebid.penalties import Operator, Penalty
 from truebid.settings import Settings
@@ -39,6 +40,11 @@ class FittedMarket:
     @cached_property
     def beliefs(self) -> Beliefs:
         return self.slots.beliefs(self.settings)
+
+    @property
+    def chosen_hours(self) -> Hours:
+        """All complete hours at the settings' clock hours, fitted or not."""
+        return self.slots.history.at_clock_hours(self.settings.hours)
 
     def choice_sets(self) -> Iterator["ChoiceSet"]:
         """The slots in order, a batch at a time."""

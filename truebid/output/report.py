@@ -151,7 +151,7 @@ def _title(run: Calibration) -> str:
 
 
 def _scope(run: Calibration) -> str:
-    hours = run.fitted.slots.history.at_clock_hours(run.settings.hours)
+    hours = run.fitted.chosen_hours
     local = hours.times.tz_convert(run.settings.timezone)
     clock = len(np.unique(hours.clock_hours))
     return sentences(

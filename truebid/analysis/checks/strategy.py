@@ -113,8 +113,8 @@ class Strategy(Finding):
 
 
 def check_strategy(exam: Examination, progress: Progress) -> Strategy:
-    hours, settings = exam.run.fitted.slots.history, exam.fitted.settings
-    panel = Panel.of(hours, settings)
+    settings = exam.fitted.settings
+    panel = Panel.of(exam.run.fitted.slots.history, settings)
     own = exam.run.fitted.solution.estimates
     made = Estimates.loads(own).test if own else None
     weeks = len(set(panel.weeks.tolist()))
@@ -131,7 +131,7 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
             estimates, _ = estimate(panel, test, exam.workers)
         return replace(result, structural=Structural(estimates, exam.run.players).to_dict())
     if every > 1:
-        panel = Panel.of(hours.at_clock_hours(settings.hours)[-_MOST_SLOTS:], settings)
+        panel = Panel.of(exam.fitted.chosen_hours[-_MOST_SLOTS:], settings)
     tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
     found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.4, 1))
     return replace(result, power=sum(found) / _PLANTINGS, plantings=_PLANTINGS)

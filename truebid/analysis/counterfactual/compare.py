@@ -324,7 +324,7 @@ def compare(
         settling or None,
         run.settings.currency,
         settled,
-        MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours)),
+        MeanGap.of(run.fitted.chosen_hours),
     )
     part_of(progress, 0, 1)(1, 1)
     return comparison

@@ -13,7 +13,7 @@ from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 
 
 def gap_card(run: Calibration, page: str) -> Card:
-    hours = run.fitted.slots.history.at_clock_hours(run.settings.hours)
+    hours = run.fitted.chosen_hours
     mean = MeanGap.of(hours)
     cost = _cost(hours, run.settings.currency or run.loads.currency)
     of_load = percent(ratio(hours.gaps.sum(), hours.totals.sum()))

@@ -19,7 +19,7 @@ _NOT_ADVISED = "No penalty is advised"
 
 
 def penalty_card(run: Calibration, result: Findings | Comparison, page: str) -> Card:
-    gap = MeanGap.of(run.fitted.slots.history.at_clock_hours(run.settings.hours))
+    gap = MeanGap.of(run.fitted.chosen_hours)
     card = _without_gap(gap, page)
     if isinstance(result, Findings):
         card = _designed(card, result)

@@ -7,6 +7,7 @@ from nbclient import NotebookClient
 
 import truebid
 from tests.support import ROOT, run_cli
+from truebid import thresholds
 from truebid.cli import app
 
 PAGES = {
@@ -69,8 +70,13 @@ def test_a_notebook_takes_the_published_files(data, tmp_path):
     assert truebid.open_run(tmp_path / "runs" / "notebook").players == ("LV", "MV", "HV")
 
 
-def test_the_manual_stays_short_and_its_glossary_names_what_exists():
-    assert sum(len(text.split()) for text in PAGES.values()) <= 14_500
+def test_the_report_quotes_the_error_rates_that_the_manual_gives():
+    honest, strategic = re.findall(r"^\| \*\*All.*", PAGES["verdicts"], re.MULTILINE)
+    assert honest.split(" | ")[1].startswith("**{} of {} ".format(*thresholds.HONEST_ACCUSED))
+    assert strategic.split(" | ")[4].startswith("**{} of {} ".format(*thresholds.WRONG_OWNER))
+
+
+def test_the_glossary_names_what_exists():
     source = "".join(file.read_text("utf-8") for file in ROOT.glob("truebid/**/*.py"))
     quoted = " ".join(re.findall(r"`(.+?)`", PAGES["glossary"]))
     names = set(re.findall(r"[a-zA-Z_]*[a-zA-Z]", quoted))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import t
+from scipy.stats import norm
 
 import truebid
 from tests.support import ROOT, flat, renamed
@@ -17,6 +17,8 @@ from truebid.output.answers.players import owners_card, strategy_card
 from truebid.output.answers.study import answers, study_summary
 
 CANNOT_TELL = "These data cannot tell"
+ACCUSED = Strategy(20, True, 0.9, 0.1, 1e-3, method="score")
+ACQUITTED = Strategy(20, False, 0.1, 0.1, 0.3, power=0.9, plantings=10, method="score")
 QUICK = Settings(hours=[19], search={"rounds": 1})
 
 
@@ -38,7 +40,7 @@ def noise(days):
     [
         (50 + noise(84), "Yes, there is a gap", "50 MWh"),
         (noise(84), "No clear gap", "0 MWh"),
-        (noise(84) - 20, "No: reports exceed the load", "-20 MWh"),
+        (noise(84) - 20, "No: buyers buy too much", "20 MWh"),
         (50 + noise(16), CANNOT_TELL, "50 MWh"),
     ],
 )
@@ -68,9 +70,9 @@ def test_losses_that_close_the_gap_are_in_the_verdict():
     [
         (None, "Not tested yet"),
         (Strategy(5), CANNOT_TELL),
-        (Strategy(20, False, 0.1, 0.1, 0.3, 2.0, 0.3, 10), CANNOT_TELL),
-        (Strategy(20, False, 0.1, 0.1, 0.3, 2.0, 0.9, 10), "No evidence"),
-        (Strategy(20, True, 0.9, 0.1, 1e-3, 2.0), "Yes, reports are strategic"),
+        (replace(ACQUITTED, power=0.3), CANNOT_TELL),
+        (ACQUITTED, "No evidence"),
+        (ACCUSED, "Yes, reports are strategic"),
     ],
 )
 def test_no_evidence_is_an_answer_only_where_the_test_has_power(run, test, verdict):
@@ -78,7 +80,7 @@ def test_no_evidence_is_an_answer_only_where_the_test_has_power(run, test, verdi
     assert card.verdict == verdict
     assert ("A longer period" in card.lacking) == (verdict == CANNOT_TELL)
     if test and test.weeks == 20:
-        low, high = t.interval(0.95, 9, test.coefficient, 0.2)
+        low, high = norm.interval(0.95, test.coefficient, 0.1)
         assert card.interval == f"95% interval {low:.2f} to {high:.2f}"
 
 
@@ -117,7 +119,9 @@ def test_an_owner_is_named_with_its_largest_share(run, second, owners, verdict):
         "complete", np.ones((3, 3)), shares, withheld, np.ones((3, 3)), np.array(owners, bool)
     )
     solution = replace(run.fitted.solution, estimates=found.dumps())
-    card = owners_card(replace(run, fitted=replace(run.fitted, solution=solution)), None, "")
+    run = replace(run, fitted=replace(run.fitted, solution=solution))
+    assert owners_card(run, ACQUITTED, "").verdict == CANNOT_TELL
+    card = owners_card(run, ACCUSED, "")
     assert (card.verdict, card.number, card.interval) == (
         verdict,
         "50 MWh",
@@ -131,7 +135,7 @@ def test_a_forecast_names_nobody(market):
     loads = pd.DataFrame(
         {"forecast": table[["A", "B", "C"]].sum(axis=1), "actual": table["actual"]}
     )
-    run, test = truebid.fit(loads, QUICK), Strategy(20, True, 0.9, 0.1, 1e-3, 2.0)
+    run, test = truebid.fit(loads, QUICK), ACCUSED
     for card in (owners_card(run, test, ""), strategy_card(run, test, "")):
         assert (card.verdict, card.is_sure) == (CANNOT_TELL, False)
         assert "own day-ahead purchases" in card.lacking

@@ -14,13 +14,11 @@ from truebid.errors import StorageError
 from truebid.models import intervals
 from truebid.models.arrays import SAME_MWH, Floats, Ints, ratio
 from truebid.observed.hours import Hours
+from truebid.thresholds import LEAST_SLOTS, LEAST_WEEKS
 
 Result = TypeVar("Result")
 #: A figure that may be undefined, which is NaN here and null in JSON.
 Real = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
-
-#: A verdict takes as many slots as the least number of weeks has days.
-LEAST_SLOTS = 7 * intervals.LEAST_WEEKS
 
 _adapter: Any = cache(TypeAdapter)
 
@@ -119,7 +117,7 @@ class MeanGap:
         if self.is_shortfall:
             return (
                 "The period is too short to be sure that there is a gap to remove: that takes"
-                f" {intervals.LEAST_WEEKS} weeks."
+                f" {LEAST_WEEKS} weeks."
             )
         if self.is_clear:
             return (

@@ -13,12 +13,13 @@ from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown, Table, jsonable, more_or_less, number, per, percent
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats, ratio
-from truebid.models.intervals import LEAST_WEEKS, ratio_interval, share_interval
+from truebid.models.intervals import ratio_interval, share_interval
 from truebid.models.price_curve import PriceCurve
-from truebid.observed.assumptions import accounting, chosen_hours
-from truebid.observed.hours import Hours, hours_as_published
+from truebid.observed.assumptions import accounting, chosen_hours, mistyped
+from truebid.observed.hours import Hours, hours_as_published, without_outliers
 from truebid.settings import Settings
 from truebid.settings.parsing import as_share
+from truebid.thresholds import LEAST_WEEKS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,6 +202,7 @@ def gap(
     timezone: str | None = None,
     count: Sequence[str] | str = (),
     hours: Sequence[int] | str | None = None,
+    outliers: str = "drop",
     seed: int = 0,
 ) -> Gap:
     """Measure the load less the day-ahead figure over all complete hours, over-scheduled ones too.
@@ -211,6 +213,7 @@ def gap(
         timezone: The zone of the clock hours; by default the table's own, or CET.
         count: Cleared quantities to take off the load: any of `losses`, `crete` and `pump`.
         hours: The clock hours to use, such as `"8,19-21"`; all by default.
+        outliers: `"drop"` leaves out the hours in which a value looks mistyped; `"keep"` does not.
         seed: Has no effect, since the intervals draw no random numbers.
 
     Returns:
@@ -226,7 +229,9 @@ def gap(
         raise SettingsError(
             f"The threshold must lie between 0% and 100%, got {100 * threshold:g}%."
         )
-    settings = Settings().replace(timezone=timezone or loads.timezone or "CET", count=count)
+    settings = Settings().replace(
+        timezone=timezone or loads.timezone or "CET", count=count, outliers=outliers
+    )
     if hours is not None:
         settings = settings.replace(hours=hours)
     chosen = hours_as_published(loads, settings).at_clock_hours(settings.hours)
@@ -246,7 +251,7 @@ def gap(
         )
     if settings.count:
         notes.append(f"Taken off the total load: {', '.join(settings.count)}.")
-    notes += [chosen_hours(settings), accounting(loads, settings)]
+    notes += [chosen_hours(settings), mistyped(loads, settings), accounting(loads, settings)]
     if not curve:
         notes.append(
             "The real-time curve and the gap's cost need a day-ahead and a real-time price."
@@ -262,14 +267,20 @@ def gap(
         _curve_table(curve) if curve else None,
         _metered_shortfalls(loads, chosen),
         loads.currency,
-        loads.mean_gaps(),
+        without_outliers(loads, settings).mean_gaps(),
     )
 
 
 def gap_of(run: Calibration) -> Gap:
     """The gap in a run's loads, on that run's terms."""
     settings = run.settings
-    result = gap(run.loads, timezone=settings.timezone, count=settings.count, hours=settings.hours)
+    result = gap(
+        run.loads,
+        timezone=settings.timezone,
+        count=settings.count,
+        hours=settings.hours,
+        outliers=settings.outliers,
+    )
     return replace(result, currency=result.currency or settings.currency)
 
 

@@ -1,5 +1,6 @@
 """A run: the fitted market as tables, with what it was made from and what was found."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -110,7 +111,9 @@ class Calibration(Shown):
         slots = self.fitted.slots
         solution = self.fitted.solution
         stack = self.settings.real_time
-        if stack.capacities and len(stack.capacities) == len(stack.costs):
+        if not len(slots):
+            last = np.empty(0)
+        elif stack.capacities and len(stack.capacities) == len(stack.costs):
             last = np.full(len(slots), stack.capacities[-1])
         else:
             last = estimator_of(self.settings).last_capacities(slots)
@@ -135,6 +138,9 @@ class Calibration(Shown):
         answered.
         """
         fitted = self.fitted
+        if not len(fitted):
+            figures = "rmse_mwh", "median_slot_rmse_mwh", "truthful_rmse_mwh", "mean_regret"
+            return {**dict.fromkeys(figures, math.nan), "solvers": {}}
         misses = fitted.responses - fitted.slots.reports
         names, counts = np.unique(fitted.solution.solvers, return_counts=True)
         return {

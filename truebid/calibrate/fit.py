@@ -19,7 +19,7 @@ from truebid.errors import SolverError
 from truebid.models.arrays import digest_of
 from truebid.observed.defaults import assumed_costs, resolve
 from truebid.observed.hours import Hours, complete_hours, player_names
-from truebid.observed.slots import Slots, require_slots, with_windows
+from truebid.observed.slots import Slots, buys_too_much, require_slots, with_windows
 from truebid.parallel import Progress, Workers
 from truebid.parallel.workers import serial_blas
 from truebid.penalties.registry import penalty_of, with_default_mu
@@ -77,14 +77,15 @@ def fit_with(
     settings = resolve_for_fit(given, loads, hours)
     estimator = estimator_for(settings)
     slots = with_windows(with_centres(hours, loads, settings), settings)
-    require_slots(slots, hours, settings)
+    if not buys_too_much(hours, settings):
+        require_slots(slots, hours, settings)
     if saved:
         saved.begin(slots, settings)
     with serial_blas():
         solution = _solve(slots, estimator, workers, saved, progress)
 
     failed = solution.failed
-    if failed.all():
+    if len(slots) and failed.all():
         raise SolverError(f"Every solver failed on every slot ({solution.solvers[0]}). Try others.")
     reasons = zip(slots[failed].times.strftime(TIME_FORMAT), solution.solvers[failed], strict=True)
     return Calibration(
@@ -120,6 +121,8 @@ def _solve(
     progress: Progress | None = None,
 ) -> Solution:
     """The primitives of every slot, in the slots' order."""
+    if not len(slots):
+        return Solution.empty(slots.reports.shape[1], len(estimator.settings.real_time.costs))
     parts = estimator.groups(slots)
     solved = {n: part for n in range(len(parts)) if saved and (part := saved.read(n)) is not None}
     waiting = [n for n in range(len(parts)) if n not in solved]

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from truebid.calibrate.solution import Solution
+from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market
 from truebid.models.arrays import Flags, Floats, Ints, floats, freeze, pick
 from truebid.models.kernels.outlooks import candidate_outlook
@@ -17,6 +18,10 @@ from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
 from truebid.penalties import Operator, Penalty
 from truebid.settings import Settings
+
+NOTHING_TO_FIT = (
+    "Buyers buy more than the load in nearly every hour, so there is no withholding to fit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,10 @@ class FittedMarket:
         """All complete hours at the settings' clock hours, fitted or not."""
         return self.slots.history.at_clock_hours(self.settings.hours)
 
+    def require_slots(self) -> None:
+        if not len(self):
+            raise Obstacle(NOTHING_TO_FIT)
+
     def choice_sets(self) -> Iterator["ChoiceSet"]:
         """The slots in order, a batch at a time."""
         return (ChoiceSet(self[rows]) for rows in self.slots.batches(self.settings))
@@ -72,6 +81,8 @@ class FittedMarket:
 
     @cached_property
     def _responses_and_regrets(self) -> tuple[Floats, Floats]:
+        if not len(self):
+            return self.slots.reports, self.slots.reports
         batches = [(choices.responses(), choices.regrets()) for choices in self.choice_sets()]
         responses, regrets = np.concatenate(batches, axis=1)
         freeze(responses, regrets)

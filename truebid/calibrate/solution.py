@@ -1,6 +1,7 @@
 """What a fit finds for each slot."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,13 @@ class Solution(Rows):
     solvers: NDArray[np.str_]
     #: As JSON, what an estimator found for the period as a whole.
     estimates: str = ""
+
+    @classmethod
+    def empty(cls, players: int, units: int) -> Self:
+        """For a market that has no slot to fit."""
+        shapes = (0, players), (0, players), (0, players, units), (0, units - 1)
+        demands, valuations, shares, capacities = map(np.empty, shapes)
+        return cls(demands, valuations, shares, capacities, np.empty(0, str))
 
     @property
     def failed(self) -> Flags:

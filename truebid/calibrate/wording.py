@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from truebid.calibrate.fitted_market import NOTHING_TO_FIT
 from truebid.calibrate.registry import estimator_of
 from truebid.data_sources.loads import Loads
 from truebid.display import counted, number, some
@@ -40,6 +41,8 @@ def extent(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:
 
 
 def quality(fit: Mapping[str, Any]) -> str:
+    if not fit["solvers"]:
+        return NOTHING_TO_FIT
     text = (
         f"The best responses miss the reports by an RMSE of {number(fit['rmse_mwh'])} MWh "
         f"(median slot {number(fit['median_slot_rmse_mwh'])}; "
@@ -54,7 +57,8 @@ def warnings(hours: Hours, settings: Settings, failed: Mapping[str, str]) -> tup
     present = set(hours.clock_hours.tolist()) & set(settings.hours)
     enough = np.bincount(hours.clock_hours[hours.retained], minlength=24)
     notes = []
-    if skipped := sorted(hour for hour in present if enough[hour] <= settings.horizon):
+    skipped = sorted(hour for hour in present if enough[hour] <= settings.horizon)
+    if 0 < len(skipped) < len(present):
         notes.append(
             f"Skipped the clock hours {some(skipped, 24)}: each has fewer than "
             f"{settings.horizon + 1} slots with reports at or below the load."

@@ -46,6 +46,7 @@ def gap(
     threshold: str = option("Count the hours that are this much short, or more.", default="10%"),
     count: str | None = options.COUNT,
     hours: str | None = options.HOURS,
+    outliers: str | None = options.OUTLIERS,
     seed: int | None = Option(None, min=0, hidden=True),
     out: Path | None = option("The picture (.png, .pdf, .svg) or the table (.csv).", "FILE"),
     as_json: bool = options.JSON,
@@ -58,7 +59,7 @@ def gap(
         console.warn("--seed has no effect here: the gap's intervals draw no random numbers.")
     level = as_share(threshold, "--threshold", bare_up_to=0.99)
     loads = console.account_for(console.loaded(inputs, reading))
-    chosen = given(timezone=reading.get("timezone"), count=count, hours=hours)
+    chosen = given(timezone=reading.get("timezone"), count=count, hours=hours, outliers=outliers)
     result = truebid.gap(loads, threshold=level, **chosen)
     if out:
         console.write_result(out, result.by_hour.reset_index(), result)

@@ -42,6 +42,7 @@ JOBS = option("Cores to use; all by default. The numbers do not depend on it.")
 SCHEDULER = option("Send the work to this Dask scheduler.", "ADDRESS")
 SEED = Option(None, min=0, help="Seed of every random choice; 0 by default.")
 COUNT = option("Take any of losses,crete,pump off the total load.", "NAMES")
+OUTLIERS = option("What to do with an hour in which a value looks mistyped.", "drop|keep")
 HOURS = option("Clock hours to use, such as 8,19-21; all by default.")
 TIMEZONE = option("The market's time zone; CET by default.", "ZONE")
 RULE = option("log, brier, power, exponential, ranked, or the variants linear and running.")
@@ -98,6 +99,7 @@ def settings_flags(
     ),
     day_ahead_slope: float | None = DAY_AHEAD_SLOPE,
     count: str | None = COUNT,
+    outliers: str | None = OUTLIERS,
     split: str | None = option("Players for a lone forecast, such as A=0.6,B=0.25,C=0.15."),
     prices: str | None = option(
         "Use the input's prices, or the stacks' costs.", "observed|assumed"

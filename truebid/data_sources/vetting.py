@@ -9,13 +9,15 @@ from truebid.data_sources.columns import ACTUAL, FORECAST, TOTALS, meter_of, pla
 from truebid.data_sources.formats.players import in_doubt
 from truebid.data_sources.formats.roles import same_header
 from truebid.data_sources.loads import TIME_FORMAT, Loads, span_of, utc_index
+from truebid.data_sources.outliers import find_outliers
 from truebid.data_sources.reading.areas import area_in, same_area
 from truebid.data_sources.reading.options import ReadOptions
 from truebid.data_sources.reading.readings import Candidates, Reading
 from truebid.data_sources.reading.remarks import Kind, worded
-from truebid.display import counted, percent, some
+from truebid.display import Note, counted, percent, some
 from truebid.errors import DataError, SettingsError
 from truebid.settings.parsing import rejoined
+from truebid.thresholds import METERS_AGREE
 
 # Reports and load that differ by more than this factor, for half a day or in most hours, are
 # probably in different units.
@@ -23,7 +25,6 @@ _OUT_OF_SCALE = 3.0
 _ODD_HOURS = 12
 #: Columns that add up to this many times the load are not just its players.
 _TOO_MUCH = 1.5
-_METERS_AGREE = 0.01
 _HOUR = pd.Timedelta(hours=1)
 #: Unnamed columns are players if they fit the load in this share of the hours.
 _MOST_HOURS = 0.8
@@ -108,8 +109,19 @@ def require_one_market(loads: Loads, readings: list[Reading]) -> None:
 
 
 def warnings(loads: Loads) -> list[str]:
-    doubts = []
-    ratios = _ratios(loads)
+    doubts: list[str] = []
+    outliers = find_outliers(loads)
+    if outliers:
+        doubts.append(
+            Note.of(
+                f"This looks mistyped: {some(one.in_words() for one in outliers)}.",
+                "Check the source there. Analyses leave such an hour out, unless you give"
+                " --outliers keep.",
+                # A report says what its run did with them.
+                for_readers="",
+            )
+        )
+    ratios = _ratios(loads).drop([one.time for one in outliers])
     off = ratios[(ratios > _OUT_OF_SCALE) | (ratios < 1 / _OUT_OF_SCALE)]
     if len(off):
         lasting = len(off) >= min(_ODD_HOURS, len(ratios) / 2)
@@ -121,7 +133,7 @@ def warnings(loads: Loads) -> list[str]:
     meters = loads.meters.reindex(ratios.index).dropna()
     if len(meters) and len(meters.columns) == len(loads.players):
         share = (meters.sum(axis=1) / loads.table[ACTUAL]).median()
-        if abs(share - 1) > _METERS_AGREE:
+        if abs(share - 1) > METERS_AGREE:
             doubts.append(f"The metered demands add up to {percent(share)} of the total load.")
     return doubts
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from truebid.models.arrays import Floats, Ints, floats
+from truebid.thresholds import LEAST_WEEKS
 
 #: A figure as the ratio of two sums over the slots, so that it can be resampled.
 Ratio = tuple[Floats, Floats]
@@ -11,8 +12,6 @@ Ratio = tuple[Floats, Floats]
 DAY = 86400
 _WEEK = 7 * DAY
 _FIRST_MONDAY = 4 * DAY
-#: With less data there is no interval.
-LEAST_WEEKS = 4
 # Neighbouring weeks are alike too, so blocks are two weeks or more wherever the period allows.
 _MOST_BLOCKS = 13
 _SINGLE_WEEKS_BELOW = 6
@@ -84,13 +83,19 @@ def difference_interval(seconds: Ints, first: Ratio, second: Ratio) -> tuple[flo
     return jackknife_interval(seconds, differences[0], differences[1:])
 
 
-def daily_interval(days: Ints, values: Floats) -> tuple[float, float]:
-    """The mean's 95% interval if days were independent, which they seldom are."""
-    count = len(np.unique(days))
+def student_interval(blocks: Ints, top: Floats, bottom: Floats) -> tuple[float, float]:
+    """The 95% interval of Σtop / Σbottom, if the runs of equal `blocks` are independent."""
+    count = len(np.unique(blocks))
     if count < 2:
         return np.nan, np.nan
-    reach = stdtrit(count - 1, 0.975) * ratio_error(days, values, np.ones(len(values)))
-    return float(values.mean() - reach), float(values.mean() + reach)
+    estimate = top.sum() / bottom.sum()
+    reach = stdtrit(count - 1, 0.975) * ratio_error(blocks, top, bottom)
+    return float(estimate - reach), float(estimate + reach)
+
+
+def daily_interval(days: Ints, values: Floats) -> tuple[float, float]:
+    """The mean's 95% interval if days were independent, which they seldom are."""
+    return student_interval(days, values, np.ones(len(values)))
 
 
 def slope_interval(seconds: Ints, x: Floats, y: Floats) -> tuple[float, float, float]:

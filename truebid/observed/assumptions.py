@@ -5,14 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from truebid.data_sources.loads import Loads
+from truebid.data_sources.outliers import find_outliers
 from truebid.display import counted, number, per, percent, sentences, some
 from truebid.models.arrays import SAME_MWH, ratio
-from truebid.models.intervals import LEAST_WEEKS
 from truebid.models.price_curve import PriceCurve
-from truebid.observed.hours import Hours, meters_of, player_names
+from truebid.observed.hours import Hours, meters_of, player_names, without_outliers
 from truebid.observed.prices import has_measured_costs, price_scale, spreads_of
 from truebid.observed.totals import covered_by, totals_of
 from truebid.settings import Settings
+from truebid.thresholds import LEAST_WEEKS
 
 SPLIT_CAVEAT = "The split into players is assumed, and a forecast is not a bid."
 
@@ -31,9 +32,22 @@ def chosen_hours(settings: Settings) -> str:
     )
 
 
+def mistyped(loads: Loads, settings: Settings) -> str:
+    """Which values look mistyped, and what was done with them. Empty where none does."""
+    if not (found := find_outliers(loads)):
+        return ""
+    named = some((one.in_words() for one in found), 10)
+    if settings.outliers == "keep":
+        return f"Kept as given, though it looks mistyped and may sway the figures: {named}."
+    return (
+        f"{counted(len(found), 'hour')} {'is' if len(found) == 1 else 'are'} left out of every"
+        f" figure, because a value looks mistyped: {named}."
+    )
+
+
 def accounting(loads: Loads, settings: Settings) -> str:
     """Empty where the input has no cleared losses."""
-    text = loads.accounting() or ""
+    text = without_outliers(loads, settings).accounting() or ""
     return f"Over all clock hours: {text}" if text and chosen_hours(settings) else text
 
 
@@ -43,7 +57,7 @@ def assumptions(
     notes = []
     if loads.synthetic:
         notes.append("This market is synthetic: its figures describe no real market.")
-    notes.append(chosen_hours(settings))
+    notes += [chosen_hours(settings), mistyped(loads, settings)]
     notes += price_sources(hours, settings, unset_costs)
     if settings.prior == "metered":
         notes.append(_over_reports(loads, hours))

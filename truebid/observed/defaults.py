@@ -7,7 +7,7 @@ from truebid.data_sources.meter_totals import read_meter_totals
 from truebid.models.arrays import Floats, floats
 from truebid.observed.day_ahead import with_other_slopes
 from truebid.observed.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
-from truebid.observed.prices import with_prices
+from truebid.observed.prices import with_observed_costs, with_prices, with_stepped_costs
 from truebid.settings import Settings, limits
 
 
@@ -52,7 +52,7 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     return settings
 
 
-def unresolved(settings: Settings, loads: Loads, hours: Hours) -> Settings:
+def unresolved(settings: Settings, hours: Hours) -> Settings:
     """Without the costs, edges and stopping level that `resolve` took from these hours.
 
     What is to be held out resolves them again, on the hours that it may see.
@@ -67,7 +67,7 @@ def unresolved(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         for trial in trials:
             sizes = real_time.get("capacities")
             bare = values | {"day_ahead": trial, "real_time": {"capacities": sizes}}
-            if np.allclose(_costs(with_prices(Settings(**bare), loads, hours)), _costs(settings)):
+            if np.allclose(_costs(with_observed_costs(Settings(**bare), hours)), _costs(settings)):
                 values = bare
                 break
     if settings.day_ahead.capacities == data_capacities(hours):
@@ -76,6 +76,14 @@ def unresolved(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     if stopping_level is not None and np.isclose(stopping_level, _good_enough_mwh(settings, hours)):
         values["search"]["good_enough_mwh"] = None
     return Settings(**values)
+
+
+def with_costs_from(known: Hours, settings: Settings, hours: Hours) -> Settings:
+    """With any costs that were measured on all `hours` measured on the `known` ones alone."""
+    # The day-ahead edges stay. By default they only keep every hour inside one unit.
+    edges = {"capacities": settings.day_ahead.capacities}
+    given = unresolved(settings, hours).replace(day_ahead=edges)
+    return with_stepped_costs(with_observed_costs(given, known), known)
 
 
 def _costs(settings: Settings) -> list[float]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
 from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, utc_index
+from truebid.data_sources.outliers import find_outliers
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
 from truebid.models.beliefs import window_shares
@@ -131,7 +132,7 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
 def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     """The complete hours with the table's own columns of reports, which may be a lone forecast."""
     require_complete(loads)
-    table = count_off(loads, settings.count)
+    table = count_off(without_outliers(loads, settings), settings.count)
     reports = table[list(loads.players)].to_numpy(dtype=float, copy=True)
     day_ahead, real_time = loads.prices.reindex(table.index, columns=PRICES).to_numpy(float).T
     local = local_times(table, in_own_zone(settings, loads).timezone)
@@ -146,6 +147,12 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
         real_time - day_ahead,
         np.full(reports.shape, np.nan),
     )
+
+
+def without_outliers(loads: Loads, settings: Settings) -> Loads:
+    """Less the hours in which a value looks mistyped, unless the settings keep them."""
+    times = [one.time for one in find_outliers(loads)] if settings.outliers == "drop" else []
+    return replace(loads, table=loads.table.drop(index=times)) if times else loads
 
 
 def meters_of(loads: Loads, hours: Hours) -> Floats:

@@ -62,6 +62,8 @@ def has_measured_costs(hours: Hours, settings: Settings) -> bool:
 
 def price_scale(hours: Hours, settings: Settings) -> float:
     """The observed prices' mean size over the stacks' own; 1 where the two are alike."""
+    if np.isnan(hours.da_prices).all():
+        return 1.0
     scale = ratio(float(np.nanmean(np.abs(hours.da_prices))), abs(usual_price(hours, settings)))
     if not scale > 0 or 1 / _LIKE_PRICES <= scale <= _LIKE_PRICES:
         return 1.0
@@ -91,9 +93,15 @@ def with_prices(settings: Settings, loads: Loads, hours: Hours) -> Settings:
             f" {loads.currency}. Change it, or give --prices assumed."
         )
     settings = settings.replace(prices="observed", currency=settings.currency or loads.currency)
+    return with_observed_costs(settings, hours)
+
+
+def with_observed_costs(settings: Settings, hours: Hours) -> Settings:
+    """Real-time costs that the settings leave open are measured, or else suited to the prices."""
     if {"costs", "surplus_price"} & settings.real_time.model_fields_set:
         return settings
     if (spreads := measured_spreads(hours, settings)) is None:
+        own_costs = "costs" in settings.day_ahead.model_fields_set
         return settings if own_costs else _at_price_scale(settings, price_scale(hours, settings))
     return _with_spreads(settings, hours, spreads)
 

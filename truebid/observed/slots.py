@@ -8,6 +8,7 @@ import numpy as np
 from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market, form_beliefs
 from truebid.models.arrays import Floats, floats
+from truebid.models.intervals import daily_interval
 from truebid.models.settlement import Cleared, clear
 from truebid.observed.hours import Hours
 from truebid.observed.prices import day_ahead_bills, price_levels
@@ -106,6 +107,14 @@ def shifted_history(slots: Slots, shifts: Floats) -> Hours:
 def shifted_slots(slots: Slots, settings: Settings, shifts: Floats) -> Slots:
     billed = with_windows(shifted_history(slots, shifts), settings, billed=True)
     return billed[slots.rows_in(billed)]
+
+
+def buys_too_much(hours: Hours, settings: Settings) -> bool:
+    """Whether the purchases clearly exceed the load, in a period that could fill a window."""
+    chosen = hours.at_clock_hours(settings.hours)
+    if np.bincount(chosen.clock_hours, minlength=1).max() <= settings.horizon:
+        return False
+    return daily_interval(chosen.days, chosen.gaps)[1] < 0
 
 
 def require_slots(slots: Slots, hours: Hours, settings: Settings) -> None:

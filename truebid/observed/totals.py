@@ -18,6 +18,8 @@ class Total(NamedTuple):
     shares: Floats
     #: Some player has no total, so the shares are only those of the others' joint energy.
     in_proportion: bool
+    #: What the players who have a share used together, in the totals' own unit.
+    stated: float
 
     def energies(self, hours: Hours, demands: Floats) -> Floats:
         """In MWh. The estimated demands give the level of totals that are only in proportion."""
@@ -40,7 +42,8 @@ def totals_of(hours: Hours, settings: Settings, players: tuple[str, ...]) -> lis
             shares = values / (whole or np.nansum(values))
             if whole and lacking.sum() == 1:
                 shares[lacking] = 1 - np.nansum(shares)
-            totals.append(Total(period, rows, shares, bool(lacking.any() and not whole)))
+            stated = float(np.nansum(shares) * (whole or np.nansum(values)))
+            totals.append(Total(period, rows, shares, bool(lacking.any() and not whole), stated))
     return totals
 
 

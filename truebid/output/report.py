@@ -144,7 +144,7 @@ def _title(run: Calibration) -> str:
     """A colleague must see which period the page is about."""
     if run.loads.year or run.loads.synthetic:
         return run.loads.title
-    years = run.fitted.slots.times.tz_convert(run.settings.timezone).year
+    years = run.fitted.chosen_hours.times.tz_convert(run.settings.timezone).year
     # A file that was cut in another zone has a stray hour or two of a neighbouring year.
     ends = np.quantile(years, [0.001, 0.999], method="nearest")
     return f"{run.loads.title} {'–'.join(map(str, np.unique(ends)))}"

@@ -16,6 +16,8 @@ from truebid.analysis.design.result import Design
 from truebid.analysis.shortfalls import standing_shortfalls
 from truebid.atomic import StrPath, new_folder, write_text
 from truebid.calibrate.calibration import Calibration, require_own_findings
+from truebid.data_sources.loads import TIME_FORMAT
+from truebid.data_sources.outliers import find_outliers
 from truebid.display import Note, jsonable
 from truebid.errors import StorageError
 from truebid.storage.csv_files import csv_text
@@ -155,6 +157,10 @@ def describe(run: Calibration) -> dict[str, Any]:
         "weights_version": run.settings.weights_version,
         "standing_shortfalls": standing_shortfalls(run),
         "slots": run.counts,
+        "outliers": [
+            {"time": f"{one.time:{TIME_FORMAT}}", "column": one.column, "value_mwh": one.value}
+            for one in find_outliers(loads)
+        ],
         "failed_slots": dict(run.failed),
         "fit": run.fit,
         "assumed_costs": run.assumed_costs,

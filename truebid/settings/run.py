@@ -59,6 +59,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "0.1": {
         "prior": "proportional",
         "weights_version": 1,
+        "outliers": "keep",
         "ownership": "free",
         "prices": "assumed",
         "search": {"rounds": 6, "evaluations": 100, "good_enough_mwh": 3},
@@ -124,6 +125,8 @@ class Settings(Section):
     timezone: Annotated[str, AfterValidator(known_timezone)] = "CET"
     hours: Annotated[tuple[Hour, ...], BeforeValidator(parse_hours)] = tuple(range(24))
     count: Annotated[tuple[Literal["losses", "crete", "pump"], ...], Listed] = ()
+    #: What becomes of an hour in which a value looks mistyped.
+    outliers: Literal["drop", "keep"] = "drop"
     split: Annotated[ByPlayer | None, BeforeValidator(parse_by_player), at_most(limits.PLAYERS)] = (
         None
     )

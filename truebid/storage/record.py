@@ -12,7 +12,7 @@ from truebid.data_sources.loads import epoch_seconds
 from truebid.errors import StorageError
 from truebid.models.arrays import digest_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FINDINGS = ("check", "design")
 
 

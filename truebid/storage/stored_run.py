@@ -88,6 +88,7 @@ class _Reader:
             self.current = "run.json"
             estimates = Structural._from_json(figures, names)._estimates
             solution = replace(solution, estimates=estimates.dumps())
+            self.warnings += upgrades.doubts_about_fit(record)
         fitted = FittedMarket(slots, solution, settings)
         findings = self._findings()
         self._compare_settings_file()
@@ -141,6 +142,8 @@ class _Reader:
         def values(table: pd.DataFrame, *columns: str) -> Floats:
             return table[list(columns)].to_numpy(float).reshape(len(slots), -1, len(columns)).copy()
 
+        if not len(slots):
+            return Solution.empty(len(names), len(settings.real_time.costs))
         units = range(1, len(settings.real_time.costs) + 1)
         stack = self._table("capacities.csv", slots)
         sizes = values(stack, *(f"capacity_{unit}" for unit in units))[:, 0]

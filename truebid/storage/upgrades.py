@@ -25,12 +25,25 @@ CHECK_AGAIN = "This run was checked by an earlier truebid, which claimed too muc
 
 def upgraded_settings(record: Mapping[str, Any]) -> Settings:
     settings = Settings(**record["settings"])
+    if record["format_version"] < 4:
+        settings = settings.replace(outliers="keep")
     if record["format_version"] < 3:
         settings = settings.replace(weights_version=1)
     if record["format_version"] == 1:
         # The valuations' floor was one unit of money above the top cost, whatever that was.
         return settings.replace(valuation_margin=1 / settings.day_ahead.costs[-1], prices="assumed")
     return settings
+
+
+def doubts_about_fit(record: Mapping[str, Any]) -> list[str]:
+    """Format 3's structural fits went ahead on a test that could accuse an honest market."""
+    fit = record.get("structural") or {}
+    if not fit.get("identified") or (fit.get("test") or {}).get("method"):
+        return []
+    return [
+        "These structural estimates rest on an earlier truebid's test of strategy, which sometimes"
+        " accused honest markets. Calibrate again before you quote them."
+    ]
 
 
 def stored_remarks(record: Mapping[str, Any], kind: str) -> tuple[str, ...]:
@@ -60,6 +73,9 @@ def upgraded_ranges(ranges: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFra
 def upgraded_check(stored: Mapping[str, Any]) -> dict[str, Any]:
     check = deepcopy(dict(stored))
     if "checks" in check:
+        test = check.get("strategy") or {}
+        if test.get("p_value") is not None and not test.get("method"):
+            check["verdict"] = CHECK_AGAIN
         return check
     # Formats 1 and 2 judged without sampling error, so their figures stand and their verdicts go.
     names = ["meters", "placebo", "holdout", "recovery", "ranges", "uncertainty", "sensitivity"]

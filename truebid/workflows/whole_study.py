@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from truebid.analysis.checks.check import check
-from truebid.analysis.checks.findings import CHECKS
 from truebid.analysis.checks.result import checks_of
 from truebid.analysis.design.choose import design
 from truebid.atomic import StrPath
@@ -92,7 +91,7 @@ def examine(
 ) -> Calibration:
     """Add whichever findings the run's folder lacks, and then its report."""
     earlier = checks_of(run)
-    lacking = [name for name in CHECKS if name not in earlier.results] if earlier else None
+    lacking = earlier.to_be_made() if earlier else None
     if lacking or not earlier:
         checks = check(run, only=lacking, jobs=jobs, progress=part_of(progress, _FITTED, _CHECKED))
         save_findings(checks, folder)

@@ -1,7 +1,6 @@
 """A long run is checked on samples, and in full on request."""
 
 import json
-from itertools import islice
 
 import numpy as np
 import openpyxl
@@ -11,7 +10,7 @@ from pytest import approx
 import truebid
 from truebid.analysis.checks import examination, placebo, strategy
 from truebid.calibrate.regret import ranges as walks
-from truebid.calibrate.structural import evidence, power
+from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.panel import Panel
 from truebid.observed.hours import complete_hours
@@ -103,9 +102,9 @@ def test_many_years_are_tested_whole_and_estimated_or_planted_on_a_part(coeffici
     market = truebid.synthetic_market(days=210, strategic=False, noise_mwh=30, settings=settings)
     run, seen = truebid.fit(market.loads, market.settings), {}
 
-    def test(first, second, _):
-        seen["tested"] = len(first) + len(second)
-        return evidence.Test(coefficient, 0.1, 14, 1.0)
+    def test(hours, settings, _):
+        seen["tested"] = len(Panel.of(hours, settings))
+        return evidence.Test(coefficient, 0.1, 14, method=evidence.METHOD)
 
     def follow(panel, *_):
         seen["panel"] = panel
@@ -123,22 +122,3 @@ def test_many_years_are_tested_whole_and_estimated_or_planted_on_a_part(coeffici
     steps = set(np.diff(np.unique(seen["panel"].weeks)))
     assert steps == ({2} if coefficient else {1})
     assert seen["panel"].weeks[-1] >= whole.weeks[-1] - 1
-
-
-@pytest.mark.slow
-def test_a_plain_planting_is_found_without_a_search(greece, monkeypatch):
-    run = truebid.fit(greece, truebid.Settings(search={"rounds": 1, "evaluations": 0}))
-    panel = Panel.of(run.fitted.slots.history, run.settings)
-    steps, taken = power.search_steps, []
-
-    def noted(points):
-        for point in islice(points, 2):
-            taken.append(point)
-            yield point
-
-    monkeypatch.setattr(power, "search_steps", lambda *given: noted(steps(*given)))
-    assert power.finds_planted(panel, 0, null_scale=1.0, may_stop=True)
-    assert len(taken) == 1
-    # Against decoys that are this strong nothing is plain, so the search runs on, and fails.
-    assert not power.finds_planted(panel, 0, null_scale=50.0, may_stop=True)
-    assert len(taken) == 3

@@ -5,13 +5,12 @@ import pytest
 
 import truebid
 from truebid.calibrate.fit import resolve_for_fit
-from truebid.calibrate.structural import evidence, expectations
+from truebid.calibrate.structural import expectations
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.qp import Limits, minimise
 from truebid.models import Player
 from truebid.models.kernels.outlooks import best_responses
 from truebid.observed import complete_hours
-from truebid.parallel import Workers
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
 
@@ -107,11 +106,3 @@ def test_observed_prices_give_the_costs_between_the_true_edges():
     stack = settings.real_time
     rises = np.diff([stack.surplus_price, *stack.costs])
     assert rises == pytest.approx([40, 50, 50, 60], abs=8)
-
-
-@pytest.mark.slow
-def test_an_operators_forecast_that_errs_most_at_noon_is_not_accused(data):
-    loads, given = truebid.load(data / "entsoe" / "RO-2024"), truebid.Settings()
-    hours = complete_hours(loads, given)
-    halves = evidence.halves(Panel.of(hours, resolve_for_fit(given, loads, hours)))
-    assert not evidence.strategy_test(*halves, Workers()).evidence

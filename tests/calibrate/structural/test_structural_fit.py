@@ -5,6 +5,7 @@ import json
 import pytest
 
 import truebid
+from truebid import thresholds
 from truebid.analysis.checks import strategy
 from truebid.output.plots.of_runs import _owners
 
@@ -44,7 +45,7 @@ def test_a_strategic_market_is_found_measured_stored_and_exported(strategic, tmp
 
 @pytest.mark.slow
 def test_an_honest_market_has_no_owner_and_is_told_the_power(monkeypatch):
-    monkeypatch.setattr(strategy, "_PLANTINGS", 2)
+    monkeypatch.setattr(thresholds, "SIMULATED_STRATEGIES", 2)
     settings = truebid.Settings(hours="8-15")
     market = truebid.synthetic_market(
         days=130, settings=settings, forecast_error=0.01, strategic=False, seed=1

@@ -37,7 +37,7 @@ def check(
     They are the test of strategy, placebos, a hold-out, recovery, ranges, intervals and
     sensitivity. Where the run has meters, its validation against them comes first. A yes or a no
     takes 28 fit slots over four weeks, and a difference beyond the 95% interval; the test of
-    strategy takes twelve weeks. A run of over 2,000 fitted reports is checked on seeded samples.
+    strategy takes twelve weeks. A run of over 2,000 fitted reports is checked on samples.
 
     Args:
         run: The run or its folder.
@@ -49,8 +49,8 @@ def check(
             real-time cost.
         sample: The least number of slots in the checks that fit again, which take whole clock
             hours, and in the ranges.
-        full: Give the ranges and the hold-out every slot, fit every placebo, search each planted
-            strategy to the end, and refit 700 slots where the default takes fewer.
+        full: Give the ranges and the hold-out every slot, fit every placebo, and refit 700
+            slots where the default takes fewer.
         penalty: For the uncertainty and the sensitivity, changes to the run's penalty, by the
             names of `compare`'s arguments.
         jobs: The cores to use; all by default.
@@ -85,8 +85,10 @@ def check(
         done += CHECKS[name].work
     if only is None and run.loads.meters.columns.empty:
         results["meters"] = None
-    sample_hours = exam.sample.settings.hours
-    sampled = Sample(sample_hours, len(exam.sample), len(run.fitted), exam.placebo_settings.hours)
+    sampled = Sample((), 0, 0, ())
+    if slots := len(run.fitted):
+        sample_hours = exam.sample.settings.hours
+        sampled = Sample(sample_hours, len(exam.sample), slots, exam.placebo_settings.hours)
     in_order = {name: results[name] for name in names}
     findings = CheckFindings(in_order, run.fit, sampled, run.fingerprint, run.assumptions)
     part_of(progress, 0, 1)(1, 1)
@@ -107,6 +109,8 @@ def _result(name: str, exam: Examination, progress: Progress) -> Finding | None:
     try:
         if reason := estimator_of(exam.run.settings).cannot_serve.get(name):
             raise Obstacle(reason)
+        if name != "strategy" and not len(exam.run.fitted):
+            raise Obstacle("no hour was fitted")
         with serial_blas():
             return run_check(exam, progress)
     except Obstacle as obstacle:

@@ -1,4 +1,4 @@
-"""What the checks share: the run as they refit it, and a seeded sample of its clock hours."""
+"""What the checks share: the run as they refit it, and a fixed sample of its clock hours."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.next_day import headline_parts, play
-from truebid.analysis.estimates import LEAST_SLOTS
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
@@ -20,6 +19,7 @@ from truebid.observed.slots import Slots
 from truebid.parallel import Workers
 from truebid.penalties import NEXT_DAY, Penalty, penalty_of
 from truebid.settings import Settings
+from truebid.thresholds import LEAST_SLOTS, VERDICT_SEED
 
 # Of a pooled search. The real reports and the placebos get the same, so the test stays fair.
 _MOST_STARTS = 4
@@ -51,9 +51,9 @@ class Examination:
 
     @cached_property
     def fitted(self) -> FittedMarket:
-        """On the fast backend, since so many refits would take hours on the reference."""
+        """With the settings for refits: the verdicts' own seed, and the fast backend for speed."""
         slots = self.run.fitted.slots
-        settings = self.run.settings.replace(backend="fast")
+        settings = self.run.settings.replace(backend="fast", seed=VERDICT_SEED)
         return replace(self.run.fitted, slots=slots.centred_as(self.hours), settings=settings)
 
     @cached_property
@@ -87,14 +87,14 @@ class Examination:
         fewer = max(3 * usual // (2 * len(self.run.players)), 2 * LEAST_SLOTS)
         wanted = self.sample_slots or (usual if self.in_full else fewer)
         return settings.replace(
-            hours=_sample_hours(self.fitted.slots, settings, wanted),
+            hours=_sample_hours(self.fitted.slots, wanted),
             search={"starts": min(settings.search.starts, _MOST_STARTS)},
         )
 
 
-def _sample_hours(slots: Slots, settings: Settings, wanted: int) -> tuple[int, ...]:
-    """Whole clock hours in a seeded order, until they hold the wanted number of slots."""
+def _sample_hours(slots: Slots, wanted: int) -> tuple[int, ...]:
+    """Whole clock hours in a shuffled order, until they hold the wanted number of slots."""
     counts = np.bincount(slots.clock_hours, minlength=24)
-    order = np.random.default_rng(settings.seed).permutation(24)
+    order = np.random.default_rng(VERDICT_SEED).permutation(24)
     order = order[counts[order] > 0]
     return tuple(sorted(order[: np.searchsorted(np.cumsum(counts[order]), wanted) + 1].tolist()))

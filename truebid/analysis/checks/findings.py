@@ -89,6 +89,12 @@ class CheckFindings:
     def get(self, kind: type[Kind]) -> Kind | None:
         return next((one for one in self.shown() if isinstance(one, kind)), None)
 
+    def to_be_made(self) -> list[str]:
+        """The checks that are absent, and a test of strategy that is no longer valid."""
+        test = self.get(Strategy)
+        outdated = ["strategy"] if test and test.answer() is Answer.OUTDATED else []
+        return [name for name in CHECKS if name not in self.results or name in outdated]
+
     def lines(self) -> list[Line]:
         return [one.line() for one in self.shown()]
 
@@ -105,12 +111,13 @@ class CheckFindings:
 
     def details(self, without: type[Finding] | None = None) -> list[Block]:
         sample = self.sample
-        blocks: list[Block] = [
+        refits = (
             f"The fit's RMSE is {number(self.fit['rmse_mwh'])} MWh. Seeds, sensitivity and recovery"
-            f" are refitted on a seeded sample: the clock hours {some(sample.hours, 24)}, with"
+            f" are refitted on a sample: the clock hours {some(sample.hours, 24)}, with"
             f" {sample.slots:,} of {sample.of:,} slots. The placebos use the clock hours"
             f" {some(sample.placebo_hours, 24)}."
-        ]
+        )
+        blocks: list[Block] = [refits] if sample.of else []
         for one in self.shown():
             if type(one) is not without:
                 blocks += [f"{one.line()} {one.explanation()}", *one.tables()]

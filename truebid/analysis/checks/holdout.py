@@ -20,12 +20,13 @@ from truebid.calibrate.registry import estimator_for
 from truebid.data_sources.loads import Loads
 from truebid.models.arrays import Floats, Ints, floats, rmse
 from truebid.models.beliefs import window_shares
-from truebid.models.intervals import DAY, LEAST_WEEKS
+from truebid.models.intervals import DAY
 from truebid.observed.defaults import data_capacities, default_capacities, resolve, unresolved
 from truebid.observed.hours import Hours, complete_hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Progress, Workers, part_of
 from truebid.settings import Settings
+from truebid.thresholds import LEAST_WEEKS
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _stages(
     hours: Hours, loads: Loads, settings: Settings, start: int
 ) -> Iterator[tuple[int, Settings]]:
     """From which second on which settings hold. Costs are measured anew as the history doubles."""
-    given = unresolved(settings, loads, hours)
+    given = unresolved(settings, hours)
     known = resolve(given, loads, hours[hours.seconds < start])
     yield start, known
     given = given.replace(search=known.search)

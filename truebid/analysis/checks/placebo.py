@@ -7,18 +7,16 @@ import numpy as np
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.holdout import naive_guess
 from truebid.analysis.checks.verdicts import Answer, Finding
-from truebid.analysis.estimates import LEAST_SLOTS, Real, is_long_enough
+from truebid.analysis.estimates import Real, is_long_enough
 from truebid.calibrate.fit import refit
 from truebid.display import number, sentences
 from truebid.models.arrays import ratio, rmse
-from truebid.models.intervals import LEAST_WEEKS
 from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots, with_windows
 from truebid.parallel import Progress, Workers, part_of
 from truebid.settings import Settings
+from truebid.thresholds import LEAST_PLACEBOS, LEAST_SLOTS, LEAST_WEEKS
 
-#: With fewer placebos, even beating them all is not significant at the 5% level.
-LEAST_PLACEBOS = 19
 # Short enough for a block's shares and shortfalls to be those of its season.
 _BLOCK_SLOTS = 14
 

@@ -22,9 +22,8 @@ from truebid.observed.slots import Slots
 from truebid.parallel import Progress, part_of
 from truebid.penalties import penalty_of
 from truebid.settings.derived import on_floor
+from truebid.thresholds import NARROW_RANGE, VERDICT_SEED
 
-# A demand is pinned down if its range covers less than this share of the gap.
-_NARROW = 1 / 3
 _YEAR_OF_SLOTS = 367
 #: A sample has about this many reports, and at least this many slots.
 _SAMPLE_REPORTS, _LEAST_SAMPLE = 360, 40
@@ -58,7 +57,7 @@ class IdentifiedSets(Finding):
     question = "If the model is true, do the reports pin down who withholds?"
 
     def answer(self) -> Answer:
-        return answer_of(self.width, _NARROW)
+        return answer_of(self.width, NARROW_RANGE)
 
     def figure(self) -> str:
         if math.isnan(self.demand_width_of_gap):
@@ -66,7 +65,7 @@ class IdentifiedSets(Finding):
         interval = interval_of(self.width, lambda share: percent(share, 0))
         return (
             f"the identified set of a demand is {percent(self.demand_width_of_gap, 0)} as wide as"
-            f" the gap{interval}, where under {percent(_NARROW, 0)} is asked"
+            f" the gap{interval}, where under {percent(NARROW_RANGE, 0)} is asked"
         )
 
     def explanation(self) -> str:
@@ -176,7 +175,7 @@ def _sample(exam: Examination) -> Ints:
     count = len(exam.run.fitted)
     wanted = exam.sample_slots or max(_SAMPLE_REPORTS // len(exam.run.players), _LEAST_SAMPLE)
     edges = np.linspace(0, count, min(wanted, count) + 1).astype(np.int64)
-    return np.random.default_rng(exam.run.settings.seed).integers(edges[:-1], edges[1:])
+    return np.random.default_rng(VERDICT_SEED).integers(edges[:-1], edges[1:])
 
 
 def _even_parts(count: int) -> list[Ints]:

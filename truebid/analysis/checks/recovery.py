@@ -16,9 +16,7 @@ from truebid.calibrate.priors.demands import unaided_guess
 from truebid.display import number
 from truebid.models.arrays import Floats, floats, rmse
 from truebid.parallel import Progress
-
-#: The error that is asked for, as a share of that of sharing the gap by size.
-_LIMIT = 0.5
+from truebid.thresholds import RECOVERY_RATIO
 
 
 @dataclass(frozen=True)
@@ -36,13 +34,13 @@ class Recovery(Finding):
     question = "On its own simulated demands, does it halve the error of sharing by size?"
 
     def answer(self) -> Answer:
-        return answer_of(self.against_size, _LIMIT)
+        return answer_of(self.against_size, RECOVERY_RATIO)
 
     def figure(self) -> str:
         if not self.slots:
             return "with the noise that the fit leaves, every simulated slot is over-scheduled"
         errors = self.demand_rmse_mwh, "sharing", self.by_size_rmse_mwh, self.against_size
-        return f"{errors_in_words(*errors)}, where {_LIMIT} is asked"
+        return f"{errors_in_words(*errors)}, where {RECOVERY_RATIO} is asked"
 
     def explanation(self) -> str:
         return (
@@ -54,7 +52,7 @@ class Recovery(Finding):
 
 
 def check_recovery(exam: Examination, _: Progress) -> Recovery:
-    return recover(exam.sample)
+    return recover(exam.refitted_sample)
 
 
 def recover(truth: FittedMarket) -> Recovery:
@@ -87,5 +85,5 @@ def recover(truth: FittedMarket) -> Recovery:
         demand_rmse_mwh=rmse(misses),
         by_size_rmse_mwh=rmse(by_size),
         share_rmse=rmse(again.solution.shares - known.shares),
-        recovers_demands=against_size.high < _LIMIT,
+        recovers_demands=against_size.high < RECOVERY_RATIO,
     )

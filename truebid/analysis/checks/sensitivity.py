@@ -26,10 +26,9 @@ from truebid.observed.prices import has_measured_costs, spreads_of
 from truebid.observed.slots import with_windows
 from truebid.parallel import Progress
 from truebid.settings import Settings
+from truebid.thresholds import ROBUST_CHANGE
 
 _DEARER = 1.5
-#: The effect may move by this share of itself.
-_LIMIT = 0.5
 #: A variation with fewer slots, and with under half of the sample's, says too little to count.
 _FEW_SLOTS = 100
 
@@ -67,7 +66,7 @@ class Sensitivity(Finding):
             return has_effect
         if has_effect is not Answer.YES or not (changes := self._changes().values()):
             return Answer.UNDEFINED
-        limit = _LIMIT * self.cases[0].imbalance_removed
+        limit = ROBUST_CHANGE * self.cases[0].imbalance_removed
         if any(one.low > limit or one.high < -limit for one in changes):
             return Answer.NO
         within = all(-limit < one.low and one.high < limit for one in changes)
@@ -84,8 +83,8 @@ class Sensitivity(Finding):
         name = max(changes, key=lambda name: abs(changes[name].value))
         return (
             f"they move the sample's {percent(own, 0)} by {_points(min(values))} to"
-            f" {_points(max(values))} points, where ±{number(100 * _LIMIT * own)} is allowed. The"
-            f" largest move{interval_of(changes[name], _points)} comes from “{name}”"
+            f" {_points(max(values))} points, where ±{number(100 * ROBUST_CHANGE * own)} is"
+            f" allowed. The largest move{interval_of(changes[name], _points)} comes from “{name}”"
         )
 
     def explanation(self) -> str:

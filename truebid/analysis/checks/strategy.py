@@ -4,24 +4,26 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from scipy.special import stdtrit
+import numpy as np
+from scipy.special import ndtri
 
+from truebid import thresholds
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.verdicts import Answer, Finding
 from truebid.analysis.estimates import Real
 from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
-from truebid.calibrate.structural.evidence import Test
+from truebid.calibrate.structural.evidence import METHOD, Test
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import finds_planted
 from truebid.calibrate.structural.result import Estimates, Structural
-from truebid.display import number, sentences
-from truebid.parallel import Progress, Workers, part_of
+from truebid.display import number, percent, sentences
+from truebid.parallel import Progress, part_of
 
-_PLANTINGS = 10
-_ENOUGH_POWER = 0.8
 #: Three years. Of more, the estimates take evenly spread weeks, and the plantings the last hours.
 _MOST_SLOTS = 3 * 366 * 24
+CANNOT_SEE = "The test cannot see a buyer who withholds steadily, or one who follows prices."
+OUTDATED_TEST = "an earlier truebid made this test, in a way that sometimes accused honest markets"
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,6 @@ class Strategy(Finding):
     evidence: bool = False
     coefficient: Real = math.nan
     std_error: Real = math.nan
-    #: It allows for `null_scale`: how many times as large as it should be a decoy's t is here.
     p_value: Real = math.nan
     null_scale: Real = math.nan
     #: The share of `plantings` that the test found. Measured only where there is no evidence.
@@ -38,6 +39,7 @@ class Strategy(Finding):
     plantings: int = 0
     #: With evidence, the structural fit of the whole period, as `Structural.to_dict` gives it.
     structural: dict[str, Any] | None = None
+    method: str | None = None
 
     title = "Strategy"
     question = "Are the reports strategic?"
@@ -45,13 +47,12 @@ class Strategy(Finding):
     @classmethod
     def of(cls, test: Test, weeks: int) -> Self:
         figures = test.coefficient, test.std_error, test.p_value, test.null_scale
-        return cls(weeks, test.evidence, *figures)
+        return cls(weeks, test.evidence, *figures, method=test.method)
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The coefficient's, at 95%. It allows for `null_scale`, as p does."""
-        tested_weeks = self.weeks - self.weeks // 2
-        margin = stdtrit(tested_weeks - 1, 0.975) * self.std_error * self.null_scale
+        """The coefficient's, at 95%."""
+        margin = ndtri(0.975) * self.std_error
         return self.coefficient - margin, self.coefficient + margin
 
     @property
@@ -60,7 +61,7 @@ class Strategy(Finding):
 
     @property
     def has_power(self) -> bool:
-        return self.power >= _ENOUGH_POWER
+        return self.power >= thresholds.ENOUGH_POWER
 
     def p_in_words(self) -> str:
         return "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.2g}"
@@ -68,14 +69,15 @@ class Strategy(Finding):
     def answer(self) -> Answer:
         if math.isnan(self.p_value):
             return Answer.TOO_SHORT
+        if self.method != METHOD:
+            return Answer.OUTDATED
         return Answer.YES if self.evidence else Answer.NO_EVIDENCE
 
     def figure(self) -> str:
         if self.answer() is Answer.TOO_SHORT:
-            return (
-                f"the test takes {2 * evidence.LEAST_WEEKS} weeks and {2 * evidence.LEAST_SLOTS}"
-                " hours with a full window"
-            )
+            return f"the test takes {least_period()} with a full window"
+        if self.answer() is Answer.OUTDATED:
+            return f"{OUTDATED_TEST}. Its coefficient was {number(self.coefficient, 2)}"
         text = (
             f"best responses enter with a coefficient of {number(self.coefficient, 2)} (standard"
             f" error {number(self.std_error, 2)}, {self.p_in_words()}), where 0 is honest and 1 is"
@@ -90,18 +92,14 @@ class Strategy(Finding):
         )
 
     def explanation(self) -> str:
-        if self.answer() is Answer.TOO_SHORT:
+        if self.answer() in (Answer.TOO_SHORT, Answer.OUTDATED):
             return ""
         return sentences(
-            "The model is fitted to the first half of the period, and its prediction is tried on"
-            f" the second. Evidence takes p < {evidence.LEVEL} and a coefficient above"
-            f" {evidence.LEAST_COEFFICIENT}.",
-            f"Decoys that no best response explains had {number(self.null_scale)} times the t that"
-            " they should, and p allows for that."
-            if self.null_scale >= 1.05
-            else "",
-            "It tests for the model's kind of strategy, at the run's real-time costs, and no"
-            " other.",
+            "The model is fitted to the first half of the period, at the run's real-time costs."
+            " It then predicts each day of the second half from the days before.",
+            f"Evidence takes p < {thresholds.STRATEGY_LEVEL} and a coefficient above"
+            f" {thresholds.LEAST_COEFFICIENT}.",
+            false_accusations() if self.evidence else CANNOT_SEE,
         )
 
     def clause(self) -> str:
@@ -109,35 +107,42 @@ class Strategy(Finding):
             Answer.YES: "the reports are strategic",
             Answer.NO_EVIDENCE: "there is no evidence of strategy",
             Answer.TOO_SHORT: "the run is too short for the test of strategy",
-        }[self.answer()]
+        }.get(self.answer(), "")
+
+
+def least_period() -> str:
+    weeks, hours = thresholds.LEAST_WEEKS_A_HALF, thresholds.LEAST_SLOTS_A_HALF
+    return f"{2 * weeks} weeks and {2 * hours} hours"
+
+
+def false_accusations() -> str:
+    wrong, tried = thresholds.HONEST_ACCUSED
+    rate = percent(wrong / tried)
+    return f"In simulations, the test accused {wrong} of {tried} honest markets ({rate})."
 
 
 def check_strategy(exam: Examination, progress: Progress) -> Strategy:
-    settings = exam.fitted.settings
-    panel = Panel.of(exam.run.fitted.slots.history, settings)
-    own = exam.run.fitted.solution.estimates
-    made = Estimates.loads(own).test if own else None
-    weeks = len(set(panel.weeks.tolist()))
-    if (test := _test(panel, made, exam.workers)) is None:
+    settings, hours = exam.fitted.settings, exam.run.fitted.slots.history
+    stored = exam.run.fitted.solution.estimates
+    own = Estimates.loads(stored) if stored else None
+    if own and own.test and own.test.get("method") == METHOD:
+        test: Test | None = Test(**own.test)
+    else:
+        own, test = None, evidence.strategy_test(hours, settings, exam.workers)
+    panel = Panel.of(hours, settings)
+    weeks = len(np.unique(panel.weeks))
+    if test is None:
         return Strategy(weeks)
     result = Strategy.of(test, weeks)
     # The test has seen every hour. What follows takes far more memory for each.
     every = 1 if exam.in_full else math.ceil(len(panel) / _MOST_SLOTS)
     if test.evidence:
-        if made:
-            estimates = Estimates.loads(own)
-        else:
+        if own is None:
             panel = panel[panel.weeks % every == 0] if every > 1 else panel
-            estimates, _ = estimate(panel, test, exam.workers)
-        return replace(result, structural=Structural(estimates, exam.run.players).to_dict())
+            own, _ = estimate(panel, test, exam.workers)
+        return replace(result, structural=Structural(own, exam.run.players).to_dict())
     if every > 1:
         panel = Panel.of(exam.fitted.chosen_hours[-_MOST_SLOTS:], settings)
-    tasks = [(panel, number, test.null_scale, not exam.in_full) for number in range(_PLANTINGS)]
-    found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.4, 1))
-    return replace(result, power=sum(found) / _PLANTINGS, plantings=_PLANTINGS)
-
-
-def _test(panel: Panel, made: dict[str, Any] | None, workers: Workers) -> Test | None:
-    if (halves := evidence.halves(panel)) is None:
-        return None
-    return Test(**made) if made else evidence.strategy_test(*halves, workers)
+    tasks = [(panel, number) for number in range(thresholds.SIMULATED_STRATEGIES)]
+    found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.2, 1))
+    return replace(result, power=sum(found) / len(found), plantings=len(found))

@@ -10,11 +10,9 @@ from truebid.models.arrays import Floats, Ints
 from truebid.models.replay import play_forward
 from truebid.observed.slots import Slots
 from truebid.penalties import Penalty
+from truebid.thresholds import SETTLED_IMBALANCE, SETTLED_LOAD
 
 Respond = Callable[[FittedMarket], Floats]
-
-# Two paths are the same within this share of their level, or this share of the load.
-_SAME_LEVEL, _SAME_LOAD = 0.05, 2e-4
 
 
 def replay(fitted: FittedMarket, respond: Respond, *, balanced_start: bool = False) -> FittedMarket:
@@ -66,7 +64,7 @@ def settling(replayed: Slots, other_start: Slots) -> dict[str, float | bool]:
     last = slice(2 * len(replayed) // 3, None)
     level, other = float(replayed.gaps[last].mean()), float(other_start.gaps[last].mean())
     apart = float(np.abs(replayed.gaps - other_start.gaps)[last].mean())
-    allowed = max(_SAME_LEVEL * level, _SAME_LOAD * float(replayed.totals.mean()))
+    allowed = max(SETTLED_IMBALANCE * level, SETTLED_LOAD * float(replayed.totals.mean()))
     return {
         "settles": abs(level - other) <= allowed,
         "settles_slot_by_slot": apart <= allowed,

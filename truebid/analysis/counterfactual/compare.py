@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual import adaptive as replays
@@ -99,10 +98,14 @@ class Comparison(Shown):
 
 def comparison_findings(result: Comparison) -> list[Block]:
     answer = sentences(result._gap.doubt() if result._gap else "", next_day_answer(result))
+    if result.table.empty:
+        return [answer]
     return [answer, *_settling(result), _market_table(result), _player_table(result)]
 
 
 def next_day_answer(result: Comparison) -> str:
+    if result.table.empty:
+        return "No hour was fitted, so there is no next-day response to a penalty."
     figures = result.headline
     has_gap = result._gap is None or result._gap.is_shortfall
     removed = figures["imbalance_removed"] if has_gap else math.nan
@@ -293,6 +296,7 @@ def compare(
     settling = {}
     gains = {}
     if adaptive:
+        fitted.require_slots()
         for place, name in enumerate("ES"):
             respond = partial(replays.best_responses, penalty if name == "S" else None)
             replayed = replays.replay(fitted, respond)
@@ -357,16 +361,17 @@ def _long_table(
 
 
 def _summarise(market: Cleared, run: Calibration) -> dict[str, float]:
+    # Unlike numpy's, the means and ends of pandas are NaN where there is no slot.
+    slots = pd.DataFrame(market._asdict())
     figures: dict[str, Any] = {}
     for name in _QUANTITIES:
-        values = getattr(market, name)
-        figures |= {f"{name}_{end}": getattr(values, end)() for end in ("mean", "min", "max")}
-    figures["imbalance_mean_square"] = np.mean(market.imbalance_mwh**2)
-    figures["dispatch_cost"] = market.dispatch_cost.mean()
+        figures |= {f"{name}_{end}": slots[name].agg(end) for end in ("mean", "min", "max")}
+    figures["imbalance_mean_square"] = (slots["imbalance_mwh"] ** 2).mean()
+    figures["dispatch_cost"] = slots["dispatch_cost"].mean()
     for unit in range(1, len(run.settings.day_ahead.costs) + 1):
-        figures[f"da_bin_{unit}"] = np.mean(market.da_bin == unit)
+        figures[f"da_bin_{unit}"] = (slots["da_bin"] == unit).mean()
     for unit in range(len(run.settings.real_time.costs) + 1):
-        figures[f"rt_bin_{unit}"] = np.mean(market.rt_bin == unit)
+        figures[f"rt_bin_{unit}"] = (slots["rt_bin"] == unit).mean()
     return figures
 
 
@@ -375,14 +380,17 @@ def _by_player(
 ) -> pd.DataFrame:
     demands = run.fitted.solution.demands
     bills = run.fitted.day_ahead_bills
+    by_slot = {
+        "under_reporting_e_mwh": demands - today.response_mwh,
+        "under_reporting_s_mwh": demands - penalised.response_mwh,
+        "expected_penalty": penalised.expected_penalty,
+        "charged_penalty": penalised.charged_penalty,
+        "honest_charge": penalised.honest_charge,
+        "day_ahead_bill": bills,
+    }
     columns = {
         "mu": penalty.mu,
-        "under_reporting_e_mwh": (demands - today.response_mwh).mean(axis=0),
-        "under_reporting_s_mwh": (demands - penalised.response_mwh).mean(axis=0),
-        "expected_penalty": penalised.expected_penalty.mean(axis=0),
-        "charged_penalty": penalised.charged_penalty.mean(axis=0),
-        "honest_charge": penalised.honest_charge.mean(axis=0),
-        "day_ahead_bill": bills.mean(axis=0),
+        **{name: pd.DataFrame(values).mean().to_numpy() for name, values in by_slot.items()},
         "honest_cost": HonestCost(penalised.honest_charge, bills).by_player,
         "honest_cost_billed": HonestCost(penalised.honest_bill, bills).by_player,
     }

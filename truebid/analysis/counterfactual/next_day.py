@@ -1,6 +1,6 @@
 """Next-day play: best responses under M^E and M^S, with the primitives and the beliefs held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Profile(Rows):
 
 def play(fitted: FittedMarket, penalty: Penalty) -> tuple[Profile, Profile]:
     """The profiles under M^E and under M^S."""
+    if not len(fitted):
+        nothing = Profile(*[fitted.slots.reports] * len(fields(Profile)))
+        return nothing, nothing
     today = []
     penalised = []
     mu = penalty.mu

@@ -117,6 +117,9 @@ def settle(
     """
     loads = as_loads(loads, given_zone(settings))
     capacities = known_capacities(settings)
+    if "outliers" not in settings.model_fields_set:
+        # A bill is for what was reported, however odd.
+        settings = settings.replace(outliers="keep")
     hours = complete_hours(loads, settings)
     unset = assumed_costs(settings)
     settings = resolve(settings, loads, hours)

@@ -126,7 +126,7 @@ def design(
     gap = MeanGap.of(history.at_clock_hours(run.settings.hours))
     contest = Contest(choosing, held_out, play, budget, workers)
     searching = part_of(progress, _TABLES if standing else 0, _SEARCHED)
-    contest.search(penalties, run.settings.seed, gap.is_shortfall, searching)
+    contest.search(penalties, gap.is_shortfall, searching)
     if gap.is_shortfall and reset_gain != 0:
         contest.try_resets((reset_gain,) if reset_gain else lasting.GAINS)
     best = contest.leader()
@@ -202,6 +202,8 @@ def _in_order(given: Any) -> list[Calibration]:
     runs = [
         as_run(one) for one in (given if isinstance(given, list | tuple) and given else [given])
     ]
+    for run in runs:
+        run.fitted.require_slots()
     return sorted(runs, key=lambda run: run.fitted.slots.seconds[0])
 
 

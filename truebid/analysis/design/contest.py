@@ -11,6 +11,7 @@ from truebid.analysis.design.search import Half, search
 from truebid.models.arrays import Floats
 from truebid.parallel import Progress, Workers
 from truebid.penalties import NEXT_DAY, Penalty
+from truebid.thresholds import VERDICT_SEED
 
 NO_RESET = {"reset_gain": 0, "reset_target": 0, "reset_price": None}
 
@@ -27,9 +28,9 @@ class Contest:
     #: By each point's identity, since two rules of a user's own may share a name.
     _families: dict[int, Penalty] = field(default_factory=dict)
 
-    def search(self, families: list[Penalty], seed: int, has_gap: bool, progress: Progress) -> None:
+    def search(self, families: list[Penalty], has_gap: bool, progress: Progress) -> None:
         """With no gap, each family enters its first setting, which charges nothing."""
-        frontiers = self.workers.map(self._frontier, [(one, seed) for one in families], progress)
+        frontiers = self.workers.map(self._frontier, [(one,) for one in families], progress)
         for family, points in zip(families, frontiers, strict=True):
             self.frontier += points
             self._entrants += (
@@ -86,9 +87,9 @@ class Contest:
         self._entrants = [amended if one is point else one for one in self._entrants]
         return amended
 
-    def _frontier(self, penalty: Penalty, seed: int) -> list[Point]:
+    def _frontier(self, penalty: Penalty) -> list[Point]:
         family = self.choosing.family(penalty)
-        front, best = search(family, self.budget, seed)
+        front, best = search(family, self.budget, VERDICT_SEED)
         margins = front.margins.tolist()
         chosen_on = family.outcomes(front.mus, margins)
         measured_on = self.held_out.family(penalty).outcomes(front.mus, margins)

@@ -21,6 +21,7 @@ from truebid.observed.defaults import resolve, unresolved
 from truebid.observed.hours import complete_hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Workers
+from truebid.thresholds import VERDICT_SEED
 
 YEARS = "years"
 #: A calendar year counts as one of several from this many days on.
@@ -104,7 +105,7 @@ def as_one_run(runs: Sequence[Calibration]) -> tuple[Calibration, int]:
     totals: dict[str, object] = {}
     for run in runs:
         totals |= run.settings.to_dict().get("meter_totals", {})
-    given = unresolved(last.settings, last.loads, last.fitted.slots.history)
+    given = unresolved(last.settings, last.fitted.slots.history)
     given = given.replace(meter_totals=totals or None)
     settings = resolve(given, loads, complete_hours(loads, given))
     whole = replace(last, loads=loads, fitted=replace(last.fitted, settings=settings))
@@ -139,7 +140,7 @@ def standing_halves(
     halves = split(whole.slots.seconds, whole.day_ahead_bills, first_held_out)
     times = hours.times[halves.chooses(hours.seconds)]
     loads = replace(run.loads, table=run.loads.table.loc[times])
-    given = unresolved(run.settings, run.loads, hours).replace(backend="fast")
+    given = unresolved(run.settings, hours).replace(backend="fast", seed=VERDICT_SEED)
     seen, shares_the_fit = run.fitted[halves.chooses(run.fitted.slots.seconds)], False
 
     def fit() -> FittedMarket:

@@ -10,7 +10,7 @@ import numpy as np
 
 from truebid.analysis.counterfactual.honest_cost import HonestCost, paid
 from truebid.analysis.counterfactual.long_run.curves import BillTables
-from truebid.analysis.counterfactual.long_run.equilibrium import LEAST_REACH, MOST_GAIN, gain_unit
+from truebid.analysis.counterfactual.long_run.equilibrium import LEAST_REACH, gain_unit
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.analysis.design.findings import MarketOutcome, Outcome
 from truebid.analysis.design.halves import StandingHalves
@@ -21,6 +21,7 @@ from truebid.observed.capacities import known_capacities
 from truebid.observed.slots import shifted_slots
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
+from truebid.thresholds import MOST_GAIN_LEFT
 
 # Margins are tried at these multiples of the mean gap's share of the load.
 _MARGINS = floats([0.0, -0.5, 0.1, 0.2, 0.4, 0.8])
@@ -170,7 +171,7 @@ class LongRunFamily(Family):
         shifts, bills, left = self._tables[place].equilibria(mus, slope)
         error = ratio_error(np.arange(len(self._counts)), mus @ self._net[place], self._counts)
         sound = bills.sum(axis=1) >= SAFETY * error
-        sound &= left <= MOST_GAIN / 3 * gain_unit(market, slope)
+        sound &= left <= MOST_GAIN_LEFT / 3 * gain_unit(market, slope)
         sound &= shifts.max(axis=1) < 0.9 * self._half.reach
         costs = np.where(sound, self._safe_costs(mus, place), np.inf)
         removed = self._removed(shifts.sum(axis=1))

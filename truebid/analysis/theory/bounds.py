@@ -171,6 +171,7 @@ def bounds(
         40.0
     """
     run = as_run(run)
+    run.fitted.require_slots()
     penalty = penalty_for(run, rule, mu, reference=reference, offset="share", margin=0.0)
     scoring = penalty.rule
     strength = penalty.mu

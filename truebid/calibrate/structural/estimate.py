@@ -1,6 +1,6 @@
-"""From the test's rough point to the estimates: who owns, how much, and how surely."""
+"""From the search's rough point to the estimates: who owns, how much, and how surely."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -9,15 +9,14 @@ from truebid.calibrate.structural.evidence import Test
 from truebid.calibrate.structural.expectations import repriced
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.result import Estimates
-from truebid.calibrate.structural.search import CAPACITIES, FIRST_CAPACITY, search
+from truebid.calibrate.structural.search import CAPACITIES, TYPICAL_CAPACITY, search
 from truebid.calibrate.structural.selection import Selected, select
 from truebid.models.arrays import Floats, floats
 from truebid.observed.capacities import given_capacities
 from truebid.observed.prices import usual_price
 from truebid.parallel import Workers
+from truebid.thresholds import VERDICT_SEED
 
-#: With a t below this, half of the period is too little to search on.
-_STRONG = 10.0
 #: With a mean λ below the first, or a mean spread above the second, the search is made again.
 _LOW_STRATEGIC, _WIDE_SPREAD = 0.8, 3.0
 _DRAWS = 200
@@ -28,12 +27,10 @@ _CAPACITY_ERROR, _SHARE_ERROR, _WITHHELD_ERROR = 0.02, 0.08, 0.1
 
 def estimate(panel: Panel, test: Test | None, workers: Workers) -> tuple[Estimates, Floats]:
     """The estimates, and each slot's expected withholding in MWh."""
-    figures = test.figures() if test and test.std_error > 0 else None
+    figures = asdict(test) if test and test.std_error > 0 else None
     if test is None or not test.evidence:
         return replace(_unidentified(panel), test=figures), np.zeros(panel.shares.shape)
-    strong = test.coefficient > _STRONG * test.std_error
-    start = test.point if strong and test.point else search(panel, workers)
-    best = select(panel, start, workers)
+    best = select(panel, search(panel, workers), workers)
     point = best.linear.point
     odd = point.strategic.mean() < _LOW_STRATEGIC or point.spreads.mean() > _WIDE_SPREAD
     if odd or best.linear.costs_free:
@@ -42,6 +39,9 @@ def estimate(panel: Panel, test: Test | None, workers: Workers) -> tuple[Estimat
         best = min(best, other, key=lambda one: squares(one.linear.residuals))
     linear = best.linear
     withheld = linear.withheld * linear.point.strategic * panel.slots.totals[:, None]
+    # Where the model fits badly, it could ask a player to withhold more than it can need.
+    means = withheld.mean(axis=0)
+    withheld *= np.minimum(means, panel.most_withheld) / np.maximum(means, 1e-300)
     estimates = _with_intervals(best, withheld.mean(axis=0))
     return replace(estimates, test=figures), withheld
 
@@ -53,7 +53,7 @@ def _with_intervals(selected: Selected, withheld: Floats) -> Estimates:
     """
     linear, scan, capacity_ends = selected
     point, totals = linear.point, linear.panel.slots.totals
-    random = np.random.default_rng([linear.panel.settings.seed, 2])
+    random = np.random.default_rng([VERDICT_SEED, 2])
     weeks = linear.scores - linear.scores.mean(axis=0)
     scores = random.standard_normal((_DRAWS, len(weeks))) @ weeks
     # This keeps an unknown that the data say nothing about from looking certain.
@@ -76,13 +76,14 @@ def _with_intervals(selected: Selected, withheld: Floats) -> Estimates:
     settings = linear.panel.settings
     spreads = repriced(settings, point.repricing) - usual_price(linear.panel.slots, settings)
     withheld_draws = blurred(withheld + moves, _WITHHELD_ERROR * withheld).clip(0)
+    withheld_ends = _interval(withheld, withheld_draws, scan.withheld)
     # A capacity that the scan left alone has moved since, and the draws cover it.
     capacity_ends = np.where(np.ptp(capacity_ends, axis=0) > 0, capacity_ends, point.capacities)
     return Estimates(
         window=point.window,
         capacities=_interval(point.capacities, capacities, capacity_ends),
         shares=_interval(*map(with_backstop, (point.shares, shares, scan.shares))),
-        withheld_mwh=_interval(withheld, withheld_draws, scan.withheld),
+        withheld_mwh=np.minimum(withheld_ends, linear.panel.most_withheld[:, None]),
         strategic=_interval(point.strategic, linear.by_player(unknowns)[..., -1].clip(0)),
         spreads=spreads.tolist(),
         repriced=linear.costs_free,
@@ -100,17 +101,18 @@ def _interval(point: Floats, draws: Floats, *others: Floats) -> Floats:
 def _unidentified(panel: Panel) -> Estimates:
     """Nobody withholds or owns, and each interval is all that the model allows."""
     players, units = panel.shares.shape[1], len(panel.settings.real_time.costs) - 1
-    sizes = panel.gap_deviation * np.outer(np.ones(units), [FIRST_CAPACITY, *CAPACITIES])
+    sizes = panel.gap_deviation * np.outer(np.ones(units), [TYPICAL_CAPACITY, *CAPACITIES])
     if (given := given_capacities(panel.settings)) is not None:
         sizes = np.outer(given, np.ones(3))
     up_to_one = np.tile([0.0, 0.0, 1.0], (players, 1))
     shares = np.repeat(up_to_one[:, None], units + 1, axis=1)
     shares[:, -1, 0] = 1.0
+    most = np.minimum(max(panel.slots.gaps.mean(), 0.0) + panel.gap_deviation, panel.most_withheld)
     return Estimates(
         window=None,
         capacities=sizes,
         shares=shares,
-        withheld_mwh=up_to_one * (max(panel.slots.gaps.mean(), 0.0) + panel.gap_deviation),
+        withheld_mwh=up_to_one * most[:, None],
         strategic=up_to_one,
         owners=np.zeros(players, dtype=bool),
     )

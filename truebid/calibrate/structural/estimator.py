@@ -11,7 +11,7 @@ from truebid.calibrate.priors.centres import nearest_allowed
 from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.estimate import estimate
-from truebid.calibrate.structural.evidence import halves, strategy_test
+from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
 from truebid.models.arrays import Floats
 from truebid.observed import Slots
@@ -31,8 +31,7 @@ class StructuralFit(Estimator):
 
     def fit(self, slots: Slots) -> Solution:
         panel = Panel.of(slots.history, self.settings)
-        both = halves(panel)
-        test = strategy_test(*both, self.workers) if both else None
+        test = strategy_test(slots.history, self.settings, self.workers)
         estimates, withheld = estimate(panel, test, self.workers)
         demands = nearest_allowed(slots, self._demands(slots, panel, withheld))
         solution = self.solution(

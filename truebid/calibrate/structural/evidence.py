@@ -1,111 +1,162 @@
-"""The test of strategy: does a fit to the first half of the period predict the second?"""
+"""The test of strategy: does a fit to the first half of the period predict the second?
+
+It is an out-of-sample score test, and `docs/verdicts.md` gives its equations. It is valid because
+the prediction for a day uses nothing but earlier days' reports and that day's total load. An honest
+buyer's forecast error is then uncorrelated with the prediction, whatever its size, skew or tails.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr
 
+from truebid import thresholds
 from truebid.calibrate.structural.expectations import expected_withholding
 from truebid.calibrate.structural.panel import Panel, precision
-from truebid.calibrate.structural.refine import FORECASTS
 from truebid.calibrate.structural.search import Point, search
-from truebid.models.arrays import Floats, floats
+from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.intervals import block_sums
+from truebid.observed import Hours
+from truebid.observed.defaults import with_costs_from
 from truebid.parallel import Workers
+from truebid.settings import Settings
 
-#: An accusation is grave, so it takes this level, and a coefficient nearer the model's than this.
-LEVEL, LEAST_COEFFICIENT = 0.01, 0.2
-#: Each half needs at least this many weeks, and this many slots.
-LEAST_WEEKS, LEAST_SLOTS = 6, 150
-_DECOYS, _DECOY_FORECASTS = 16, 8
+#: Stored results name their method. Those of truebid 0.3 name none.
+METHOD = "score"
+#: Averaging over this many pairs of rotated windows adds only a sixteenth to the variance.
+_ROTATIONS = 8
+#: The quantiles of a player's forecast that its expected withholding is averaged over.
+_FORECASTS = 16
+#: This keeps the regression solvable where controls are collinear. Each has a norm of 1.
+_RIDGE = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Test:
     """The coefficient is 1 under the model, and 0 for honest players."""
 
     coefficient: float
+    #: If the players are honest, so that the coefficient over it is the score statistic.
     std_error: float
+    #: Those of the second half.
     weeks: int
-    #: How many times as large as it should be the t of a decoy is on this market; at least 1.
-    null_scale: float
-    #: The fit to the first half. A stored test has none.
-    point: Point | None = None
-
-    def figures(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "point"}
+    #: A released key. No statistic is rescaled, so it is 1.
+    null_scale: float = 1.0
+    method: str | None = None
 
     @property
     def p_value(self) -> float:
-        if not self.std_error > 0:
-            return 1.0
-        return float(stdtr(self.weeks - 1, -self.coefficient / (self.std_error * self.null_scale)))
+        return float(ndtr(-self.coefficient / self.std_error)) if self.std_error > 0 else 1.0
 
     @property
     def evidence(self) -> bool:
-        return self.p_value < LEVEL and self.coefficient > LEAST_COEFFICIENT
+        is_significant = self.p_value < thresholds.STRATEGY_LEVEL
+        return is_significant and self.coefficient > thresholds.LEAST_COEFFICIENT
 
 
-def halves(panel: Panel) -> tuple[Panel, Panel] | None:
-    """None if they are too short for the test."""
-    weeks = np.unique(panel.weeks)
-    if len(weeks) < 2 * LEAST_WEEKS:
+class Predictions(NamedTuple):
+    """The second half's hours, with what the controls leave of each player's share of the load."""
+
+    days: Ints
+    weeks: Ints
+    #: Both are (slots, players).
+    predicted: Floats
+    observed: Floats
+    #: The inverse of the first half's covariance across players.
+    weights: Floats
+
+
+def strategy_test(hours: Hours, settings: Settings, workers: Workers) -> Test | None:
+    """None if the period is too short. The settings must be resolved."""
+    if (panel := out_of_sample(hours, settings)) is None:
         return None
-    early = panel.weeks < weeks[len(weeks) // 2]
-    return (
-        (panel[early], panel[~early]) if min(early.sum(), (~early).sum()) >= LEAST_SLOTS else None
-    )
+    return score_test(predict(panel, search(panel.training, workers), workers))
 
 
-def strategy_test(
-    first: Panel, second: Panel, workers: Workers, null_scale: float | None = None
-) -> Test:
-    return try_on(second, search(first, workers), workers, null_scale)
+def out_of_sample(hours: Hours, settings: Settings) -> Panel | None:
+    """The whole period, with costs and habits from its first half. None if a half is too short."""
+    panel = Panel.of(hours, settings)
+    # The second of autumn's repeated hours has the first, of the same day, in its window.
+    _, once = np.unique(24 * panel.slots.days + panel.slots.clock_hours, return_index=True)
+    panel = panel[once]
+    weeks, days = np.unique(panel.weeks), panel.slots.days
+    if len(weeks) < 2 * thresholds.LEAST_WEEKS_A_HALF:
+        return None
+    first_tested = days[panel.weeks == weeks[len(weeks) // 2]][0]
+    early = days < first_tested
+    if min(early.sum(), (~early).sum()) < thresholds.LEAST_SLOTS_A_HALF:
+        return None
+    known = with_costs_from(hours[hours.days < first_tested], settings, hours)
+    panel = replace(panel, settings=known, uses_same_day=False)
+    return replace(panel, trained_on=panel[early])
 
 
-def try_on(second: Panel, point: Point, workers: Workers, null_scale: float | None) -> Test:
+def predict(panel: Panel, point: Point, workers: Workers) -> Predictions:
+    """Each day of the second half, as the market `point` and the days before it predict it."""
     # The test asks for the pattern. Its size is the model's, for the most strategic player.
     most = point.strategic.max()
     strategic = point.strategic / most if most > 1e-3 else np.ones(len(point.strategic))
-    predicted = -expected_withholding(second, point.theory(), FORECASTS)[..., 0] * strategic
-    prediction = second.unexplained(predicted)
-    coefficient, error = _regress(second, second.outcomes, prediction)
-    if null_scale is None:
-        null_scale = _null_scale(second, point, prediction, coefficient, workers)
-    return Test(coefficient, error, len(np.unique(second.weeks)), null_scale, point)
+    columns = np.hstack([-strategic * _recentred_withholding(panel, point, workers), panel.shares])
+    predicted, observed = np.hsplit(_recursive_residuals(panel, columns), 2)
+    late = slice(len(panel.training), None)
+    weights = precision(panel.training.outcomes)
+    return Predictions(panel.slots.days[late], panel.weeks[late], predicted, observed, weights)
 
 
-def _regress(panel: Panel, outcomes: Floats, prediction: Floats) -> tuple[float, float]:
-    """The coefficient, and its standard error from whole weeks."""
-    weighted = prediction @ precision(panel.outcomes)
-    sizes = block_sums(panel.weeks, (weighted * prediction).sum(axis=1))
-    products = block_sums(panel.weeks, (weighted * outcomes).sum(axis=1))
-    if not sizes.sum() > 1e-12:
-        return 0.0, math.nan
-    # The jackknife, since a few weeks can hold most of the prediction.
-    others = (products.sum() - products) / np.maximum(sizes.sum() - sizes, 1e-300)
-    return float(products.sum() / sizes.sum()), float(np.sqrt((len(sizes) - 1) * others.var()))
+def score_test(predictions: Predictions) -> Test:
+    """With x predicted, y observed and u = Σ x'Wy over one day, t = Σu / √Σu² is standard normal.
+
+    The coefficient is Σu / Σ x'Wx.
+    """
+    days, weeks, predicted, observed, weights = predictions
+    weighted = predicted @ weights
+    scores = block_sums(days, (weighted * observed).sum(axis=1))
+    size, count = float((weighted * predicted).sum()), len(np.unique(weeks))
+    if not size > 1e-6:
+        return Test(0.0, math.nan, count, method=METHOD)
+    return Test(float(scores.sum()) / size, math.hypot(*scores) / size, count, method=METHOD)
 
 
-def _null_scale(
-    panel: Panel, point: Point, prediction: Floats, coefficient: float, workers: Workers
-) -> float:
-    """Decoys answer a mirror image of the past, so only chance and honest habits can match them."""
-    random, mirror = np.random.default_rng([panel.settings.seed, 1]), panel.mirrored()
-    players, units = point.shares.shape
-    theories = []
-    for _ in range(_DECOYS):
-        shares = np.zeros((players, units))
-        shares[random.integers(players)] = random.dirichlet(np.ones(units + 1))[:units]
-        capacities = point.capacities * np.exp(0.4 * random.standard_normal(units))
-        theories.append(replace(point, capacities=capacities, shares=shares).theory())
-    tasks = [(mirror, theory, _DECOY_FORECASTS) for theory in theories]
-    rest, ratios = panel.outcomes - coefficient * prediction, []
-    for withheld in workers.map(expected_withholding, tasks):
-        decoy = panel.unexplained(withheld[..., 0])
-        decoy -= _regress(panel, decoy, prediction)[0] * prediction
-        value, error = _regress(panel, rest, decoy)
-        ratios.append(value / error if error > 0 else 0.0)
-    return max(float(np.sqrt(np.mean(floats(ratios) ** 2))), 1.0)
+def _recentred_withholding(panel: Panel, point: Point, workers: Workers) -> Floats:
+    """The expected withholding (slots, players), less its mean over windows of like moments.
+
+    Honest errors follow the level and the variance of recent gaps too, in ways that differ by hour
+    and season, so that no set of controls takes that out. Rotating a window's deviations keeps its
+    mean and covariance, and changes only where each past gap lies. What a rotation removes is
+    therefore what a best response alone would follow.
+    """
+    random = np.random.default_rng(thresholds.VERDICT_SEED)
+    horizon = panel.settings.horizon
+    mean = np.full((horizon, horizon), 1 / horizon)
+    basis = np.linalg.eigh(mean)[1][:, :-1]
+    rotations = [np.eye(horizon)]
+    for _ in range(_ROTATIONS):
+        turn, _ = np.linalg.qr(random.standard_normal((horizon - 1, horizon - 1)))
+        rotations += [mean + sign * basis @ turn @ basis.T for sign in (1, -1)]
+
+    def withholding(rotation: Floats) -> Floats:
+        return expected_withholding(panel, point.theory(), _FORECASTS, rotation)[..., 0]
+
+    observed, *rotated = workers.map(withholding, [(one,) for one in rotations])
+    return floats(observed - np.mean(rotated, axis=0))
+
+
+def _recursive_residuals(panel: Panel, columns: Floats) -> Floats:
+    """The second half's rows of `columns`, each day less its least-squares fit to the days before.
+
+    These are the recursive residuals of Brown, Durbin and Evans (1975). Honest habits change with
+    the season, so coefficients that stayed those of the first half would leave a lasting error.
+    """
+    first = len(panel.training)
+    controls, columns = panel.controls, panel.within_day(columns)
+    gram = controls[:first].T @ controls[:first] + _RIDGE * np.eye(controls.shape[1])
+    moments = controls[:first].T @ columns[:first]
+    starts = first + np.flatnonzero(np.diff(panel.slots.days[first:], prepend=-1))
+    residuals = []
+    for rows in map(slice, starts, [*starts[1:], len(panel)]):
+        residuals.append(columns[rows] - controls[rows] @ np.linalg.solve(gram, moments))
+        gram += controls[rows].T @ controls[rows]
+        moments += controls[rows].T @ columns[rows]
+    return np.vstack(residuals)

@@ -50,22 +50,30 @@ def repriced(settings: Settings, repricing: Floats) -> Floats:
     return floats(cheapest - rises[0] + np.cumsum([0.0, *rises]))
 
 
-def expected_withholding(panel: Panel, theory: Theory, forecasts: int) -> Floats:
-    """As a share of the load, (slots, players, types): the mean over quantiles of the forecast."""
-    usual = panel.usual + theory.foresight * panel.surprise
-    deviations = np.broadcast_to(theory.spreads * panel.volatility[:, None], theory.types.shape[:2])
+def expected_withholding(
+    panel: Panel, theory: Theory, forecasts: int, rotation: Floats | None = None
+) -> Floats:
+    """As a share of the load, (slots, players, types): the mean over quantiles of the forecast.
+
+    With a `rotation`, the same forecasts meet the windows of `Panel.rotated_arrays`.
+    """
+    known = panel.training
+    usual, known_usual = (one.usual + theory.foresight * one.surprise for one in (panel, known))
+    deviations = np.broadcast_to(theory.spreads * known.volatility[:, None], theory.types.shape[:2])
     quantiles = ndtri((np.arange(forecasts) + 0.5) / forecasts)
-    means = _mean_offsets(panel, usual, theory, deviations)
+    means = _mean_offsets(known, known_usual, theory, deviations)
     offsets = means[..., None] + deviations[..., None] * quantiles / quantiles.std()
-    by_slot, _ = _withholding(panel, slice(None), usual, theory, offsets)
-    return np.moveaxis(by_slot, -1, 0)
+    by_slot, _ = _withholding(panel, slice(None), usual, theory, offsets, rotation)
+    # A player who bought nothing in the training hours gives nothing to infer from.
+    return floats(np.moveaxis(by_slot, -1, 0) * (known.most_withheld > 0)[:, None])
 
 
 def _mean_offsets(panel: Panel, usual: Floats, theory: Theory, deviations: Floats) -> Floats:
     """How far each type's forecasts must lie above its usual report, for it to report just that."""
     count = min(max(len(panel) // 16, 64), _SAMPLE_SLOTS, len(panel))
     rows = np.linspace(0, len(panel) - 1, count).astype(np.int64)
-    most = (theory.capacities.sum() + panel.gap_deviation) / panel.slots.totals.mean()
+    most = np.minimum(theory.capacities.sum() + panel.gap_deviation, panel.most_withheld)
+    most = most[:, None] / panel.slots.totals.mean()
     grids = np.linspace(-3 * deviations, most + 3 * deviations, _GRID, axis=-1)
     reported = grids - _withholding(panel, rows, usual, theory, grids)[1]
     widths = np.maximum(deviations, (grids[..., 1] - grids[..., 0]) / 2)[..., None, None]
@@ -73,13 +81,20 @@ def _mean_offsets(panel: Panel, usual: Floats, theory: Theory, deviations: Float
     smoothed = (weights @ reported[..., None])[..., 0] / weights.sum(axis=-1)
     rising = np.maximum.accumulate(smoothed, axis=-1).reshape(-1, _GRID)
     means = [np.interp(0, *pair) for pair in zip(rising, grids.reshape(-1, _GRID), strict=True)]
-    return floats(np.clip(means, 0, most)).reshape(deviations.shape)
+    return floats(np.reshape(means, deviations.shape).clip(0, most))
 
 
 def _withholding(
-    panel: Panel, rows: Ints | slice, usual: Floats, theory: Theory, offsets: Floats
+    panel: Panel,
+    rows: Ints | slice,
+    usual: Floats,
+    theory: Theory,
+    offsets: Floats,
+    rotation: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    slots = SlotArrays(*(one[rows] for one in panel.arrays[theory.window]))
+    window = theory.window
+    windows = panel.arrays[window] if rotation is None else panel.rotated_arrays(window, rotation)
+    slots = SlotArrays(*(one[rows] for one in windows))
     leans = panel.leans[rows] @ [1 - theory.foresight, theory.foresight]
     pulls = np.broadcast_to(theory.pull * theory.spreads, theory.types.shape[:2])
     costs = repriced(panel.settings, theory.repricing)

@@ -30,6 +30,11 @@ class Panel:
     settings: Settings
     #: Each report as a share of the load, over the last few windows.
     long_means: Floats
+    #: Whether a day's own reports may help to explain it. They sharpen the estimates, but they
+    #: would make the test of strategy invalid.
+    uses_same_day: bool = True
+    #: The first of these hours, if they alone may be used to estimate anything.
+    trained_on: "Panel | None" = None
 
     @classmethod
     def of(cls, hours: Hours, settings: Settings) -> "Panel":
@@ -50,7 +55,12 @@ class Panel:
 
     def __getitem__(self, rows: Flags | Ints) -> "Panel":
         windows = {kind: slots[rows] for kind, slots in self.windows.items()}
-        return Panel(windows, self.settings, self.long_means[rows])
+        return replace(self, windows=windows, long_means=self.long_means[rows])
+
+    @property
+    def training(self) -> "Panel":
+        """The hours on which this panel's coefficients are estimated."""
+        return self if self.trained_on is None else self.trained_on
 
     @property
     def slots(self) -> Slots:
@@ -64,16 +74,11 @@ class Panel:
     def arrays(self) -> dict[str, SlotArrays]:
         return {kind: slot_arrays(slots, self.settings) for kind, slots in self.windows.items()}
 
-    def mirrored(self) -> "Panel":
-        """With each past report as far below its usual share as it was above: a false past."""
-        windows = {}
-        for kind, slots in self.windows.items():
-            shares = 2 * self.usual[:, None] - _of_load(slots)
-            windows[kind] = replace(slots, past_reports=shares * slots.past_totals[..., None])
-        mirror = Panel(windows, self.settings, self.long_means)
-        for name in ("usual", "surprise", "leans", "volatility"):
-            vars(mirror)[name] = getattr(self, name)
-        return mirror
+    def rotated_arrays(self, window: str, rotation: Floats) -> SlotArrays:
+        """With each window's shares of the load, (H, players), multiplied by this (H, H) matrix."""
+        slots = self.windows[window]
+        past = rotation @ _of_load(slots) * slots.past_totals[..., None]
+        return slot_arrays(replace(slots, past_reports=past), self.settings)
 
     @cached_property
     def shares(self) -> Floats:
@@ -82,15 +87,23 @@ class Panel:
     @cached_property
     def usual(self) -> Floats:
         """Each player's usual share: between its window's and its long memory's, as fits best."""
-        recent = _of_load(self.slots).mean(axis=1) - self.long_means
-        pull = np.sum(recent * (self.shares - self.long_means)) / max(np.sum(recent**2), 1e-300)
-        return floats(self.long_means + np.clip(pull, 0, 1) * recent)
+        known = self.training
+        moves, outcomes = known._recent_moves, known.shares - known.long_means
+        weight = np.sum(moves * outcomes) / max(np.sum(moves**2), 1e-300)
+        return floats(self.long_means + np.clip(weight, 0, 1) * self._recent_moves)
+
+    @cached_property
+    def _recent_moves(self) -> Floats:
+        return floats(_of_load(self.slots).mean(axis=1) - self.long_means)
 
     @cached_property
     def surprise(self) -> Floats:
         """How far from its usual share a report lies because the load is not what it lately was."""
-        terms = np.column_stack([*self._load_changes(), np.ones(len(self))])
-        return floats(terms @ np.linalg.lstsq(terms, self.shares - self.usual, rcond=None)[0])
+        known = self.training
+        own, terms = (
+            np.column_stack([*one._load_changes(), np.ones(len(one))]) for one in (self, known)
+        )
+        return floats(own @ np.linalg.lstsq(terms, known.shares - known.usual, rcond=None)[0])
 
     @cached_property
     def leans(self) -> Floats:
@@ -99,6 +112,8 @@ class Panel:
         Errors last all day, so this tells where its forecasts lie. The first is in shares of all
         reports, and the second in shares of the load.
         """
+        if not self.uses_same_day:
+            return np.zeros((*self.shares.shape, 2))
         above = np.stack([self._above_usual_size, self.shares - self.usual - self.surprise], -1)
         means, counts = self._day_means(above.reshape(len(self), -1))
         return floats(means * (counts >= _LEAST_DAY)).reshape(above.shape)
@@ -119,26 +134,42 @@ class Panel:
         return float(max(self.slots.gaps.std(), LEAST_SCALE * self.slots.totals.mean()))
 
     @cached_property
+    def most_withheld(self) -> Floats:
+        """The limit on each player's mean withholding in MWh, which is its mean report.
+
+        That keeps every estimate below the player's demand, whichever way the gap is shared out.
+        """
+        return floats(self.slots.reports.mean(axis=0))
+
+    @cached_property
     def outcomes(self) -> Floats:
         return self.unexplained(self.shares)
 
     def unexplained(self, columns: Floats) -> Floats:
         """What the controls leave of columns that have a row for each slot."""
-        flat = self._within_day(columns.reshape(len(self), -1))
+        flat = self.within_day(columns.reshape(len(self), -1))
         return floats(flat - self._basis @ (self._basis.T @ flat)).reshape(columns.shape)
 
     @cached_property
     def _basis(self) -> Floats:
-        controls = self._within_day(self._controls())
-        scaled = controls / np.maximum(np.linalg.norm(controls, axis=0), 1e-300)
-        values, vectors = np.linalg.eigh(scaled.T @ scaled)
+        controls = self.controls
+        values, vectors = np.linalg.eigh(controls.T @ controls)
         kept = values > 1e-11 * values[-1]
-        return floats(scaled @ (vectors[:, kept] / np.sqrt(values[kept])))
+        return floats(controls @ (vectors[:, kept] / np.sqrt(values[kept])))
 
-    def _controls(self) -> Floats:
-        """They stand for any honest way of forecasting. Without rich ones, real data mislead."""
+    @property
+    def controls(self) -> Floats:
+        """The habits and the clock hours, centred and scaled to a norm of 1 where they train."""
+        habits, known = self._habits(), slice(len(self.training))
+        clock = self.slots.clock_hours[:, None] == np.unique(self.training.slots.clock_hours)
+        controls = self.within_day(np.column_stack([habits - habits[known].mean(axis=0), clock]))
+        norms = np.linalg.norm(controls[known], axis=0)
+        # A control that does not vary, such as an idle player's share, is only rounding error.
+        return floats(controls / np.where(norms > 1e-12, norms, np.inf))
+
+    def _habits(self) -> Floats:
+        """Controls that stand for any honest way of forecasting. With few, real data mislead."""
         slots, past = self.slots, _of_load(self.slots)
-        angles = 2 * np.pi * slots.clock_hours / 24
         columns = [
             self.long_means,
             *(past[:, -count:].mean(axis=1) for count in (1, 3, past.shape[1])),
@@ -147,23 +178,22 @@ class Panel:
             np.quantile(past.sum(axis=2), [0.1, 0.5, 0.9], axis=1).T,
             *self._load_changes(),
             1 / slots.totals,
-            self.leans,
-            # A day's error may weigh more on some hours than on others.
-            self.leans[..., :1] * np.stack([np.sin(angles), np.cos(angles)], -1)[:, None],
         ]
-        clock = slots.clock_hours[:, None] == np.unique(slots.clock_hours)
-        # So does the error that all share: a misjudged sun shows at noon alone.
-        columns.append(self.leans[..., 1].sum(axis=1, keepdims=True) * clock)
+        if self.uses_same_day:
+            # A day's error may weigh more on some hours than on others.
+            angles = 2 * np.pi * slots.clock_hours / 24
+            waves = np.stack([np.sin(angles), np.cos(angles)], -1)[:, None]
+            columns += [self.leans, self.leans[..., :1] * waves]
         if "retained" in self.windows:
             columns.append(_of_load(self.windows["retained"]).mean(axis=1))
-        flat = np.column_stack([one.reshape(len(self), -1) for one in columns])
-        return np.column_stack([flat - flat.mean(axis=0), clock])
+        return np.column_stack([one.reshape(len(self), -1) for one in columns])
 
     def _load_changes(self) -> tuple[Floats, Floats]:
         load, past = np.log(self.slots.totals), np.log(self.slots.past_totals)
         return load - past[:, -1], load - past.mean(axis=1)
 
-    def _within_day(self, columns: Floats) -> Floats:
+    def within_day(self, columns: Floats) -> Floats:
+        """Less most of each day's mean, which is the error that lasts all day."""
         means, counts = self._day_means(columns)
         # A day of few hours has less of a lasting error to take off, and a lone hour none.
         taken = 1 - 1 / np.sqrt(1 + (counts - 1) * ((1 - _DAILY) ** -2 - 1) / 23)

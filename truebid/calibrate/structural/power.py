@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.calibrate.structural.evidence import LEVEL, halves, try_on
+from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.search import search_steps
 from truebid.models import Player, form_beliefs
 from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels.outlooks import best_reports
@@ -15,17 +14,16 @@ from truebid.models.replay import play_forward
 from truebid.observed import Hours
 from truebid.parallel import Workers
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
+from truebid.thresholds import VERDICT_SEED
 
 #: A planted capacity lies between these multiples of the gap's deviation.
 _CAPACITIES = (0.3, 0.9)
-#: A search may end after these generations, if its point passes a far stricter test already.
-_LOOKS, _PLAIN_LEVEL, _PLAIN_COEFFICIENT = (0, 1, 4), LEVEL / 10, 0.5
 
 
 def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     """The hours if the real reports were the forecasts of strategic players; and who then owns."""
     settings, slots = panel.settings, panel.slots
-    random = np.random.default_rng([settings.seed, 3, number])
+    random = np.random.default_rng([VERDICT_SEED, 3, number])
     players, units = slots.reports.shape[1], len(settings.real_time.costs)
     shares, owner = np.tile(consumer_shares(units), (players, 1)), int(random.integers(players))
     if units > 1 and settings.ownership != "none":
@@ -49,15 +47,7 @@ def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     return replace(slots.history, reports=reports), owner
 
 
-def finds_planted(panel: Panel, number: int, null_scale: float, may_stop: bool = False) -> bool:
-    """The market's own decoys set the bar, as they did for its real reports."""
-    both = halves(Panel.of(planted(panel, number)[0], panel.settings))
-    if both is None:
-        return False
-    first, second = both
-    for generation, point in enumerate(search_steps(first, Workers(1))):
-        if may_stop and generation in _LOOKS:
-            early = try_on(second, point, Workers(1), null_scale)
-            if early.p_value < _PLAIN_LEVEL and early.coefficient > _PLAIN_COEFFICIENT:
-                return True
-    return try_on(second, point, Workers(1), null_scale).evidence
+def finds_planted(panel: Panel, number: int) -> bool:
+    """Whether the very test that the real reports had finds this strategy."""
+    test = strategy_test(planted(panel, number)[0], panel.settings, Workers(1))
+    return test is not None and test.evidence

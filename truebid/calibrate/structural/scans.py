@@ -13,11 +13,9 @@ from truebid.calibrate.structural.search import Point, types_of
 from truebid.models.arrays import Flags, Floats, floats
 from truebid.models.intervals import block_sums
 from truebid.observed.capacities import given_capacities
+from truebid.thresholds import OWNER_GAIN, OWNER_PART_OF_SIGNAL
 
 _FORECASTS, _CLEAR_GAIN = 16, 8.0
-# What shares, or a λ below 1, must take off a player's sum of squares to be believed. Chance gains
-# about 3. The model's own error adds a part of what that player's strategy explains.
-LEAST_GAIN, _PART_OF_SIGNAL = 14.0, 0.03
 #: The 90% point of χ² with two degrees of freedom.
 _NEARLY_AS_WELL = 4.6
 #: As multiples of the gap's deviation.
@@ -106,7 +104,7 @@ def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
     squares *= np.diag(weights)[:, None, None]
     # Where errors last for hours, chance and the model's error gain this many times more.
     chance = np.maximum(by_weeks.sum(axis=(1, 2)) / (by_hours.sum(axis=(1, 2)) + 1e-300), 1.0)
-    clear = chance * (LEAST_GAIN + _PART_OF_SIGNAL * squares[:, -1].mean(axis=-1))
+    clear = chance * (OWNER_GAIN + OWNER_PART_OF_SIGNAL * squares[:, -1].mean(axis=-1))
     in_part = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
     fully = 2 * products + squares
     partly = in_part * (2 * products + in_part * squares) + clear[:, None, None]

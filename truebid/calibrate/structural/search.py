@@ -1,12 +1,11 @@
 """The search over the whole range of capacities, with each player as a mixture of a few types.
 
-Given the capacities, the types' weights are a convex QP. CMA-ES moves the capacities.
+Given the capacities, the types' weights are a convex QP. Its value has many local minima in the
+capacities, so an even scan of them comes first, and CMA-ES starts from the scan's best.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,18 @@ from truebid.models.arrays import Floats, floats
 from truebid.observed.capacities import given_capacities
 from truebid.parallel import Workers
 from truebid.settings import Settings
+from truebid.thresholds import VERDICT_SEED
 
-#: A capacity lies between these multiples of the gap's deviation, and the search starts in between.
-CAPACITIES, FIRST_CAPACITY = (0.05, 5.0), 0.6
-SPREADS, _FIRST_SPREAD = (0.7, 12.0), 2.0
-_FORECASTS, _MOST_SLOTS = 8, 2200
-_STEP, _POPULATION, _GENERATIONS = 0.5, 10, 14
-#: After so many generations, only the better kind of window goes on.
-_RACE = 4
+#: A capacity lies between these multiples of the gap's deviation. The second is a typical one.
+CAPACITIES, TYPICAL_CAPACITY = (0.05, 5.0), 0.6
+SPREADS, _FIRST_SPREAD = (0.7, 12.0), 1.2
+#: The scan tries so many sets of capacities, each between these multiples of the gap's root mean
+#: square. An edge that few gaps reach, or that nearly all pass, leaves no trace in the reports.
+_SCAN_POINTS, _SCAN_RANGE = 24, (0.2, 1.2)
+_FORECASTS = 8
+#: The search takes about this many reports, and at most this many slots.
+_MOST_REPORTS, _MOST_SLOTS = 6600, 2200
+_STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +54,67 @@ class Point:
 
 
 def search(panel: Panel, workers: Workers, attempt: int = 0) -> Point:
-    *_, last = search_steps(panel, workers, attempt)
-    return last
+    """The market that fits best. Each attempt scans other capacities."""
+    panel, types = _thinned(panel), types_of(panel.settings)
+    # Mixtures of a consumer and the owners of whole cheap units are enough to compare capacities.
+    few = types[(types[:, 2:] == 0).all(axis=1) & (types % 1 == 0).all(axis=1)]
+    habits = [_FIRST_SPREAD, 0.5, 0.5]
+    trials = [
+        (panel, window, few, capacities, *habits)
+        for window in panel.windows
+        for capacities in _scanned_capacities(panel, attempt)
+    ]
+    _, start = min(workers.map(_fit_types, trials), key=lambda one: one[0])
+    return _evolve(panel, start, workers, attempt)
 
 
-def search_steps(panel: Panel, workers: Workers, attempt: int = 0) -> Iterator[Point]:
-    """The best point so far: at the start, and after each generation."""
-    settings, panel = panel.settings.replace(seed=panel.settings.seed + attempt), _thinned(panel)
-    races = [_Race(panel, window, settings) for window in panel.windows]
-    for generation in range(_GENERATIONS):
-        yield min(races, key=lambda race: race.least).best
-        if generation == _RACE:
-            races = [min(races, key=lambda race: race.least)]
-        asked = [(race, race.strategy.ask()) for race in races]
-        tasks = [(race, place) for race, places in asked for place in places]
-        results = iter(workers.map(_Race.evaluate, tasks))
-        for race, places in asked:
-            race.tell(places, [next(results) for _ in places])
-    yield min(races, key=lambda race: race.least).best
+def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
+    """A Halton sequence, which fills the range evenly and needs no random numbers."""
+    from scipy.stats import qmc
+
+    if (given := given_capacities(panel.settings)) is not None:
+        return given[None]
+    units = len(panel.settings.real_time.costs) - 1
+    sequence = qmc.Halton(units, scramble=False).fast_forward(1 + attempt * _SCAN_POINTS)
+    size = math.hypot(panel.gap_deviation, max(panel.slots.gaps.mean(), 0.0))
+    low, high = _SCAN_RANGE
+    capacities = size * low * (high / low) ** sequence.random(_SCAN_POINTS)
+    return floats(capacities.clip(*np.multiply(CAPACITIES, panel.gap_deviation)))
+
+
+def _evolve(panel: Panel, start: Point, workers: Workers, attempt: int) -> Point:
+    """CMA-ES on the logarithms of the capacities and of the spread, on foresight, and on pull."""
+    types, given = types_of(panel.settings), given_capacities(panel.settings)
+    free = start.capacities if given is None else np.empty(0)
+    sizes = np.outer(np.multiply(CAPACITIES, panel.gap_deviation), np.ones(len(free)))
+    low, high = np.column_stack([np.log(sizes), np.log(SPREADS), [0, 1], [0, 1]])
+    first = floats([*np.log(free), math.log(_FIRST_SPREAD), start.foresight, start.pull])
+
+    def fit(place: Floats) -> tuple[float, Point]:
+        *logarithms, spread, foresight, pull = place
+        capacities = np.exp(logarithms) if given is None else given
+        return _fit_types(panel, start.window, types, capacities, math.exp(spread), foresight, pull)
+
+    random = np.random.default_rng(VERDICT_SEED + attempt)
+    options = {
+        "bounds": [low, high],
+        "maxstd": math.inf,
+        "popsize": _POPULATION,
+        "seed": math.nan,
+        "randn": lambda *shape: random.standard_normal(shape),
+        "verbose": -9,
+        "verb_log": 0,
+        "signals_filename": "",
+    }
+    strategy = import_without_filters("cma").CMAEvolutionStrategy(
+        first.clip(low, high), _STEP, options
+    )
+    fits = [fit(first)]
+    for _ in range(_GENERATIONS):
+        places = strategy.ask()
+        fits += workers.map(fit, [(place,) for place in places])
+        strategy.tell(places, [value for value, _ in fits[-len(places) :]])
+    return min(fits, key=lambda one: one[0])[1]
 
 
 def types_of(settings: Settings) -> Floats:
@@ -98,69 +144,34 @@ def type_weights(panel: Panel, theory: Theory, withheld: Floats) -> tuple[Floats
     return theta.reshape(players, kinds), float(theta @ gram @ theta - 2 * slopes @ theta)
 
 
-class _Race:
-    """CMA-ES for one kind of window, on foresight, pull and the logs of capacities and spread."""
-
-    def __init__(self, panel: Panel, window: str, settings: Settings) -> None:
-        self.panel, self.window, self.given = panel, window, given_capacities(settings)
-        players, types = panel.shares.shape[1], types_of(settings)
-        self.types = np.tile(types, (players, 1, 1))
-        free = types.shape[1] if self.given is None else 0
-        scale = panel.gap_deviation
-        start, low, high = (
-            [*np.full(free, math.log(size * scale)), math.log(spread), part, part]
-            for size, spread, part in zip(
-                (FIRST_CAPACITY, *CAPACITIES), (_FIRST_SPREAD, *SPREADS), (0.5, 0, 1), strict=True
-            )
-        )
-        random = np.random.default_rng(settings.seed)
-        options = {
-            "bounds": [low, high],
-            "maxstd": math.inf,
-            "popsize": _POPULATION,
-            "seed": math.nan,
-            "randn": lambda *shape: random.standard_normal(shape),
-            "verbose": -9,
-            "verb_log": 0,
-            "signals_filename": "",
-        }
-        self.strategy = import_without_filters("cma").CMAEvolutionStrategy(start, _STEP, options)
-        self.least, self.best = self.evaluate(floats(start))
-
-    def evaluate(self, place: Floats) -> tuple[float, Point]:
-        *sizes, spread, foresight, pull = place
-        capacities = np.exp(sizes) if self.given is None else self.given
-        spreads = np.full(len(self.types), math.exp(spread))
-        as_given = np.zeros(len(capacities) + 1)
-        theory = Theory(
-            self.window, capacities, self.types, spreads[:, None], foresight, pull, as_given
-        )
-        withheld = expected_withholding(self.panel, theory, _FORECASTS)
-        theta, value = type_weights(self.panel, theory, withheld)
-        strategic = theta.sum(axis=1)
-        shares = np.einsum("pk,pku->pu", theta, self.types) / np.maximum(strategic, 1e-3)[:, None]
-        if self.panel.settings.ownership == "exclusive":
-            shares /= np.maximum(shares.sum(axis=0), 1.0)
-        return value, Point(
-            self.window,
-            capacities,
-            shares,
-            strategic.clip(0, 1),
-            spreads,
-            foresight,
-            pull,
-            as_given,
-        )
-
-    def tell(self, places: Any, results: list[tuple[float, Point]]) -> None:
-        self.strategy.tell(places, [value for value, _ in results])
-        self.least, self.best = min([(self.least, self.best), *results], key=lambda one: one[0])
+def _fit_types(
+    panel: Panel,
+    window: str,
+    types: Floats,
+    capacities: Floats,
+    spread: float,
+    foresight: float,
+    pull: float,
+) -> tuple[float, Point]:
+    """The inner QP's value, and the market that its weights describe."""
+    players = panel.shares.shape[1]
+    types, spreads = np.tile(types, (players, 1, 1)), np.full(players, spread)
+    as_given = np.zeros(len(capacities) + 1)
+    theory = Theory(window, capacities, types, spreads[:, None], foresight, pull, as_given)
+    theta, value = type_weights(panel, theory, expected_withholding(panel, theory, _FORECASTS))
+    strategic = theta.sum(axis=1)
+    shares = np.einsum("pk,pku->pu", theta, types) / np.maximum(strategic, 1e-3)[:, None]
+    if panel.settings.ownership == "exclusive":
+        shares /= np.maximum(shares.sum(axis=0), 1.0)
+    strategic = strategic.clip(0, 1)
+    return value, Point(window, capacities, shares, strategic, spreads, foresight, pull, as_given)
 
 
 def _thinned(panel: Panel) -> Panel:
     """Evenly spread clock hours, or else days. Neighbouring hours tell much the same."""
     hours = np.unique(panel.slots.clock_hours)
-    count = min(max(_MOST_SLOTS * len(hours) // len(panel), 6), len(hours))
+    slots = min(_MOST_REPORTS // panel.shares.shape[1], _MOST_SLOTS)
+    count = min(max(slots * len(hours) // len(panel), 6), len(hours))
     kept = hours[np.arange(count) * len(hours) // count]
     rows = np.isin(panel.slots.clock_hours, kept)
     every = -(-int(rows.sum()) // (2 * _MOST_SLOTS))

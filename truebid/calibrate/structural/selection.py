@@ -10,10 +10,11 @@ import numpy as np
 
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.refine import Linearised, refine
-from truebid.calibrate.structural.scans import LEAST_GAIN, Ownership, scan_capacities, scan_shares
+from truebid.calibrate.structural.scans import Ownership, scan_capacities, scan_shares
 from truebid.calibrate.structural.search import Point
 from truebid.models.arrays import Flags, Floats
 from truebid.parallel import Workers
+from truebid.thresholds import OWNER_GAIN
 
 #: Other costs than the run's must take this part of the signal off the sum of squares.
 _MISPRICED = 0.05
@@ -81,7 +82,7 @@ def _with_costs_that_fit(owners: Flags, linear: Linearised) -> Linearised:
     if linear.costs_free:
         return linear
     free = Linearised(linear.panel, linear.point, linear.workers, costs_free=True)
-    pinned, needed = _pinned(owners, free), LEAST_GAIN + _MISPRICED * linear.signal
+    pinned, needed = _pinned(owners, free), OWNER_GAIN + _MISPRICED * linear.signal
     # The linear regression sees about a third of the gain, and spares most markets the steps.
     with_costs = pinned.copy()
     with_costs[free.common - len(free.repricing) : free.common] = True

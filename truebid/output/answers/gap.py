@@ -1,6 +1,7 @@
 """The first answer: is there a gap, and what does it cost?"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import SAME_MWH, ratio
-from truebid.observed.hours import Hours
+from truebid.observed.hours import Hours, without_outliers
 from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 
 
@@ -16,12 +17,12 @@ def gap_card(run: Calibration, page: str) -> Card:
     hours = run.fitted.chosen_hours
     mean = MeanGap.of(hours)
     cost = _cost(hours, run.settings.currency or run.loads.currency)
-    of_load = percent(ratio(hours.gaps.sum(), hours.totals.sum()))
+    share = ratio(hours.gaps.sum(), hours.totals.sum())
     card = Card(
         question="1. Is there a gap, and what does it cost?",
         verdict=_verdict(run, mean),
         number=f"{size(mean.mwh)} MWh",
-        measures=f"an hour left to real time, or {of_load} of the load",
+        measures=f"an hour left to real time, or {percent(share)} of the load",
         interval=span(mean.low if mean.from_weeks else math.nan, mean.high),
         detail=sentences(
             f"The day-ahead figure was short in {percent((hours.gaps > SAME_MWH).mean(), 0)} of"
@@ -33,18 +34,25 @@ def gap_card(run: Calibration, page: str) -> Card:
         lacking="" if cost else "Its cost is not known: that takes real-time and day-ahead prices.",
         link=f"{page}#data",
     )
+    if mean.is_clear and not mean.is_shortfall:
+        card = replace(
+            card,
+            number=f"{size(-mean.mwh)} MWh",
+            measures=f"an hour bought too much, or {percent(-share)} of the load",
+            interval=span(-mean.high if mean.from_weeks else math.nan, -mean.low),
+        )
     return card if mean.from_weeks else cannot_tell(card, MORE_WEEKS)
 
 
 def _verdict(run: Calibration, mean: MeanGap) -> str:
     if mean.is_shortfall:
         return "Yes, but losses may explain it" if _losses(run) else "Yes, there is a gap"
-    return "No: reports exceed the load" if mean.is_clear else "No clear gap"
+    return "No: buyers buy too much" if mean.is_clear else "No clear gap"
 
 
 def _losses(run: Calibration) -> str:
     """Empty unless cleared losses, which the run does not count, would close half of the gap."""
-    gaps = run.loads.mean_gaps()
+    gaps = without_outliers(run.loads, run.settings).mean_gaps()
     if not gaps or run.settings.count or gaps["net_of_losses"] > gaps["as_published"] / 2:
         return ""
     scope = "" if len(run.settings.hours) == 24 else ", over all clock hours"

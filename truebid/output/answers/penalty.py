@@ -14,6 +14,7 @@ from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import ratio
 from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 from truebid.penalties import LONG_RUN
+from truebid.thresholds import REMOVES_MOST, REMOVES_NOTHING
 
 _NOT_ADVISED = "No penalty is advised"
 
@@ -59,8 +60,11 @@ def _designed(card: Card, design: Findings) -> Card:
         card = replace(card, detail=sentences(card.detail, rival))
     if design.verdict is Verdict.FAILS:
         why = f"In {held_out} the best one {failed(design, design.play)}."
-        return replace(
-            card, verdict=_NOT_ADVISED, detail=sentences(why, card.detail), is_sure=False
+        card = replace(card, detail=sentences(why, card.detail), is_sure=False)
+        # An assumed slope moves with the fit's seed, so it can no more reject than advise.
+        is_assumed = design.long_run and design.long_run.slope_source == "assumed"
+        return (
+            card if is_assumed and design.play == LONG_RUN else replace(card, verdict=_NOT_ADVISED)
         )
     return card
 
@@ -80,7 +84,7 @@ def _compared(card: Card, run: Calibration, comparison: Comparison) -> Card:
 def _without_gap(gap: MeanGap, page: str) -> Card:
     return Card(
         question="4. What would a penalty remove, and what would buyers pay?",
-        verdict="No clear gap to remove",
+        verdict="No shortfall to remove" if gap.high < 0 else "No clear gap to remove",
         number=f"{size(gap.mwh)} MWh",
         measures="an hour is the mean gap in today's market (M^E)",
         interval=span(gap.low if gap.from_weeks else math.nan, gap.high),
@@ -139,9 +143,9 @@ def _on_the_next_day(
 
 
 def _amount(removed: float) -> str:
-    if not removed > 0.005:
+    if not removed > REMOVES_NOTHING:
         return "It removes nothing"
-    return f"It removes {'most' if removed > 0.5 else 'part'} of the gap"
+    return f"It removes {'most' if removed > REMOVES_MOST else 'part'} of the gap"
 
 
 def _share(removed: float) -> str:

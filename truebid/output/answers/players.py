@@ -1,20 +1,28 @@
 """The second and third answers: are the reports strategic, and who withholds and owns?"""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from truebid.analysis.checks.strategy import Strategy
+from truebid.analysis.checks.strategy import (
+    CANNOT_SEE,
+    OUTDATED_TEST,
+    Strategy,
+    false_accusations,
+    least_period,
+)
 from truebid.analysis.checks.verdicts import Answer
-from truebid.analysis.shortfalls import Shortfall, standing_shortfalls
+from truebid.analysis.shortfalls import Shortfall, about_totals, standing_shortfalls
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.result import Structural
 from truebid.display import Card, counted, number, percent, sentences, some
 from truebid.observed.prices import has_measured_costs
 from truebid.output.answers.wording import cannot_tell, size, span
+from truebid.thresholds import LEAST_COEFFICIENT, STRATEGY_LEVEL, WRONG_OWNER
 
 _LONGER = "A longer period, with every hour of the day, would tell more."
+_AGAIN = "Checking the run again would tell."
 _BIDS = "Each buyer's own day-ahead purchases would tell."
 
 
@@ -33,10 +41,13 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
         return card
     if test.answer() is Answer.TOO_SHORT:
         detail = (
-            f"The test takes {2 * evidence.LEAST_WEEKS} weeks and {2 * evidence.LEAST_SLOTS} hours,"
-            f" after the first {run.settings.horizon} days, and reports that vary."
+            f"The test takes {least_period()}, after the first {run.settings.horizon} days, and"
+            " reports that vary."
         )
         return cannot_tell(replace(card, detail=detail), _LONGER)
+    if test.answer() is Answer.OUTDATED:
+        detail = f"The stored result is not shown, because {OUTDATED_TEST}."
+        return replace(card, verdict="Not judged", detail=detail, lacking=_AGAIN)
     card = replace(
         card,
         number=number(test.coefficient, 2),
@@ -50,17 +61,17 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
     if test.evidence:
         detail = (
             "Strategy fitted to the first half of the period predicts the reports of the second"
-            f" ({test.p_in_words()}). That is a pattern, and no proof of intent: in trials, an"
-            " honest market sometimes showed it too."
+            f" ({test.p_in_words()}). That is a pattern, and no proof of intent."
+            f" {false_accusations()}"
         )
         return replace(card, verdict="Yes, reports are strategic", detail=detail)
     detail = sentences(
-        f"Evidence takes over {evidence.LEAST_COEFFICIENT} and p < {evidence.LEVEL}; here"
+        f"Evidence takes over {LEAST_COEFFICIENT} and p < {STRATEGY_LEVEL}; here"
         f" {test.p_in_words()}.",
         f"The test found {test.found} of {test.plantings} strategies planted on these data."
         if test.plantings
         else "The test's power on these data has not been checked.",
-        "It looks only for the model's kind.",
+        CANNOT_SEE,
     )
     measured = has_measured_costs(run.fitted.slots.history, run.settings)
     prices = "" if measured else "Real-time prices that rise with the gap would sharpen the test."
@@ -74,18 +85,22 @@ def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
     if run.loads.forecast_only:
         detail = "These players are assumed shares of the operator's forecast."
         return cannot_tell(replace(card, detail=detail), _BIDS)
-    if run.structural and run.structural.identified:
+    if test and test.answer() is Answer.YES and run.structural and run.structural.identified:
         return _identified(card, run.structural)
     no_owner = "No owner can be named unless the test finds strategy."
     longer = _LONGER if test and not test.has_power else ""
     if shortfalls := standing_shortfalls(run):
         card = _metered(card, shortfalls, run.players)
+    elif run.settings.meter_totals:
+        card = cannot_tell(card, "Totals for just the hours of these data would tell who is short.")
     else:
         card = cannot_tell(
             card, "Each player's meter totals, by month, would tell who falls short."
         )
     return replace(
-        card, detail=sentences(card.detail, no_owner), lacking=sentences(card.lacking, longer)
+        card,
+        detail=sentences(card.detail, about_totals(run), no_owner),
+        lacking=sentences(card.lacking, longer),
     )
 
 
@@ -107,7 +122,10 @@ def _estimated(run: Calibration, page: str) -> Card:
 
 
 def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) -> Card:
-    ranked = sorted(found, key=lambda name: (not found[name].stands, -found[name].mwh))
+    ranked = sorted(
+        found,
+        key=lambda name: (not found[name].stands, math.isnan(found[name].share), -found[name].mwh),
+    )
     standing, top = [name for name in ranked if found[name].stands], found[ranked[0]]
     verdict = "Nobody stays short"
     if standing:
@@ -120,10 +138,10 @@ def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) 
         measures=f"an hour short for {ranked[0]}, or {percent(top.share)} of its metered demand",
         interval=span(top.low_mwh, top.high_mwh),
         detail=sentences(
-            f"Short month after month: {some(standing)}." if len(standing) > 2 else "",
+            f"These stay short: {some(standing)}." if len(standing) > 2 else "",
             "A shortfall is no proof of withholding: a buyer may also buy elsewhere."
             if standing
-            else "By the meters, no player is clearly short month after month.",
+            else "By the meters, no player is clearly and regularly short.",
         ),
         lacking=f"Meter totals for {some(unmetered)} would tell more." if unmetered else "",
     )
@@ -145,6 +163,7 @@ def _identified(card: Card, fit: Structural) -> Card:
     owns = f"; {_named(list(fit.owners))} {'owns' if len(owned) == 1 else 'own'} generation"
     if leads and fit.owners == (top["player"],):
         owns = ", and owns generation"
+    wrong, tried = WRONG_OWNER
     rest = some((f"{one['player']} {size(one['estimate'])}" for one in others), 3)
     return replace(
         card,
@@ -155,7 +174,9 @@ def _identified(card: Card, fit: Structural) -> Card:
         detail=sentences(
             *owned,
             f"The others withhold, in MWh: {rest}." if others else "",
-            "This is no proof: in trials, a wrong owner was sometimes named." if owned else "",
+            f"This is no proof: a wrong owner was named in {wrong} of {tried} simulated markets."
+            if owned
+            else "",
         ),
         lacking="" if owned else _LONGER,
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from truebid.display import Card, number, sentences
-from truebid.models.intervals import LEAST_WEEKS
+from truebid.thresholds import LEAST_WEEKS
 
 MORE_WEEKS = f"A period of {LEAST_WEEKS} weeks or more would tell."
 

@@ -54,7 +54,7 @@ function layout(panel) {
 function draw(container) {
   container.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
   container.replaceChildren();
-  const panels = data.charts[container.dataset.chart].filter((panel) => [null, player.value].includes(panel.player));
+  const panels = data.charts[container.dataset.chart].filter((panel) => [null, player?.value].includes(panel.player));
   // Every box is laid out before any is drawn, so that each plot knows its final width.
   const plots = panels.map((panel) => {
     const box = add(container, "div", "panel");
@@ -75,7 +75,7 @@ function draw(container) {
 
 const drawAll = (selector) => document.querySelectorAll(selector).forEach(draw);
 drawAll(".panels");
-for (const control of [hour, player]) control.addEventListener("change", () => drawAll("#slots .panels"));
+for (const control of [hour, player]) control?.addEventListener("change", () => drawAll("#slots .panels"));
 // A plot that was drawn while folded away does not know its width.
 for (const fold of document.querySelectorAll("details")) fold.addEventListener("toggle", () => fold.querySelectorAll(".panels").forEach(draw));
 matchMedia("print").addEventListener("change", () => drawAll(".panels"));

@@ -37,10 +37,11 @@ def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
 def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
     yield _coverage(run)
     yield of_results.gap_chart(gap_of(run))
-    yield _responses(run, comparison)
-    yield _market(run, comparison)
-    yield _payoffs(run, comparison)
-    yield _stack(run)
+    if len(run.fitted):
+        yield _responses(run, comparison)
+        yield _market(run, comparison)
+        yield _payoffs(run, comparison)
+        yield _stack(run)
     yield _demands(run)
     if run.structural and run.structural.identified:
         yield _owners(run.structural)
@@ -61,7 +62,8 @@ def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
 
 def telling_hour(run: Calibration) -> int:
     """The clock hour that is shown first: the one with the most energy left to real time."""
-    return int(np.bincount(run.fitted.slots.clock_hours, run.fitted.slots.gaps + 1e-9).argmax())
+    slots = run.fitted.slots
+    return int(np.bincount(slots.clock_hours, slots.gaps + 1e-9, minlength=1).argmax())
 
 
 def _by_slot(comparison: Comparison, column: str) -> list[Floats]:

@@ -13,10 +13,10 @@ from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.models.arrays import Floats, floats
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
+from truebid.thresholds import MOST_GAIN_LEFT, VERDICT_SEED
 
-#: As shares of slope × mean gap²: the gain at which the search stops, and the most that an
-#: equilibrium may leave.
-_NO_GAIN, MOST_GAIN = 0.004, 0.03
+#: The search stops at this gain, as a share of slope × mean gap².
+_NO_GAIN = 0.004
 #: Shifts are searched at least this many times the market's scale from 0.
 LEAST_REACH = 6.0
 # A round tries as many shifts as make this many bills, and all rounds together this many more.
@@ -72,7 +72,7 @@ class EquilibriumSearch:
         shifts = self.rough(slope)
         best = None
         seen = set()
-        random = np.random.default_rng(self._market.settings.seed)
+        random = np.random.default_rng(VERDICT_SEED)
         rounds = int(np.clip(_ALL_WORK / cells / points, *_ROUNDS))
         for round_ in range(rounds):
             progress(round_, rounds)
@@ -80,7 +80,7 @@ class EquilibriumSearch:
             replies, gains = floats(self._workers.map(self._best_reply, tasks)).T
             gain = float(gains.max())
             if best is None or gain < best.gain_left:
-                best = Equilibrium(shifts, gain, bool(gain <= MOST_GAIN * unit))
+                best = Equilibrium(shifts, gain, bool(gain <= MOST_GAIN_LEFT * unit))
                 improved = round_
             stalled = round_ - improved >= _PATIENCE
             if best.gain_left <= _NO_GAIN * unit or (best.reached and stalled):

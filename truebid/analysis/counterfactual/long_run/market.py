@@ -218,6 +218,7 @@ def observed_slope(hours: Hours, settings: Settings) -> Slope | None:
 
 
 def assumed_slope(fitted: FittedMarket) -> Slope:
+    fitted.require_slots()
     slots = fitted.slots
     cleared = fitted.clear(slots.reports)
     spreads = cleared.rt_price - cleared.da_price

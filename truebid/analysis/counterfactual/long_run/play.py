@@ -4,11 +4,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.honest_cost import HonestCost
-from truebid.analysis.counterfactual.long_run.equilibrium import (
-    MOST_GAIN,
-    EquilibriumSearch,
-    gain_unit,
-)
+from truebid.analysis.counterfactual.long_run.equilibrium import EquilibriumSearch, gain_unit
 from truebid.analysis.counterfactual.long_run.incidence import incidence
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.analysis.counterfactual.long_run.monthly import Habits, MonthlyPlay
@@ -18,6 +14,7 @@ from truebid.models.intervals import block_sums
 from truebid.observed.capacities import known_capacities
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import Penalty
+from truebid.thresholds import MOST_GAIN_LEFT
 
 
 def play_long_run(
@@ -78,7 +75,7 @@ def play_long_run(
     return LongRun(
         figures,
         pd.DataFrame(columns, pd.Index(players, name="player")),
-        bool(habits.gain_left <= MOST_GAIN * gain_unit(market, market.both_slopes)),
+        bool(habits.gain_left <= MOST_GAIN_LEFT * gain_unit(market, market.both_slopes)),
         slope.source,
         tuple(known_capacities(market.settings).tolist()),
         market.settings.currency,

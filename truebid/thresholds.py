@@ -1,0 +1,82 @@
+"""Every threshold that decides a verdict, with its reason.
+
+`benchmarks/error_rates.py` measures how often the verdicts are wrong. Run it again after any change
+here, and bring the manual's table and the measured rates at the end of this module up to date.
+"""
+
+#: Whatever is random on the way to a verdict is drawn from this seed, and never from the user's.
+VERDICT_SEED = 0
+
+# Intervals, and so the verdict on the gap.
+
+#: Neighbouring days move together, so an interval rests on whole weeks, and takes this many.
+LEAST_WEEKS = 4
+#: A check gives a yes or a no only with a fitted hour for each day of those weeks.
+LEAST_SLOTS = 7 * LEAST_WEEKS
+
+# Mistyped values.
+
+#: A mistyped value lies this many times as far from its neighbours as the same column's values do
+#: in all but 5% of the hours. In thirteen years of real purchases, the most was 5.2.
+MISTYPED_DISTANCE = 7.0
+#: It is also wrong by at least this factor, so that a very smooth column keeps its small bumps.
+MISTYPED_FACTOR = 1.5
+#: Such values in more than this share of a column's hours are conduct, and no slip.
+MOST_MISTYPED = 0.01
+
+# The test of strategy.
+
+#: An accusation is grave, so it takes a one-sided p-value below this.
+STRATEGY_LEVEL = 0.01
+#: With years of data, even a trace becomes significant. So the reports must also show this part
+#: of the predicted withholding.
+LEAST_COEFFICIENT = 0.1
+#: Each half of the period needs this many weeks and hours, for the statistic to be near normal.
+LEAST_WEEKS_A_HALF, LEAST_SLOTS_A_HALF = 6, 150
+#: "No evidence" takes the customary power of 80%, measured on this many simulated strategies.
+ENOUGH_POWER, SIMULATED_STRATEGIES = 0.8, 10
+
+# Owners.
+
+#: A player's shares must take this many variances off its sum of squares, where chance takes about
+#: 3, and also this part of all that its strategy explains, which allows for the model's own error.
+OWNER_GAIN, OWNER_PART_OF_SIGNAL = 14.0, 0.03
+
+# Shortfalls against meters.
+
+#: A buyer stays short if it buys this share less than it uses, and is short in this share of the
+#: periods. Forecast errors of 3% a day leave a mean error of about 0.2% over half a year.
+STANDING_SHARE, STANDING_PERIODS = 0.01, 0.75
+#: From this many totals on, the shortfall has an interval, which must then lie above 0 too.
+LEAST_TOTALS = 3
+#: A total is about the table's hours if the table has this share of its period's hours.
+WHOLE_PERIOD = 0.95
+#: Network losses, and other differences of definition, are at most this share of the load.
+MOST_LOSSES = 0.2
+#: Meters and the load agree if they are within this share of each other.
+METERS_AGREE = 0.01
+
+# Penalties.
+
+#: A penalty "removes nothing" up to the first share of the gap, and "most" above the second.
+REMOVES_NOTHING, REMOVES_MOST = 0.005, 0.5
+#: At an equilibrium no player gains more than this share of slope × mean gap² by moving.
+MOST_GAIN_LEFT = 0.03
+#: Adaptive play settles if two starts end within this share of the imbalance, or of the load.
+SETTLED_IMBALANCE, SETTLED_LOAD = 0.05, 2e-4
+
+# The checks of a fit.
+
+#: With fewer placebos, even beating them all is not significant at the 5% level.
+LEAST_PLACEBOS = 19
+#: A fit recovers demands if its error is below this share of that of sharing the gap by size.
+RECOVERY_RATIO = 0.5
+#: A demand is pinned down if its range covers less than this share of the gap.
+NARROW_RANGE = 1 / 3
+#: An effect is robust if no other assumption moves it by this share of itself.
+ROBUST_CHANGE = 0.5
+
+# Measured error rates, which the report quotes: the wrong verdicts, and the markets tried.
+
+HONEST_ACCUSED = (0, 300)
+WRONG_OWNER = (0, 100)

@@ -28,7 +28,7 @@ from truebid.observed import complete_hours
 from truebid.parallel import Workers
 from truebid.parallel.workers import serial_blas
 
-FIRST_SEED = 31_000
+FIRST_SEED = 33_000
 HONEST_MARKETS, STRATEGIC_MARKETS = 40, 20
 LOSSES = 0.03
 #: A buyer who withholds is missed if it is not named although it is at least this short.

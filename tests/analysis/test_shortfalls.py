@@ -20,7 +20,10 @@ SETTINGS = truebid.Settings(
 def study(totals, short=0.0, rows=slice(None), **columns):
     """B buys `short` too little, and the load holds losses of 4%."""
     table = (DEMANDS * [1, 1 - short, 1]).assign(actual=1.04 * DEMANDS.sum(axis=1), **columns)
-    return truebid.fit(table[rows], SETTINGS.replace(meter_totals=totals))
+    return truebid.fit(
+        truebid.load(table[rows], players=list("ABCD")[: 3 + ("D" in table)]),
+        SETTINGS.replace(meter_totals=totals),
+    )
 
 
 def named(run):
@@ -59,7 +62,7 @@ def test_the_shortfall_and_its_interval_are_those_of_the_totals_themselves():
 @pytest.mark.parametrize(
     ("totals", "rows"),
     [
-        (MONTHLY, TIMES.day <= 27),
+        (MONTHLY, TIMES.day <= 26),
         (MONTHLY, TIMES.hour == 12),
         (MONTHLY / 1000, TIMES.day <= 15),
         (3 * MONTHLY, slice(None)),

@@ -190,6 +190,35 @@ def test_earlier_runs_keep_their_intervals():
         assert run.intervals[end].to_numpy() == pytest.approx(stored[end].to_numpy())
 
 
+def test_format_4_opens_whole():
+    folder = FORMAT_1.with_name("format_4")
+    run = truebid.open_run(folder)
+    assert not run.warnings
+    for name in ("primitives", "capacities", "demands"):
+        stored = pd.read_csv(folder / f"{name}.csv", parse_dates=["time"])
+        pd.testing.assert_frame_equal(getattr(run, name), stored, check_dtype=False, atol=1e-6)
+    assert run.counts["complete"] == len(run.loads.complete) - 1
+    assert run.findings["check"] == json.loads((folder / "check.json").read_text("utf-8"))
+    assert "Are the reports strategic? No evidence" in flat(
+        truebid.Checks(run.findings["check"], None)
+    )
+
+
+def test_an_accusation_by_the_earlier_test_is_kept_but_not_repeated(tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name("format_4"), tmp_path / "run")
+    stored = json.loads((folder / "check.json").read_text("utf-8"))
+    del stored["strategy"]["method"]
+    stored["strategy"] |= {"evidence": True, "coefficient": 1.05, "p_value": 1e-6}
+    stored["verdict"] = "Checked: the reports are strategic."
+    (folder / "check.json").write_text(json.dumps(stored), "utf-8")
+    run = truebid.open_run(folder)
+    assert run.findings["check"] == stored
+    assert "check again" in flat(run)
+    page = truebid.report(run, tmp_path / "report.html").read_text("utf-8")
+    assert "Not judged" in page
+    assert "reports are strategic" not in page + flat(run)
+
+
 def test_format_3_opens_whole():
     folder = FORMAT_1.with_name("format_3")
     run = truebid.open_run(folder)

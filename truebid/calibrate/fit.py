@@ -45,7 +45,7 @@ def fit(
     Args:
         loads: The hourly table, or one input for `load`.
         settings: The model and the search; the defaults if None.
-        seed: Takes the place of the settings' own.
+        seed: Takes the place of the settings' own. The structural fit does not use it.
         jobs: The cores to use; all by default. The numbers do not depend on it.
         scheduler: The address of a Dask scheduler that takes the work.
         checkpoints: A folder that keeps finished parts. The same call goes on from them.

@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from truebid.analysis.checks.meters import Meters, validate
 from truebid.analysis.checks.result import checks_of, strategy_of
+from truebid.analysis.checks.verdicts import Answer
 from truebid.analysis.counterfactual.compare import (
     Comparison,
     both_plays,
@@ -185,7 +186,8 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
     if comparison.long_run:
         blocks["long_run"] = [*long_run_answer(comparison.long_run)]
         blocks["long_run_tables"] = long_run_details(comparison.long_run)
-    if run.structural:
+    # Stored estimates may rest on an earlier test, which a later one has not confirmed.
+    if run.structural and (not run.structural.identified or (test and test.answer() is Answer.YES)):
         blocks["owners"] = blocks_of(run.structural)
     if meters := validate(run, run.ranges):
         blocks["mark"], blocks["mark_table"] = [meters.explanation()], [*meters.tables()]

@@ -82,7 +82,7 @@ def test_each_days_residuals_are_those_of_least_squares_on_the_days_before():
     market = truebid.synthetic_market(days=120, settings=FOUR_HOURS, forecast_error=0.03)
     panel = evidence.out_of_sample(*prepared(market.loads))
     found = evidence.predict(panel, a_market_with_an_owner("complete"), ONE_CORE)
-    controls, shares = panel.controls, panel.within_day(panel.shares)
+    controls, shares = panel.controls, panel.whitened(panel.shares)
     for day in found.days[[0, 50, -1]]:
         past, today = panel.slots.days < day, panel.slots.days == day
         coefficients = np.linalg.lstsq(controls[past], shares[past], rcond=1e-6)[0]

@@ -150,7 +150,7 @@ def _recursive_residuals(panel: Panel, columns: Floats) -> Floats:
     the season, so coefficients that stayed those of the first half would leave a lasting error.
     """
     first = len(panel.training)
-    controls, columns = panel.controls, panel.within_day(columns)
+    controls, columns = panel.controls, panel.whitened(columns)
     gram = controls[:first].T @ controls[:first] + _RIDGE * np.eye(controls.shape[1])
     moments = controls[:first].T @ columns[:first]
     starts = first + np.flatnonzero(np.diff(panel.slots.days[first:], prepend=-1))

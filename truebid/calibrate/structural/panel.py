@@ -13,8 +13,9 @@ from truebid.observed.prices import with_stepped_costs
 from truebid.settings import Settings
 
 WINDOWS = ("complete", "retained")
-#: Errors last all day, so this much of the day's mean comes off every column.
-_DAILY = 0.9
+#: So much of the correlation between clock hours is replaced by its mean over all pairs. A few
+#: months of days leave the 276 pairs' own correlations too noisy to invert.
+_SHRINKAGE = 0.25
 #: A player's long memory of its own share, in windows.
 _LONG = 6
 #: With fewer slots, a day's mean is too much the slot's own report.
@@ -147,7 +148,7 @@ class Panel:
 
     def unexplained(self, columns: Floats) -> Floats:
         """What the controls leave of columns that have a row for each slot."""
-        flat = self.within_day(columns.reshape(len(self), -1))
+        flat = self.whitened(columns.reshape(len(self), -1))
         return floats(flat - self._basis @ (self._basis.T @ flat)).reshape(columns.shape)
 
     @cached_property
@@ -162,7 +163,7 @@ class Panel:
         """The habits and the clock hours, centred and scaled to a norm of 1 where they train."""
         habits, known = self._habits(), slice(len(self.training))
         clock = self.slots.clock_hours[:, None] == np.unique(self.training.slots.clock_hours)
-        controls = self.within_day(np.column_stack([habits - habits[known].mean(axis=0), clock]))
+        controls = self.whitened(np.column_stack([habits - habits[known].mean(axis=0), clock]))
         norms = np.linalg.norm(controls[known], axis=0)
         # A control that does not vary, such as an idle player's share, is only rounding error.
         return floats(controls / np.where(norms > 1e-12, norms, np.inf))
@@ -178,6 +179,7 @@ class Panel:
             np.quantile(past.sum(axis=2), [0.1, 0.5, 0.9], axis=1).T,
             *self._load_changes(),
             1 / slots.totals,
+            self._gap_moments(),
         ]
         if self.uses_same_day:
             # A day's error may weigh more on some hours than on others.
@@ -188,16 +190,70 @@ class Panel:
             columns.append(_of_load(self.windows["retained"]).mean(axis=1))
         return np.column_stack([one.reshape(len(self), -1) for one in columns])
 
+    def _gap_moments(self) -> Floats:
+        """Second-order terms in the mean and the deviation of the window's gaps.
+
+        Without them the search takes any smooth response to those two for a capacity's edge.
+        """
+        totals = self.slots.totals[:, None]
+        gaps = (1 - _of_load(self.slots).sum(axis=2)) * totals
+        mean, deviation = gaps.mean(axis=1), gaps.std(axis=1)
+        return floats(
+            np.column_stack([deviation, mean**2, mean * deviation, deviation**2]) / totals
+        )
+
     def _load_changes(self) -> tuple[Floats, Floats]:
         load, past = np.log(self.slots.totals), np.log(self.slots.past_totals)
         return load - past[:, -1], load - past.mean(axis=1)
 
-    def within_day(self, columns: Floats) -> Floats:
-        """Less most of each day's mean, which is the error that lasts all day."""
-        means, counts = self._day_means(columns)
-        # A day of few hours has less of a lasting error to take off, and a lone hour none.
-        taken = 1 - 1 / np.sqrt(1 + (counts - 1) * ((1 - _DAILY) ** -2 - 1) / 23)
-        return floats(columns - taken * means)
+    def whitened(self, columns: Floats) -> Floats:
+        """Columns (slots, k) with each day's rows made uncorrelated, and of one variance.
+
+        This is generalised least squares across the hours of a day. Forecast errors last for hours
+        and are larger by day than by night, so without it a few noisy hours would drown the rest.
+        """
+        white = np.empty(columns.shape)
+        for rows, matrix in self._whitening:
+            white[rows] = matrix @ columns[rows]
+        return white
+
+    @cached_property
+    def _whitening(self) -> list[tuple[Ints, Floats]]:
+        """For each set of clock hours that some days have: their rows (days, hours), and L⁻¹.
+
+        LL' is the errors' covariance in those hours, shrunk toward a constant correlation.
+        """
+        alike: dict[tuple[int, ...], list[Ints]] = {}
+        for rows in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.slots.days)) + 1):
+            alike.setdefault(tuple(self.slots.clock_hours[rows]), []).append(rows)
+        deviations, correlations, usual = self.training._errors_by_clock_hour
+        blocks = []
+        for hours, days in alike.items():
+            constant = usual + (1 - usual) * np.eye(len(hours))
+            shrunk = (1 - _SHRINKAGE) * correlations[np.ix_(hours, hours)] + _SHRINKAGE * constant
+            root = deviations[list(hours), None] * np.linalg.cholesky(shrunk)
+            blocks.append((np.array(days), floats(np.linalg.inv(root))))
+        return blocks
+
+    @cached_property
+    def _errors_by_clock_hour(self) -> tuple[Floats, Floats, float]:
+        """The errors' deviations (24), their correlations (24, 24), and the mean correlation.
+
+        An error is a report less its usual share, in units of that player's own deviation.
+        """
+        errors = self.shares - self.usual - self.surprise
+        errors = errors / np.maximum(errors.std(axis=0), 1e-9)
+        hours = self.slots.clock_hours
+        _, days = np.unique(self.slots.days, return_inverse=True)
+        by_hour = np.zeros((24, days.max() + 1, errors.shape[1]))
+        by_hour[hours, days] = errors
+        flat, counts = by_hour.reshape(24, -1), np.bincount(hours, minlength=24) * errors.shape[1]
+        # One made-up error of average size, so that an hour with none has a deviation too.
+        products = flat @ flat.T + np.eye(24)
+        norms = np.sqrt(np.diag(products))
+        correlations = products / np.outer(norms, norms)
+        pairs = correlations[np.triu(np.outer(counts, counts) > 0, 1)]
+        return norms / np.sqrt(counts + 1), correlations, max(pairs.sum() / max(len(pairs), 1), 0.0)
 
     def _day_means(self, columns: Floats) -> tuple[Floats, Ints]:
         """For each slot, the means over its day, and that day's number of slots."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from truebid.display import Block, Shown, Table, jsonable, number, percent, sentences
 from truebid.models.arrays import Flags, Floats, floats
+from truebid.thresholds import WRONG_OWNER
 
 _BY_PLAYER = ("shares", "withheld_mwh", "strategic")
 
@@ -44,6 +45,14 @@ class Estimates:
         return cls(
             values["window"], capacities, shares, withheld, strategic, owners, **_facts(values)
         )
+
+
+def wrong_owners() -> str:
+    wrong, tried = WRONG_OWNER
+    return (
+        f"That is no proof: a wrong owner was named in {wrong} of {tried} simulated markets, and no"
+        " owner has been confirmed in a real one."
+    )
 
 
 def _facts(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -146,8 +155,7 @@ class Structural(Shown):
             who = "an owner" if len(self.owners) == 1 else "owners"
             owners = (
                 f"The reports of {' and '.join(self.owners)} are those of {who} of real-time"
-                " generation. That is no proof: with strategies planted on real forecast errors, a"
-                " wrong owner was sometimes named."
+                f" generation. {wrong_owners()}"
             )
         return sentences(
             f"In the mean hour the players withhold, in MWh: {withheld}.", owners, self._costs()

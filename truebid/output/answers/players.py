@@ -15,11 +15,11 @@ from truebid.analysis.checks.strategy import (
 from truebid.analysis.checks.verdicts import Answer
 from truebid.analysis.shortfalls import Shortfall, about_totals, standing_shortfalls
 from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.structural.result import Structural
+from truebid.calibrate.structural.result import Structural, wrong_owners
 from truebid.display import Card, counted, number, percent, sentences, some
 from truebid.observed.prices import has_measured_costs
 from truebid.output.answers.wording import cannot_tell, size, span
-from truebid.thresholds import LEAST_COEFFICIENT, STRATEGY_LEVEL, WRONG_OWNER
+from truebid.thresholds import LEAST_COEFFICIENT, STRATEGY_LEVEL
 
 _LONGER = "A longer period, with every hour of the day, would tell more."
 _AGAIN = "Checking the run again would tell."
@@ -163,7 +163,6 @@ def _identified(card: Card, fit: Structural) -> Card:
     owns = f"; {_named(list(fit.owners))} {'owns' if len(owned) == 1 else 'own'} generation"
     if leads and fit.owners == (top["player"],):
         owns = ", and owns generation"
-    wrong, tried = WRONG_OWNER
     rest = some((f"{one['player']} {size(one['estimate'])}" for one in others), 3)
     return replace(
         card,
@@ -174,9 +173,7 @@ def _identified(card: Card, fit: Structural) -> Card:
         detail=sentences(
             *owned,
             f"The others withhold, in MWh: {rest}." if others else "",
-            f"This is no proof: a wrong owner was named in {wrong} of {tried} simulated markets."
-            if owned
-            else "",
+            wrong_owners() if owned else "",
         ),
         lacking="" if owned else _LONGER,
     )

@@ -83,12 +83,12 @@ def figures(
     slots = None
     if isinstance(result, Calibration | str | os.PathLike):
         result = as_run(result)
-        hour = telling_hour(result) if hour is None else hour
-        rows = result.fitted.slots.clock_hours == hour
-        if not rows.any():
+        if hour is not None and hour not in result.fitted.slots.clock_hours:
             raise SettingsError(
                 f"The run has no fit slot at the clock hour {hour}. Choose another."
             )
+        hour = telling_hour(result) if hour is None else hour
+        rows = result.fitted.slots.clock_hours == hour
         local = result.fitted.slots.times[rows].tz_convert(result.settings.timezone)
         slots = rows, local.tz_localize(None), f"{hour:02}:00"
         charts = list(run_charts(result, both_plays(result, penalty, jobs)[0]))

@@ -8,6 +8,7 @@ python3 run.py docs     the manual, into docs/_build
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -15,6 +16,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
+if any(ENVIRONMENT.glob("*")) and not (ENVIRONMENT / "python.stamp").exists():
+    # Someone else made that one, so it is left alone.
+    ENVIRONMENT = ROOT / ".venv-truebid"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "test": ("test", [["pytest", "-n", "auto", "--maxprocesses", "4"]]),
@@ -27,11 +31,16 @@ def install(extra: str) -> None:
     """Install once for each extra, and again when the dependencies or the Python change."""
     python = f"{sys.version} {ROOT}"
     if _stamp("python") != python:
-        venv.create(ENVIRONMENT, with_pip=True, clear=True)
+        shutil.rmtree(ENVIRONMENT, ignore_errors=True)
+        # The empty stamp marks the folder as ours, even if this is interrupted.
+        ENVIRONMENT.mkdir(exist_ok=True)
+        (ENVIRONMENT / "python.stamp").touch()
+        venv.create(ENVIRONMENT, with_pip=True)
         (ENVIRONMENT / "python.stamp").write_text(python, "utf-8")
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if _stamp(f"extra-{extra}") != wanted:
-        print("Installing truebid into .venv; this takes a few minutes, once.", file=sys.stderr)
+        notice = f"Installing truebid into {ENVIRONMENT.name}; this takes a few minutes, once."
+        print(notice, file=sys.stderr)
         target = f"{ROOT}[{extra}]" if extra else str(ROOT)
         pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--editable", target]
         subprocess.run(pip, check=True, stdout=sys.stderr)

@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,23 +34,38 @@ def write_bytes(path: StrPath, data: bytes) -> None:
 
 
 @contextmanager
-def new_folder(path: StrPath) -> Iterator[Path]:
-    """Yield a scratch folder to fill. It takes the place of `path` if the block succeeds."""
+def new_folder(path: StrPath, replacing: Sequence[str]) -> Iterator[Path]:
+    """Yield a scratch folder to fill. It becomes `path` if the block succeeds.
+
+    If that folder exists, the new files take the place of those that `replacing` names, and no
+    other is touched. The first name marks a whole folder, so it goes first and comes back last.
+    """
     target = Path(path).resolve()
     with _scratch(target) as scratch:
         scratch.mkdir()
         yield scratch
         for file in scratch.iterdir():
             _flush(file)
-        earlier = scratch.with_name(f"{scratch.name}.earlier")
-        try:
-            if target.exists():
-                target.rename(earlier)
+        if not target.exists():
             scratch.rename(target)
-        finally:
-            if earlier.exists() and not target.exists():
-                earlier.rename(target)
-        shutil.rmtree(earlier, ignore_errors=True)
+            return
+        new = sorted(scratch.iterdir(), key=lambda file: file.name == replacing[0])
+        (earlier := scratch / "earlier").mkdir()
+        old = (target / name for name in replacing if (target / name).is_file())
+        moves = [(file, earlier / file.name) for file in old]
+        _move_all_or_none(moves + [(file, target / file.name) for file in new])
+
+
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    done = []
+    try:
+        for source, destination in moves:
+            source.rename(destination)
+            done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.rename(source)
+        raise
 
 
 @contextmanager

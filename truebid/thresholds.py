@@ -60,6 +60,9 @@ METERS_AGREE = 0.01
 
 #: A penalty "removes nothing" up to the first share of the gap, and "most" above the second.
 REMOVES_NOTHING, REMOVES_MOST = 0.005, 0.5
+#: The model misses the data if its imbalance today is off the observed one by more than this
+#: factor, and by more than this share of the load.
+MISFIT_FACTOR, MISFIT_OF_LOAD = 1.5, 0.001
 #: At an equilibrium no player gains more than this share of slope × mean gap² by moving.
 MOST_GAIN_LEFT = 0.03
 #: Adaptive play settles if two starts end within this share of the imbalance, or of the load.

@@ -15,7 +15,7 @@ from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats, ratio
 from truebid.models.intervals import ratio_interval, share_interval
 from truebid.models.price_curve import PriceCurve
-from truebid.observed.assumptions import accounting, chosen_hours, mistyped
+from truebid.observed.assumptions import accounting, chosen_hours, mistyped, other_purchases
 from truebid.observed.hours import Hours, hours_as_published, without_outliers
 from truebid.settings import Settings
 from truebid.settings.parsing import as_share
@@ -234,7 +234,8 @@ def gap(
     )
     if hours is not None:
         settings = settings.replace(hours=hours)
-    chosen = hours_as_published(loads, settings).at_clock_hours(settings.hours)
+    complete = hours_as_published(loads, settings)
+    chosen = complete.at_clock_hours(settings.hours)
     if not len(chosen):
         raise DataError(f"No complete hour is at those clock hours in {settings.timezone}.")
     clock = chosen.clock_hours
@@ -251,7 +252,12 @@ def gap(
         )
     if settings.count:
         notes.append(f"Taken off the total load: {', '.join(settings.count)}.")
-    notes += [chosen_hours(settings), mistyped(loads, settings), accounting(loads, settings)]
+    notes += [
+        chosen_hours(settings),
+        mistyped(loads, settings),
+        other_purchases(complete),
+        accounting(loads, settings),
+    ]
     if not curve:
         notes.append(
             "The real-time curve and the gap's cost need a day-ahead and a real-time price."

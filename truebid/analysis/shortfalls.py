@@ -47,9 +47,15 @@ def shortfalls_in(loads: Loads, hours: Hours, settings: Settings) -> dict[str, S
     if loads.forecast_only:
         return {}
     meters, periods = meters_of(loads, hours), metered_periods(loads, hours, settings)
+    # A total is for all clock hours, but hourly meters can be held to the chosen ones.
+    is_chosen = np.isin(hours.clock_hours, settings.hours)
+    meters = np.where(is_chosen[:, None], meters, np.nan)
     found = {}
     for i, name in enumerate(loads.players):
         totals = [(one.rows, one.energies[i]) for one in periods if np.isfinite(one.energies[i])]
+        # A total serves where the hourly meters leave some of the chosen hours open.
+        is_open = is_chosen & np.isnan(meters[:, i])
+        totals = [(rows, energy) for rows, energy in totals if is_open[rows].any()]
         if shortfall := _shortfall(hours, hours.reports[:, i], meters[:, i], totals):
             found[name] = shortfall
     return found
@@ -58,10 +64,10 @@ def shortfalls_in(loads: Loads, hours: Hours, settings: Settings) -> dict[str, S
 def _shortfall(
     hours: Hours, reports: Floats, meters: Floats, totals: list[tuple[Ints, float]]
 ) -> Shortfall | None:
-    """Of one player. A total serves where the hourly meters leave some of its hours open."""
+    """Of one player. Of totals that overlap the shortest serve, and the meters serve elsewhere."""
     periods, in_total = [], np.zeros(len(hours), dtype=bool)
     for rows, energy in sorted(totals, key=lambda total: len(total[0])):
-        if np.isnan(meters[rows]).any() and not in_total[rows].any():
+        if not in_total[rows].any():
             periods.append((rows, energy))
             in_total[rows] = True
     metered = np.isfinite(meters) & ~in_total
@@ -99,7 +105,11 @@ def about_totals(run: Calibration) -> str:
         some(one.period for one in periods if one.basis is basis)
         for basis in (Basis.OTHER_HOURS, Basis.SHARES)
     )
+    is_judged = any(one.basis is not Basis.OTHER_HOURS for one in periods)
     return sentences(
+        "A shortfall against meter totals is over all clock hours."
+        if is_judged and not np.isin(hours.clock_hours, run.settings.hours).all()
+        else "",
         f"The totals for {other_hours} cover other hours than these data, so they cannot show who"
         " is short."
         if other_hours

@@ -14,6 +14,7 @@ from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.demands import demand_table, guess_demands, interval_ends
 from truebid.calibrate.registry import estimator_of
 from truebid.calibrate.structural.result import Estimates, Structural
+from truebid.calibrate.unused import unused
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown
 from truebid.errors import StorageError
@@ -146,7 +147,7 @@ class Calibration(Shown):
         return {
             "rmse_mwh": rmse(misses),
             "median_slot_rmse_mwh": float(np.median((misses**2).mean(axis=1)) ** 0.5),
-            "truthful_rmse_mwh": rmse(fitted.slots.gaps) / len(self.players),
+            "truthful_rmse_mwh": rmse(fitted.slots.unreported) / len(self.players),
             "mean_regret": float(fitted.regrets.mean()),
             "solvers": dict(zip(names.tolist(), counts.tolist(), strict=True)),
         }
@@ -168,13 +169,20 @@ class Calibration(Shown):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """What every figure from this run rests on."""
-        return assumptions(self.loads, self._hours, self.settings, self.assumed_costs)
+        """What every figure from this run rests on, and what it was given but does not use."""
+        return self._assumptions
 
     def _blocks(self) -> list[Block]:
         extent = wording.extent(self.loads, self.settings, self.counts)
         lines = extent, wording.quality(self.fit), self._verdict
         return ["\n".join(lines), "\n".join(self.assumptions)]
+
+    @cached_property
+    def _assumptions(self) -> tuple[str, ...]:
+        market = self.loads, self._hours, self.settings
+        estimates = self.fitted.solution.estimates
+        repriced = bool(estimates) and Estimates.loads(estimates).repriced
+        return (*assumptions(*market, self.assumed_costs, repriced=repriced), *unused(*market))
 
     @cached_property
     def _demands(self) -> pd.DataFrame:
@@ -213,7 +221,7 @@ def require_own_findings(findings: Mapping[str, Any], fingerprint: str, run: str
 def penalty_for(
     run: Calibration,
     rule: AnyRule | None = None,
-    mu: float | Mapping[str, float] | str | None = None,
+    mu: "float | Mapping[str, float] | pd.Series[float] | str | None" = None,
     **changes: Any,
 ) -> Penalty:
     """Checked against the run's players and bins. A change that is None is none."""

@@ -1,6 +1,7 @@
 """What every way of fitting provides. The defaults serve one that only knows how to `fit`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from truebid.calibrate.solution import Solution
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.market import consumer_shares
-from truebid.observed import Slots
+from truebid.observed import Hours, Slots
 from truebid.observed.capacities import capacity_box, starting_capacity
 from truebid.parallel import Workers
 from truebid.settings import Settings
@@ -21,6 +22,11 @@ from truebid.settings.derived import most_owned, valuation_floor
 #: Every subclass that has a name.
 ESTIMATORS: dict[str, type["Estimator"]] = {}
 _FIRST_EARLIER_FIT = 7
+#: The settings that budget the slot-by-slot search.
+ROUNDS_OF_SEARCH = tuple(
+    f"search.{name}"
+    for name in ("rounds", "evaluations", "population", "good_enough", "good_enough_mwh")
+)
 
 
 class EarlierFit(NamedTuple):
@@ -59,7 +65,14 @@ class Estimator:
     #: The cores that `fit` may use itself, and whether it reads the slots' `history`.
     workers = Workers(1)
     uses_history: ClassVar[bool] = False
+    #: Whether it tells the gap from what the players leave unreported.
+    knows_other_purchases: ClassVar[bool] = False
     backends: ClassVar[tuple[str, ...]] = ("fast",)
+    #: The settings that it never uses, and those that it uses only to search for capacities.
+    ignores: ClassVar[tuple[str, ...]] = ()
+    capacity_search: ClassVar[tuple[str, ...]] = ()
+    #: Whether its demands keep close to a prior's centres, and so to any meters and totals.
+    holds_to_prior: ClassVar[bool] = False
     default_prior: ClassVar[str] = "history"
     #: Whether it fits noise worse than strategy, and so can decide a placebo test.
     tells_noise: ClassVar[bool] = False
@@ -88,12 +101,19 @@ class Estimator:
         Args:
             slots: Arrays with a row for each slot: `times`, `clock_hours`, `reports` (slots,
                 players), `totals`, `gaps`, `demands_by_size`, and the windows' `past_reports`
-                (slots, window, players) and `past_totals`.
+                (slots, window, players) and `past_totals`. Here `gaps` is what the demands must
+                share out: the load less the reports, without any other purchases.
 
         Returns:
             What `solution` makes.
         """
         raise SettingsError(f"The estimator {self.name!r} needs a method `fit`.")
+
+    def _fit_as_expected(self, slots: Slots) -> Solution:
+        """`fit`, on the slots as this estimator expects them."""
+        if not self.knows_other_purchases:
+            slots = replace(slots, other_purchases=np.zeros(len(slots)))
+        return self.fit(slots)
 
     def solution(
         self,
@@ -153,6 +173,10 @@ class Estimator:
     def label(self) -> str:
         return self.title.capitalize()
 
+    def with_own_costs(self, hours: Hours, solution: Solution | None = None) -> Settings:
+        """The settings, with the costs that it starts from or that its solution rests on."""
+        return self.settings
+
     def groups(self, slots: Slots) -> list[Ints]:
         """The rows that are fitted together, as one task and one checkpoint."""
         return [np.arange(len(slots))]
@@ -176,7 +200,7 @@ class Estimator:
             known = series[max(start - self.most_earlier_slots, 0) : start]
             rows = np.arange(max(start, first), min(start + len(known), len(series)))
             if len(rows):
-                solution = self.fit(known)
+                solution = self._fit_as_expected(known)
                 latest = solution[np.full(len(rows), -1)]
                 yield EarlierFit(rows, latest, gap_parts(known, solution, slice(None)))
             start += len(known)

@@ -18,7 +18,7 @@ from truebid.data_sources.loads import TIME_FORMAT, Loads
 from truebid.errors import SolverError
 from truebid.models.arrays import digest_of
 from truebid.observed.defaults import assumed_costs, resolve
-from truebid.observed.hours import Hours, complete_hours, player_names
+from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
 from truebid.observed.slots import Slots, buys_too_much, require_slots, with_windows
 from truebid.parallel import Progress, Workers
 from truebid.parallel.workers import serial_blas
@@ -84,6 +84,7 @@ def fit_with(
     with serial_blas():
         solution = _solve(slots, estimator, workers, saved, progress)
 
+    settings = estimator.with_own_costs(hours, solution)
     failed = solution.failed
     if len(slots) and failed.all():
         raise SolverError(f"Every solver failed on every slot ({solution.solvers[0]}). Try others.")
@@ -100,16 +101,29 @@ def fit_with(
 def resolve_for_fit(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """With every default written out: the market's, the estimator's prior, and each μ."""
     if "prior" not in settings.model_fields_set:
-        settings = settings.replace(prior=estimator_for(settings).default_prior)
-    settings = resolve(settings, loads, hours)
+        has_meters = not loads.forecast_only and np.isfinite(meters_of(loads, hours)).any()
+        prior = "metered" if has_meters else estimator_for(settings).default_prior
+        settings = settings.replace(prior=prior)
+    if "report_on" not in settings.model_fields_set:
+        settings = settings.replace(report_on="penalty" if _names_a_penalty(settings) else "design")
+    settings = estimator_for(resolve(settings, loads, hours)).with_own_costs(hours)
     players = player_names(loads, settings)
     penalty = with_default_mu(penalty_of(settings.penalty), hours, settings, players)
-    return settings.replace(penalty=penalty.settings)
+    # With the rule written out too, μ is known to be in that rule's unit.
+    return settings.replace(penalty=penalty.settings.replace(rule=penalty.name))
+
+
+def _names_a_penalty(settings: Settings) -> bool:
+    """A preset's reference names none, nor does an earlier run's file, which states everything."""
+    stated = settings.penalty.model_fields_set
+    return bool(stated - {"reference"}) and not {"least_probability", "margin"} <= stated
 
 
 def refit(slots: Slots, settings: Settings) -> FittedMarket:
     """A fit on one core, for the checks. Slots that defeat every solver are left out."""
-    solution = _solve(slots, estimator_for(settings), Workers(1))
+    estimator = estimator_for(settings)
+    solution = _solve(slots, estimator, Workers(1))
+    settings = estimator.with_own_costs(slots.history, solution)
     return FittedMarket(slots, solution, settings)[~solution.failed]
 
 
@@ -136,7 +150,7 @@ def _solve(
         estimator.workers = Workers(workers.jobs)
     tasks = [(slots[parts[n]],) for n in waiting]
     for position, part in workers.as_completed(
-        estimator.fit, tasks, in_threads=estimator.in_threads
+        estimator._fit_as_expected, tasks, in_threads=estimator.in_threads
     ):
         solved[waiting[position]] = part
         done += len(part)

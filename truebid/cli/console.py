@@ -15,7 +15,7 @@ from truebid.errors import SettingsError, StorageError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from truebid import Calibration, Loads
+    from truebid import Calibration, Checks, Design, Loads
 
 _SILENCE_SECONDS = 4
 
@@ -58,6 +58,17 @@ def opened(folder: Path) -> "Calibration":
         run = truebid.open_run(folder)
     warn(*run.warnings)
     return run
+
+
+def save_findings(findings: "Checks | Design", folder: Path, jobs: int | None) -> None:
+    """A report in the folder is written again, so that it never disagrees with them."""
+    from truebid.output.run_folder import has_report, write_findings
+
+    write_findings(findings, folder)
+    if has_report(folder):
+        with progress_bar("Reporting") as progress:
+            page = folder / "report.html"
+            wrote(truebid.report(folder, page, folder=folder, jobs=jobs, progress=progress))
 
 
 def require_not_input(out: Path | None, inputs: list[Path]) -> None:

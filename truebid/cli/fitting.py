@@ -33,7 +33,8 @@ def fit_flags(
     estimator: str | None = option("How to fit; by-slot by default.", "by-slot|pooled|structural"),
     pool: str | None = option("The pooled fit's period, which implies it.", "none|month|year"),
     prior: str | None = option(
-        "What is expected of the demands.", "history|metered|proportional|equalising"
+        "What is expected of the demands; metered by default where there are hourly meters.",
+        "history|metered|proportional|equalising",
     ),
     meter_totals: Path | None = option("Each player's energy by month, quarter or year.", "FILE"),
     ownership: str | None = option(
@@ -65,7 +66,8 @@ def calibrate(
     force: bool = options.FORCE,
 ) -> None:
     """Fit a market, and compare it with and without a penalty. --report does the whole study."""
-    settings = options.settings_from(chosen | {"penalty": penalty} | fit, reading)
+    asked = {"penalty": penalty, "report_on": "penalty"} if penalty else {}
+    settings = options.settings_from(chosen | asked | fit, reading)
     from truebid.output.run_folder import require_free
     from truebid.parallel import Workers
     from truebid.settings.derived import given_zone
@@ -98,6 +100,7 @@ def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **
     from truebid.analysis.counterfactual.compare import comparison_findings
     from truebid.analysis.shortfalls import shortfall_blocks
     from truebid.display import as_text, blocks_of
+    from truebid.penalties import penalty_of
     from truebid.workflows.running import calibrate_into
 
     with progress_bar("Fitting slots") as progress:
@@ -105,8 +108,13 @@ def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **
     warn(*run.warnings)
     fit, assumptions = blocks_of(run)
     owners = blocks_of(run.structural) if run.structural else []
-    shortfalls = shortfall_blocks(run) if settings.meter_totals else []
-    print(as_text([*owners, *shortfalls, fit, *comparison_findings(comparison), assumptions]))
+    shortfalls = (
+        shortfall_blocks(run) if settings.meter_totals or run.settings.prior == "metered" else []
+    )
+    idle = penalty_of(run.settings.penalty).idle_settings()
+    print(
+        as_text([*owners, *shortfalls, fit, *comparison_findings(comparison), *idle, assumptions])
+    )
     wrote(out)
     note(
         "Add --report --resume to the same command to check it, design a penalty and write a"
@@ -119,7 +127,7 @@ def _whole_study(
 ) -> None:
     from truebid.display import as_text
     from truebid.output.answers.study import study_summary
-    from truebid.workflows.whole_study import REPORT
+    from truebid.output.run_folder import REPORT
 
     with progress_bar("Fitting, checking and designing") as progress:
         run = truebid.calibrate_and_report(

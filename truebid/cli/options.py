@@ -70,8 +70,8 @@ def reading_flags(
         "--column",
         metavar="ROLE=HEADER",
         help="What a column holds: time, area, actual, forecast, da_price, rt_price, da_slope,"
-        " metered_NAME, losses, crete or pump. Repeat it; time twice is a date, and a time of"
-        " day or a period's number.",
+        " metered_NAME, other_purchases, losses, crete or pump. Repeat it; time twice is a date,"
+        " and a time of day or a period's number.",
     ),
     stamps: str | None = option("Which end of its period a time marks.", "start|end"),
     currency: str | None = option("The prices' currency, where no file names it.", "CODE"),

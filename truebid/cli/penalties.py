@@ -73,7 +73,7 @@ def design(
 
     budget = as_share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1)
     opened = {folder: console.opened(folder) for folder in run}
-    latest = max(opened, key=lambda folder: opened[folder].fitted.slots.seconds[0])
+    latest = max(opened, key=lambda folder: opened[folder].fitted.slots.history.seconds[0])
     with console.progress_bar("Designing") as progress:
         result = truebid.design(
             list(opened.values()),
@@ -85,11 +85,12 @@ def design(
             slope=slope,
             day_ahead_slope=day_ahead_slope,
             capacities=capacities,
+            play_all=details,
             jobs=jobs,
             progress=progress,
         )
     console.show(result, as_json=as_json, details=details)
-    truebid.save_findings(result, latest)
+    console.save_findings(result, latest, jobs)
     if out:
         frontier = with_caveat(result.frontier.drop(columns="mu"), opened[latest].loads)
         console.write_result(out, frontier, result)
@@ -154,6 +155,7 @@ def experiments(
         console.wrote(*truebid.save_figures(result, out, format))
         for name in ("curves", "best", "trade_off"):
             console.write_result(out / f"{name}.csv", getattr(result, name))
-        write_text(out / "market.toml", result.market.to_toml())
-        console.wrote(out / "market.toml")
+        if not (config and config.resolve() == (out / "market.toml").resolve()):
+            write_text(out / "market.toml", result.market.to_toml())
+            console.wrote(out / "market.toml")
     console.show(result, as_json=as_json)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import truebid
 from truebid.cli import options
-from truebid.cli.console import note, opened, progress_bar, show, wrote
+from truebid.cli.console import note, opened, progress_bar, save_findings, show, wrote
 from truebid.cli.options import Flags, option
 
 
@@ -40,7 +40,7 @@ def check(
             progress=progress,
         )
     show(result, as_json=as_json, details=details)
-    truebid.save_findings(result, run)
+    save_findings(result, run, jobs)
     if not (as_json or details):
         note("--details prints the figures behind these lines, and so does the report.")
 
@@ -70,6 +70,8 @@ def report(
     jobs: int | None = options.JOBS,
 ) -> None:
     """Write one HTML page that opens offline."""
+    from truebid.output.run_folder import OTHER_REPORT, REPORT
+
     fitted = opened(run)
     if figures:
         with progress_bar("Drawing"):
@@ -77,7 +79,10 @@ def report(
                 fitted, figures, format, hour=hour, penalty=penalty, jobs=jobs
             )
         wrote(*files)
-    page = out or run / "report.html"
+    page = out or run / REPORT
+    if penalty and not out and page.exists():
+        page = run / OTHER_REPORT
+        note(f"This page is about another penalty, so the run's own {REPORT} stays as it is.")
     with progress_bar("Reporting") as progress:
         truebid.report(fitted, page, folder=run, penalty=penalty, jobs=jobs, progress=progress)
     print(page)

@@ -10,8 +10,12 @@ DA_SLOPE = "da_slope"
 RATES = (*PRICES, DA_SLOPE)
 #: Cleared quantities, which `count` can take off the total load.
 CLEARED = ("losses", "crete", "pump")
+#: Day-ahead purchases, of either sign, that belong to no player.
+OTHER_PURCHASES = "other_purchases"
 #: What follows the players, in this order. Their meters come last.
-NOT_PLAYERS = (ACTUAL, *CLEARED, *RATES)
+NOT_PLAYERS = (ACTUAL, OTHER_PURCHASES, *CLEARED, *RATES)
+#: These may be negative.
+SIGNED = (OTHER_PURCHASES, *RATES)
 #: A 0 in these is a hole in the data.
 TOTALS = (ACTUAL, FORECAST)
 METERED = "metered_"

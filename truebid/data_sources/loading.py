@@ -11,7 +11,15 @@ import pandas as pd
 
 from truebid.atomic import StrPath
 from truebid.data_sources import vetting
-from truebid.data_sources.columns import ACTUAL, DA_SLOPE, PRICES, RATES, meter_of, players_among
+from truebid.data_sources.columns import (
+    ACTUAL,
+    DA_SLOPE,
+    OTHER_PURCHASES,
+    PRICES,
+    SIGNED,
+    meter_of,
+    players_among,
+)
 from truebid.data_sources.formats import henex_curves
 from truebid.data_sources.formats.recognise import read_file, read_grids
 from truebid.data_sources.loads import InputFile, Loads, span_of
@@ -226,10 +234,10 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         meters = table[list(map(meter_of, players))]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
-    loaded = table.drop(columns=list(RATES), errors="ignore").dropna(how="all").index
+    loaded = table.drop(columns=list(SIGNED), errors="ignore").dropna(how="all").index
     if loaded.empty:
         return table, notes, warnings
-    for name in PRICES:
+    for name in (*PRICES, OTHER_PURCHASES):
         if name in table and table.loc[loaded[0] : loaded[-1], name].isna().all():
             covered = span_of(table[name].dropna().index)
             warnings.append(f"Left out {name}, which covers {covered}: no hour of the load.")

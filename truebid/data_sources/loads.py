@@ -5,9 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES, meter_of, players_among
+from truebid.data_sources.columns import (
+    ACTUAL,
+    FORECAST,
+    OTHER_PURCHASES,
+    PRICES,
+    meter_of,
+    players_among,
+)
 from truebid.display import Block, Shown, counted, number, some
-from truebid.models.arrays import SAME_MWH, Ints
+from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 _MOST_LINES = 5
@@ -31,8 +38,9 @@ class Loads(Shown):
 
     Attributes:
         table: MWh, indexed by each hour's start in UTC: a column for each player, `actual`, and
-            any cleared quantities and `metered_` demands. `da_price` and `rt_price` are money for
-            each MWh, and `da_slope` is the first one's rise for each MWh more that is bought.
+            any `other_purchases`, cleared quantities and `metered_` demands. `da_price` and
+            `rt_price` are money for each MWh, and `da_slope` is the first one's rise for each MWh
+            more that is bought.
         country: The area's code, where a file or the caller names one.
         year: The delivery year that was asked for.
         inputs: The `name` and `sha256` of each file that was read.
@@ -84,10 +92,15 @@ class Loads(Shown):
 
     @property
     def complete(self) -> pd.DataFrame:
-        """The hours that have every report and the total load."""
+        """The hours that have every report, the total load, and any other purchases."""
         if not self.players or ACTUAL not in self.table:
             return self.table.iloc[:0]
-        return self.table.dropna(subset=[*self.players, ACTUAL])
+        return self.table.dropna(subset=[*self.players, ACTUAL, *self._others])
+
+    @property
+    def _others(self) -> list[str]:
+        """The column of other purchases, unless an earlier run has a player of that name."""
+        return [name for name in [OTHER_PURCHASES] if name in set(self.table) - set(self.players)]
 
     @property
     def title(self) -> str:
@@ -101,6 +114,7 @@ class Loads(Shown):
         over = 0
         if len(complete):
             reported = complete[list(self.players)].sum(axis=1)
+            reported += other_purchases(self, complete).clip(0)
             over = int((reported > complete[ACTUAL] + SAME_MWH).sum())
         return {
             "hours": len(self.table),
@@ -118,7 +132,7 @@ class Loads(Shown):
         if not {ACTUAL, "losses", "crete"} <= set(self.table):
             return {}
         hours = self.complete.dropna(subset=["losses", "crete"])
-        gap = hours[ACTUAL] - hours[list(self.players)].sum(axis=1)
+        gap = hours[ACTUAL] - hours[[*self.players, *self._others]].sum(axis=1)
         gaps = gap, gap - hours["losses"], gap - hours["losses"] - hours["crete"]
         means = {name: float(one.mean()) for name, one in zip(_ACCOUNTS, gaps, strict=True)}
         return means if len(hours) else {}
@@ -155,6 +169,11 @@ class Loads(Shown):
         means = [f"{name} {number(column.mean(), 2)}" for name, column in self.prices.items()]
         unit = f"{self.currency} per MWh" if self.currency else "per MWh, in no named currency"
         return f"Mean prices ({unit}): {', '.join(means)}." if means else "The input has no prices."
+
+
+def other_purchases(loads: Loads, hours: pd.DataFrame) -> Floats:
+    """In these rows of its table, and 0 where it has no such column."""
+    return floats(hours[loads._others].sum(axis=1))
 
 
 def _missing_spans(table: pd.DataFrame) -> list[str]:

@@ -12,9 +12,10 @@ import numpy as np
 from truebid.data_sources.reading import grids
 from truebid.data_sources.reading.files import File, walk
 from truebid.data_sources.reading.grids import Row, is_blank
-from truebid.data_sources.reading.months import months_of, periods_in
+from truebid.data_sources.reading.months import months_of, periods_in, years_in
 from truebid.data_sources.reading.options import ReadOptions
 from truebid.data_sources.reading.sheets import is_missing, is_numeric, number_in
+from truebid.display import some
 from truebid.errors import DataError, suggest
 from truebid.models.arrays import Floats, Ints
 
@@ -25,6 +26,7 @@ _SUMS = re.compile(
     r"\b(totals?|totale|sum|summe|gesamt|all|system|subtotal|average|mean|source|σύνολο)\b"
 )
 _UNIT = re.compile(r"(?<![^\W\d_])(?:in )?([kmgt])wh?\b|%|\b(?:in )?per ?cent\b|\bshare\b", re.I)
+_YEAR_LABELS = ("year", "jahr", "annee", "ano", "anno", "jaar")
 _SCALES = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 #: No player takes this many times more, or less, of the load than of the reports.
 _IMPLAUSIBLE = 8.0
@@ -39,17 +41,21 @@ def read_meter_totals(
     """From a path, a table's text, or a mapping. The hours' reports settle what is in doubt."""
     name, sheets = _sheets(source, players)
     years = set((months // 12).tolist())
-    reader = _Reader(name, players, years.pop() if len(years) == 1 else None)
-    tables = [table for rows in sheets if (table := reader.upright(rows))]
+    only_year = years.pop() if len(years) == 1 else None
+    readers = [
+        (_Reader(name, players, _year_of(title, rows, only_year)), rows) for title, rows in sheets
+    ]
+    tables = [(reader, table) for reader, rows in readers if (table := reader.upright(rows))]
     if len(tables) != 1:
         raise DataError(
             f"{name} has {len(tables) or 'no'} tables of totals by player. Give one, with a column"
             f" period and a column for each of {', '.join(players)}."
         )
+    reader, table = tables[0]
     readings, faults = [], []
     for mark in ".,":
         try:
-            readings.append(_vetted(name, reader.totals(tables[0], mark), players, months, reports))
+            readings.append(_vetted(name, reader.totals(table, mark), players, months, reports))
         except DataError as fault:
             faults.append(fault)
     if not readings:
@@ -68,27 +74,42 @@ class _NoNumber(DataError):
 
 def _sheets(
     source: str | Mapping[str, Mapping[str, Any]], players: tuple[str, ...]
-) -> tuple[str, list[list[Row]]]:
+) -> tuple[str, list[tuple[str, list[Row]]]]:
+    """The source's name, and each sheet's title and rows."""
     name = "The table of meter totals"
     if not isinstance(source, str):
         columns = list(dict.fromkeys(column for row in source.values() for column in row))
         body = [[period, *(row.get(one, "") for one in columns)] for period, row in source.items()]
-        return name, [[["period", *columns], *body]]
+        return name, [("", [["period", *columns], *body])]
     files = [File(name, source.encode(), True)] if "\n" in source else list(walk(Path(source)))
     if len(files) != 1 or not isinstance(file := files[0], File):
         raise DataError(f"{source} holds no file, or several. Name the one with the meter totals.")
     if grids.is_workbook(file):
         book = grids.Workbook(file)
-        return file.name, [book.sheet(title).rows for title in book.sheet_names]
+        return file.name, [(title, book.sheet(title).rows) for title in book.sheet_names]
     if file.data.startswith(b"PAR1"):
-        return file.name, [grids.parquet_grid(file).rows]
+        return file.name, [("", grids.parquet_grid(file).rows)]
     text, guessed = grids.text_of(file, ReadOptions())
     reader = _Reader(file.name, players, None)
 
     def names_a_player(rows: list[Row]) -> bool:
         return any(len(row) > 1 and any(map(reader.player, row)) for row in rows)
 
-    return file.name, [grids.text_grid(file.name, text, guessed, names_a_player).rows]
+    return file.name, [("", grids.text_grid(file.name, text, guessed, names_a_player).rows)]
+
+
+def _year_of(title: str, rows: list[Row], only_year: int | None) -> int | None:
+    """The year of the periods that name none: the one that the sheet states, or else the hours'."""
+    texts = [title, *(cell for row in rows for cell in row if _is_words(cell))]
+    texts += [_digits(row[0]) for row in rows if row and is_blank(row[1:])]
+    for line in (*rows, *zip_longest(*rows, fillvalue="")):
+        if labels := [n for n, cell in enumerate(line) if _is_year_label(cell)]:
+            cells = [_digits(cell) for cell in line[labels[0] + 1 :] if not is_missing(cell)]
+            texts += cells if all(re.fullmatch(r"\d{4}", cell) for cell in cells) else []
+    stated = set().union(*map(years_in, texts))
+    if not stated or only_year in stated:
+        return only_year
+    return stated.pop() if len(stated) == 1 else None
 
 
 class _Reader:
@@ -121,12 +142,22 @@ class _Reader:
             return rows[list(map(named, rows)).index(across) :]
         place = list(map(named, columns)).index(down)
         first = next(n for n, cell in enumerate(columns[place]) if self.player(cell))
+        while first and self._is_like(rows[first - 1], rows[first], place):
+            first -= 1
         listed = list(filter(None, map(self.player, columns[place])))
         body = [row for row in rows[first:] if len(row) > place and grids.label(row[place])]
         if len(listed) > down or (len(columns) == 3 and self._periods_beside(body, place)):
             return self._from_long(body, place)
         above = max(first - 1, 0)
         return [list(one) for one in zip_longest(rows[above], *body, fillvalue="")][place:]
+
+    def _is_like(self, above: Row, row: Row, place: int) -> bool:
+        """Whether the row above is no header, but the totals of a player who is not known."""
+        pairs = [pair for n, pair in enumerate(zip(above, row, strict=False)) if n != place]
+        cells = [cell for cell, below in pairs if _is_value(below)]
+        has_name = len(above) > place and bool(grids.label(above[place]))
+        periods = all(periods_in(cells, self.only_year))
+        return has_name and all(map(_is_value, cells)) and not periods
 
     def _periods_beside(self, body: list[Row], place: int) -> int | None:
         """The column of periods in a table with a row for each period and player, from 1."""
@@ -147,6 +178,10 @@ class _Reader:
                 " period, the player and its energy."
             )
         names = list(dict.fromkeys(row[place] for row in body))
+        if unknown := [str(one) for one in names if not (self.player(one) or _is_sum(one))]:
+            raise DataError(
+                f"{self.name}: {unknown[0]!r} is no player. {suggest(unknown[0], self.players)}"
+            )
         cells = ([row[values[0]] if row[place] == one else "" for one in names] for row in body)
         return [
             ["period", *names],
@@ -183,7 +218,9 @@ class _Reader:
         for period, row in zip(periods, body, strict=True):
             own = totals.setdefault(period, {})
             for n, name in places.items():
-                value = self._value(row[n], units[n], mark, f"{name} in {period}")
+                # A period's own cell may state the unit, as in "2023 (GWh)".
+                unit = " ".join([units[n], *(str(row[m]) for m in names if m not in places)])
+                value = self._value(row[n], unit, mark, f"{name} in {period}")
                 if not math.isnan(value) and own.setdefault(name, value) != value:
                     raise DataError(f"{self.name} has two totals for {name} in {period}. Keep one.")
             if any(re.search(r"%|per ?cent|share", f"{units[n]} {row[n]}", re.I) for n in places):
@@ -200,8 +237,19 @@ class _Reader:
             if {"year", part} <= set(labels):
                 pair = others[labels.index("year")], others[labels.index(part)]
                 columns = {pair: [_joined(row[pair[0]], row[pair[1]], part) for row in body]}
-        read = {used: periods_in(cells, self.only_year) for used, cells in columns.items()}
-        used = max(read, key=lambda used: len(set(filter(None, read[used]))), default=None)
+        years: list[int | None] = [self.only_year] * len(body)
+        for n in (n for n in others if _is_year_label(header[n])):
+            years = [min(years_in(_digits(row[n])), default=self.only_year) for row in body]
+        read = {used: periods_in(cells, years) for used, cells in columns.items()}
+        # A column of years gives way to any other that names as many periods.
+        used = max(
+            read,
+            key=lambda used: (
+                len(set(filter(None, read[used]))),
+                not _is_year_label(header[used[-1]]),
+            ),
+            default=None,
+        )
         if used is None:
             raise DataError(f"{self.name} has no column of periods. Add one, like 2024-03.")
         for cell, period in zip(columns[used], read[used], strict=True):
@@ -211,7 +259,14 @@ class _Reader:
                     " Write it like 2024-03, 2024-Q1 or 2024."
                 )
         for n in others:
-            counts = grids.letters(header[n]) in ("", "index", "year", "month", "days", "hours")
+            counts = grids.letters(header[n]) in (
+                "",
+                "index",
+                "month",
+                "days",
+                "hours",
+                *_YEAR_LABELS,
+            )
             if n not in used and not counts and any(_is_value(row[n]) for row in body):
                 raise DataError(
                     f"{self.name}: the column {str(header[n])!r} is no player's."
@@ -262,9 +317,11 @@ def _vetted(
             given[SUM] = row[SUM]
         used |= len(given) > 1
     if not used:
+        years = some(dict.fromkeys((months // 12).tolist()))
         raise DataError(
-            f"{name} tells nothing about these hours. It needs a period that they lie in, with"
-            " totals for two players, or for one and the whole load in a column total."
+            f"{name} tells nothing about these hours: its totals are for {some(totals)}, and the"
+            f" hours lie in {years}. It needs a period that they lie in, with totals for two"
+            " players, or for one and the whole load in a column total."
         )
     return vetted
 
@@ -276,8 +333,20 @@ def _shares(totals: Totals) -> list[float]:
 
 
 def _joined(year: Any, part: Any, kind: str) -> str:
-    year, part = (re.sub(r"\.0$", "", str(one).strip()) for one in (year, part))
+    year, part = _digits(year), _digits(part)
     return f"{year} {'Q' if kind == 'quarter' and part.isdigit() else ''}{part}"
+
+
+def _digits(cell: Any) -> str:
+    return re.sub(r"\.0$", "", str(cell).strip())
+
+
+def _is_year_label(cell: Any) -> bool:
+    return isinstance(cell, str) and grids.letters(cell) in _YEAR_LABELS
+
+
+def _is_words(cell: Any) -> bool:
+    return isinstance(cell, str) and any(map(str.isalpha, cell)) and not _is_value(cell)
 
 
 def _bare(text: str) -> str:

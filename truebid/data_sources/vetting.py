@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, TOTALS, meter_of, players_among
+from truebid.data_sources.columns import (
+    ACTUAL,
+    FORECAST,
+    OTHER_PURCHASES,
+    TOTALS,
+    meter_of,
+    players_among,
+)
 from truebid.data_sources.formats.players import in_doubt
 from truebid.data_sources.formats.roles import same_header
 from truebid.data_sources.loads import TIME_FORMAT, Loads, span_of, utc_index
@@ -95,7 +102,7 @@ def require_one_market(loads: Loads, readings: list[Reading]) -> None:
     if loads.complete.empty:
         spans = "; ".join(
             f"{name} covers {span_of(loads.table[name].dropna().index)}"
-            for name in (*loads.players, ACTUAL)
+            for name in loads.table.filter([*loads.players, ACTUAL, OTHER_PURCHASES])
         )
         within = f" in {loads.year}" if loads.year else ""
         raise DataError(

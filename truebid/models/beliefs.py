@@ -55,7 +55,12 @@ class Beliefs:
 
 
 def form_beliefs(
-    kind: BeliefKind, past_reports: ArrayLike, past_totals: ArrayLike, total: ArrayLike
+    kind: BeliefKind,
+    past_reports: ArrayLike,
+    past_totals: ArrayLike,
+    total: ArrayLike,
+    *,
+    other_purchases: ArrayLike = 0.0,
 ) -> Beliefs:
     """Form every player's beliefs from a window of H past slots.
 
@@ -65,6 +70,7 @@ def form_beliefs(
         past_reports: MWh, (..., H, players).
         past_totals: MWh, (..., H).
         total: Today's total load in MWh, (...). Only `scaled` uses it.
+        other_purchases: The window's purchases that belong to no player in MWh, (..., H).
 
     Returns:
         Beliefs with the leading shape (..., players).
@@ -73,7 +79,8 @@ def form_beliefs(
         >>> models.form_beliefs("scaled", [[60, 30]], [100], total=200).others.tolist()
         [[60.0], [120.0]]
     """
-    others = np.swapaxes(others_of(floats(past_reports)), -1, -2)
+    others = others_of(floats(past_reports)) + floats(other_purchases)[..., None]
+    others = np.swapaxes(others, -1, -2)
     totals = floats(past_totals)[..., None, :]
     if kind == "independent":
         count = min(MOST_QUANTILES, totals.shape[-1])

@@ -45,6 +45,16 @@ def mistyped(loads: Loads, settings: Settings) -> str:
     )
 
 
+def other_purchases(hours: Hours) -> str:
+    if not hours.other_purchases.any():
+        return ""
+    return (
+        "The gap counts day-ahead purchases that belong to no player, with a mean of"
+        f" {number(hours.other_purchases.mean())} MWh over all hours. The players' own shortfalls"
+        " therefore add up to the gap plus those."
+    )
+
+
 def accounting(loads: Loads, settings: Settings) -> str:
     """Empty where the input has no cleared losses."""
     text = without_outliers(loads, settings).accounting() or ""
@@ -52,13 +62,25 @@ def accounting(loads: Loads, settings: Settings) -> str:
 
 
 def assumptions(
-    loads: Loads, hours: Hours, settings: Settings, unset_costs: tuple[str, ...]
+    loads: Loads,
+    hours: Hours,
+    settings: Settings,
+    unset_costs: tuple[str, ...],
+    *,
+    repriced: bool = False,
 ) -> tuple[str, ...]:
     notes = []
     if loads.synthetic:
         notes.append("This market is synthetic: its figures describe no real market.")
-    notes += [chosen_hours(settings), mistyped(loads, settings)]
+    notes += [chosen_hours(settings), mistyped(loads, settings), other_purchases(hours)]
+    if repriced:
+        unset_costs = tuple(name for name in unset_costs if name != "real_time")
     notes += price_sources(hours, settings, unset_costs)
+    if repriced:
+        notes.append(
+            "The run's real-time costs were estimated from the reports, which they fit clearly"
+            " better than the costs that the fit started from. Only their proportions are known."
+        )
     if settings.prior == "metered":
         notes.append(_over_reports(loads, hours))
     if isinstance(settings.meter_totals, Mapping):
@@ -91,8 +113,8 @@ def _totals(loads: Loads, hours: Hours, settings: Settings) -> str:
         "Those of {} tell nothing about these hours.": some(unused),
     }
     return sentences(
-        f"The demands are held to meter totals for {counted(len(totals), 'period')}, as shares of"
-        " the load.",
+        f"Meter totals for {counted(len(totals), 'period')} set the estimates of every hour's"
+        " demands, as shares of the load.",
         *(text.format(names) for text, names in lacks.items() if names),
     )
 

@@ -1,5 +1,8 @@
 """The settings whose defaults depend on the data."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from truebid.data_sources.loads import Loads
@@ -23,7 +26,7 @@ def default_capacities(least_reported: Floats, largest_total: Floats) -> Floats:
 
 
 def data_capacities(hours: Hours) -> tuple[float, ...]:
-    return tuple(default_capacities(hours.reports.sum(axis=1).min(), hours.totals.max()).tolist())
+    return tuple(default_capacities(hours.cleared.min(), hours.totals.max()).tolist())
 
 
 def with_meter_totals(settings: Settings, loads: Loads, hours: Hours) -> Settings:
@@ -46,7 +49,7 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
         settings = settings.replace(day_ahead={"capacities": capacities})
     settings = with_prices(settings, loads, hours)
     if settings.search.good_enough_mwh is None:
-        settings = settings.replace(search={"good_enough_mwh": _good_enough_mwh(settings, hours)})
+        settings = settings.replace(search={"good_enough_mwh": good_enough_mwh(settings, hours)})
     players = len(player_names(loads, settings))
     limits.require_market_size(players, len(settings.real_time.costs), settings.horizon)
     return settings
@@ -58,22 +61,18 @@ def unresolved(settings: Settings, hours: Hours) -> Settings:
     What is to be held out resolves them again, on the hours that it may see.
     """
     values = settings.to_dict()
-    default = Settings()
-    day_ahead, real_time = values["day_ahead"], values["real_time"]
-    if settings.prices == "observed" and len(real_time["costs"]) == len(default.real_time.costs):
-        trials = [day_ahead]
-        if len(day_ahead["costs"]) == len(default.day_ahead.costs):
-            trials.insert(0, {name: own for name, own in day_ahead.items() if name != "costs"})
-        for trial in trials:
-            sizes = real_time.get("capacities")
-            bare = values | {"day_ahead": trial, "real_time": {"capacities": sizes}}
-            if np.allclose(_costs(with_observed_costs(Settings(**bare), hours)), _costs(settings)):
+    if settings.prices == "observed":
+        for bare in _with_fewer_costs(values):
+            again = with_observed_costs(Settings(**bare), hours)
+            if _same_costs(again, settings) or _same_costs(
+                with_stepped_costs(again, hours), settings
+            ):
                 values = bare
                 break
     if settings.day_ahead.capacities == data_capacities(hours):
         del values["day_ahead"]["capacities"]
     stopping_level = settings.search.good_enough_mwh
-    if stopping_level is not None and np.isclose(stopping_level, _good_enough_mwh(settings, hours)):
+    if stopping_level is not None and np.isclose(stopping_level, good_enough_mwh(settings, hours)):
         values["search"]["good_enough_mwh"] = None
     return Settings(**values)
 
@@ -86,9 +85,28 @@ def with_costs_from(known: Hours, settings: Settings, hours: Hours) -> Settings:
     return with_stepped_costs(with_observed_costs(given, known), known)
 
 
-def _costs(settings: Settings) -> list[float]:
-    return [*settings.day_ahead.costs, settings.real_time.surplus_price, *settings.real_time.costs]
+def _with_fewer_costs(values: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The settings as a user may have given them, from the fewest costs to the most."""
+    default, day_ahead, real_time = Settings(), values["day_ahead"], values["real_time"]
+    no_day_ahead = {name: own for name, own in day_ahead.items() if name != "costs"}
+    no_real_time = {"capacities": real_time.get("capacities")}
+    usual_day_ahead = len(day_ahead["costs"]) == len(default.day_ahead.costs)
+    if len(real_time["costs"]) == len(default.real_time.costs):
+        if usual_day_ahead:
+            yield values | {"day_ahead": no_day_ahead, "real_time": no_real_time}
+        yield values | {"real_time": no_real_time}
+    if usual_day_ahead and real_time["costs"][0] >= 0:
+        own_costs = no_real_time | {"costs": real_time["costs"]}
+        yield values | {"day_ahead": no_day_ahead, "real_time": own_costs}
 
 
-def _good_enough_mwh(settings: Settings, hours: Hours) -> float:
+def _same_costs(first: Settings, second: Settings) -> bool:
+    one, other = (
+        [*own.day_ahead.costs, own.real_time.surplus_price, *own.real_time.costs]
+        for own in (first, second)
+    )
+    return bool(np.allclose(one, other))
+
+
+def good_enough_mwh(settings: Settings, hours: Hours) -> float:
     return float(settings.search.good_enough * hours.totals.mean())

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
-from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, utc_index
+from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, other_purchases, utc_index
 from truebid.data_sources.outliers import find_outliers
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
@@ -32,6 +32,8 @@ class Hours(Rows):
     months: Ints
     reports: Floats
     totals: Floats
+    #: Day-ahead purchases of either sign that belong to no player, and have no demand.
+    other_purchases: Floats
     #: As observed, or NaN. The spread is the real-time price less the day-ahead one.
     da_prices: Floats
     spreads: Floats
@@ -44,7 +46,21 @@ class Hours(Rows):
 
     @property
     def gaps(self) -> Floats:
+        """What is left to real time."""
+        return self.imbalances(self.reports)
+
+    def imbalances(self, reports: Floats) -> Floats:
+        """The gaps that other reports would leave."""
+        return floats(self.totals - reports.sum(axis=-1) - self.other_purchases)
+
+    @property
+    def unreported(self) -> Floats:
+        """The players' demands less their reports. Without other purchases, that is the gap."""
         return floats(self.totals - self.reports.sum(axis=-1))
+
+    @property
+    def cleared(self) -> Floats:
+        return floats(self.reports.sum(axis=-1) + self.other_purchases)
 
     @property
     def sizes(self) -> Floats:
@@ -58,7 +74,7 @@ class Hours(Rows):
 
     @property
     def retained(self) -> Flags:
-        return self.gaps >= -SAME_MWH
+        return np.minimum(self.gaps, self.unreported) >= -SAME_MWH
 
     def price_curve(self) -> PriceCurve | None:
         """None if no hour has both prices."""
@@ -83,6 +99,12 @@ class Hours(Rows):
         flat = {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()}
         times = self.times.repeat(len(names))
         return pd.DataFrame({"time": times, "player": list(names) * len(self), **flat})
+
+
+def with_others(reports: Floats, other_purchases: Floats) -> Floats:
+    """The other purchases as one more buyer on the last axis."""
+    others = np.broadcast_to(other_purchases, reports.shape[:-1])
+    return np.concatenate([reports, others[..., None]], axis=-1)
 
 
 def numbered(name: str, values: Floats, suffix: str = "") -> dict[str, Floats]:
@@ -143,6 +165,7 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
         (12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
         np.ascontiguousarray(reports),
         table[ACTUAL].to_numpy(dtype=float, copy=True),
+        other_purchases(loads, table),
         day_ahead.copy(),
         real_time - day_ahead,
         np.full(reports.shape, np.nan),

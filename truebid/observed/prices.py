@@ -13,9 +13,14 @@ from truebid.errors import SettingsError
 from truebid.models.arrays import Floats, floats, ratio
 from truebid.observed.hours import Hours
 from truebid.settings import Settings
-from truebid.settings.derived import clearing_prices
+from truebid.settings.derived import day_ahead_stack
 
 _LIKE_PRICES = 3
+
+
+def clearing_prices(hours: Hours, settings: Settings) -> Floats:
+    """The day-ahead stack's own price at each hour's purchases."""
+    return day_ahead_stack(settings).price(hours.cleared)
 
 
 def price_levels(hours: Hours, settings: Settings) -> Floats:
@@ -30,23 +35,23 @@ def price_levels(hours: Hours, settings: Settings) -> Floats:
     counts = np.bincount(hours.clock_hours[known], minlength=24)
     usual = np.where(counts > 0, sums / np.maximum(counts, 1), sums.sum() / counts.sum())
     prices = np.where(known, hours.da_prices, usual[hours.clock_hours])
-    return floats(prices - clearing_prices(settings, hours.reports))
+    return floats(prices - clearing_prices(hours, settings))
 
 
-def day_ahead_bills(reports: Floats, levels: Floats, settings: Settings) -> Floats:
+def day_ahead_bills(hours: Hours, levels: Floats, settings: Settings) -> Floats:
     """What each of the reports (hours, players) costs at the price that they clear at."""
-    return (clearing_prices(settings, reports) + levels)[:, None] * reports
+    return (clearing_prices(hours, settings) + levels)[:, None] * hours.reports
 
 
 def usual_price(hours: Hours, settings: Settings) -> float:
     """The day-ahead cost that the real-time costs are spreads above."""
-    return float(np.median(clearing_prices(settings, hours.reports)))
+    return float(np.median(clearing_prices(hours, settings)))
 
 
-def measured_spreads(hours: Hours, settings: Settings) -> Floats | None:
+def measured_spreads(hours: Hours, settings: Settings, *, at_steps: bool = False) -> Floats | None:
     """The surplus's and each real-time unit's cost above the day-ahead price, if prices tell."""
     curve = hours.price_curve() if settings.prices == "observed" else None
-    return curve.rising_spreads() if curve else None
+    return replace(curve, at_steps=at_steps).rising_spreads() if curve else None
 
 
 def spreads_of(hours: Hours, settings: Settings) -> Floats:
@@ -55,9 +60,12 @@ def spreads_of(hours: Hours, settings: Settings) -> Floats:
 
 
 def has_measured_costs(hours: Hours, settings: Settings) -> bool:
-    measured = measured_spreads(hours, settings)
+    """Whether the real-time costs are the mean spreads of the gap's quarters, or of its steps."""
     used = spreads_of(hours, settings)
-    return measured is not None and len(measured) == len(used) and np.allclose(measured, used)
+    measured = (measured_spreads(hours, settings, at_steps=at_steps) for at_steps in (False, True))
+    return any(
+        one is not None and len(one) == len(used) and np.allclose(one, used) for one in measured
+    )
 
 
 def price_scale(hours: Hours, settings: Settings) -> float:
@@ -98,21 +106,45 @@ def with_prices(settings: Settings, loads: Loads, hours: Hours) -> Settings:
 
 def with_observed_costs(settings: Settings, hours: Hours) -> Settings:
     """Real-time costs that the settings leave open are measured, or else suited to the prices."""
+    own_day_ahead = "costs" in settings.day_ahead.model_fields_set
     if {"costs", "surplus_price"} & settings.real_time.model_fields_set:
-        return settings
-    if (spreads := measured_spreads(hours, settings)) is None:
-        own_costs = "costs" in settings.day_ahead.model_fields_set
-        return settings if own_costs else _at_price_scale(settings, price_scale(hours, settings))
-    return _with_spreads(settings, hours, spreads)
+        is_settled = own_day_ahead or np.isnan(hours.da_prices).all()
+        return settings if is_settled else _at_mean_price(settings, hours)
+    if (spreads := measured_spreads(hours, settings)) is not None:
+        return _with_spreads(settings, hours, spreads)
+    return settings if own_day_ahead else _at_price_scale(settings, price_scale(hours, settings))
+
+
+def _at_mean_price(settings: Settings, hours: Hours) -> Settings:
+    """Real-time prices that a user gives are those at the mean observed day-ahead price.
+
+    So they stay as they are, and the day-ahead stack moves until it clears at that price.
+    """
+    stack, price = settings.real_time, float(np.nanmean(hours.da_prices))
+    scale, costs, surplus = price_scale(hours, settings), floats(stack.costs), stack.surplus_price
+    if "costs" not in stack.model_fields_set:
+        spreads = measured_spreads(hours, settings)
+        costs = price + (scale * spreads_of(hours, settings) if spreads is None else spreads)[1:]
+        costs = np.maximum(costs, surplus + 1e-6 * np.arange(len(costs)))
+    elif "surplus_price" not in stack.model_fields_set and (curve := hours.price_curve()):
+        in_surplus = curve.spreads[curve.bins == 0]
+        surplus = min(price + in_surplus.mean(), costs[0]) if len(in_surplus) else costs[0]
+    day_ahead = price + scale * (floats(settings.day_ahead.costs) - usual_price(hours, settings))
+    # The valuations' floor is a multiple of the top day-ahead cost, which must be positive.
+    lift = max(-price, 0.0)
+    return settings.replace(
+        day_ahead={"costs": (day_ahead + lift).tolist()},
+        real_time={"costs": (costs + lift).tolist(), "surplus_price": float(surplus + lift)},
+    )
 
 
 def with_stepped_costs(settings: Settings, hours: Hours) -> Settings:
     """Measured costs from between the price curve's own steps, where the units' edges should be."""
-    curve = hours.price_curve()
-    if not (curve and has_measured_costs(hours, settings)):
+    spreads = measured_spreads(hours, settings, at_steps=True)
+    if spreads is None or not has_measured_costs(hours, settings):
         return settings
-    spreads = replace(curve, at_steps=True).rising_spreads()
-    return settings if spreads is None else _with_spreads(settings, hours, spreads)
+    is_stepped = np.allclose(spreads, spreads_of(hours, settings))
+    return settings if is_stepped else _with_spreads(settings, hours, spreads)
 
 
 def _with_spreads(settings: Settings, hours: Hours, spreads: Floats) -> Settings:

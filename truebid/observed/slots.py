@@ -8,9 +8,10 @@ import numpy as np
 from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market, form_beliefs
 from truebid.models.arrays import Floats, floats
+from truebid.models.beliefs import others_of
 from truebid.models.intervals import daily_interval
 from truebid.models.settlement import Cleared, clear
-from truebid.observed.hours import Hours
+from truebid.observed.hours import Hours, with_others
 from truebid.observed.prices import day_ahead_bills, price_levels
 from truebid.settings import Settings
 from truebid.settings.derived import market_of
@@ -22,6 +23,7 @@ class Slots(Hours):
 
     past_reports: Floats
     past_totals: Floats
+    past_other_purchases: Floats
     day_ahead: Floats
     #: What is added to all of a slot's costs and valuations wherever money is shown.
     price_levels: Floats
@@ -31,7 +33,8 @@ class Slots(Hours):
     def beliefs(self, settings: Settings, horizon: int | None = None) -> Beliefs:
         recent = slice(-(horizon or settings.horizon), None)
         window = self.past_reports[:, recent], self.past_totals[:, recent]
-        return form_beliefs(settings.beliefs, *window, self.totals)
+        others = self.past_other_purchases[:, recent]
+        return form_beliefs(settings.beliefs, *window, self.totals, other_purchases=others)
 
     def market(self, settings: Settings, capacities: Floats) -> Market:
         """The slots' markets at these real-time capacities, with an axis for the players."""
@@ -39,11 +42,13 @@ class Slots(Hours):
 
     def clear(self, settings: Settings, capacities: Floats, reports: Floats) -> Cleared:
         market = market_of(settings, self.day_ahead, capacities)
-        return clear(market, reports, self.totals, self.price_levels)
+        return clear(
+            market, with_others(reports, self.other_purchases), self.totals, self.price_levels
+        )
 
     def day_ahead_bills(self, settings: Settings) -> Floats:
         """Each player's bill at the slots' reports."""
-        return day_ahead_bills(self.reports, self.price_levels, settings)
+        return day_ahead_bills(self, self.price_levels, settings)
 
     def centred_as(self, hours: Hours) -> "Slots":
         """With the prior's centres that these hours, which include the slots, were given."""
@@ -51,7 +56,21 @@ class Slots(Hours):
 
     @property
     def past_gaps(self) -> Floats:
-        return floats(self.past_totals - self.past_reports.sum(axis=-1))
+        return floats(self.past_totals - self.past_purchases.sum(axis=-1))
+
+    @property
+    def past_purchases(self) -> Floats:
+        """The window's reports, with the other purchases as one more buyer."""
+        return with_others(self.past_reports, self.past_other_purchases)
+
+    def with_window(self, purchases: Floats, totals: Floats) -> "Slots":
+        """With other windows, whose purchases are as `past_purchases` gives them."""
+        reports, others = purchases[..., :-1], purchases[..., -1]
+        return replace(self, past_reports=reports, past_totals=totals, past_other_purchases=others)
+
+    def others_of(self, reports: Floats) -> Floats:
+        """For each player of these reports (…, slots, players), what everyone else bought."""
+        return floats(others_of(reports) + self.other_purchases[:, None])
 
     @property
     def recent_gaps(self) -> Floats:
@@ -88,6 +107,7 @@ def with_windows(hours: Hours, settings: Settings, *, billed: bool = False) -> S
         **hours[row].arrays(),
         past_reports=hours.reports[window],
         past_totals=hours.totals[window],
+        past_other_purchases=hours.other_purchases[window],
         day_ahead=np.tile(floats(capacities), (len(row), 1)),
         price_levels=price_levels(hours, settings)[row],
         history=hours,
@@ -114,7 +134,7 @@ def buys_too_much(hours: Hours, settings: Settings) -> bool:
     chosen = hours.at_clock_hours(settings.hours)
     if np.bincount(chosen.clock_hours, minlength=1).max() <= settings.horizon:
         return False
-    return daily_interval(chosen.days, chosen.gaps)[1] < 0
+    return daily_interval(chosen.days, np.minimum(chosen.gaps, chosen.unreported))[1] < 0
 
 
 def require_slots(slots: Slots, hours: Hours, settings: Settings) -> None:

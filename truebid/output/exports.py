@@ -16,6 +16,7 @@ from truebid.calibrate.wording import coverage
 from truebid.display import Table, jsonable, number
 from truebid.errors import SettingsError, suggest
 from truebid.latex import latex_text
+from truebid.observed.capacities import given_capacities
 from truebid.output.definitions import meaning_of, unit_of
 from truebid.output.run_folder import require_no_run_file
 from truebid.settings.derived import on_floor
@@ -108,7 +109,7 @@ def _with_ranges(table: pd.DataFrame, ranges: pd.DataFrame) -> pd.DataFrame:
 
 
 def _units(run: Calibration, *columns: Any) -> dict[str, str]:
-    return {name: unit for name in columns if (unit := unit_of(name, run.settings.currency))}
+    return {name: unit for name in columns if (unit := unit_of(name, run.settings))}
 
 
 def _notes(run: Calibration) -> list[str]:
@@ -118,6 +119,11 @@ def _notes(run: Calibration) -> list[str]:
     by_slot = "Shares that are fitted slot by slot match noise too, and name no owner."
     return [
         *run.assumptions,
+        f"The primitives and capacities cover only the {len(run.fitted):,} fitted hours, in which"
+        " purchases did not exceed the load. No demand there is below its report, so their mean"
+        f" overstates a shortfall. The table of demands has all {run.counts['complete']:,} hours.",
+        f"share_{last_unit} is no fraction of a unit. It is 1 less a player's other shares, and"
+        " means owning nothing.",
         *([sample] if sampled else []),
         *([by_slot] if run.settings.estimator == "by-slot" else []),
         f"Not identified by the data: capacity_{last_unit}, and any valuation on its floor.",
@@ -134,8 +140,8 @@ def _xlsx(run: Calibration, tables: _Tables, path: Path) -> None:
     )
     definitions = {
         "column": names,
-        "unit": [unit_of(name, run.settings.currency) for name in names],
-        "definition": list(map(meaning_of, names)),
+        "unit": [unit_of(name, run.settings) for name in names],
+        "definition": [meaning_of(name, run.settings) for name in names],
     }
     notes = [*_notes(run), f"The comparison's penalty: {comparison.description}."]
     more = {"notes": pd.DataFrame({"note": notes}), "comparison": comparison.table}
@@ -154,19 +160,41 @@ def _json(run: Calibration, tables: _Tables, path: Path) -> None:
 
 
 def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
-    primitives = tables["primitives"].drop(columns=["time", "valuation_on_floor"])
-    players = primitives.groupby("player", sort=False).mean()
-    stack = tables["capacities"].drop(columns=["time", "solver"]).mean().to_frame("Mean").T
-    title = f"{run.loads.title}: fitted primitives, as means over {len(run.fitted):,} slots"
+    primitives, stack = (_estimates_in(run, tables[name]) for name in ("primitives", "capacities"))
+    hours = (
+        f"as means over the {len(run.fitted):,} fitted hours, which are only those with a shortfall"
+    )
+    means = {
+        f"{run.loads.title}: purchases and fitted primitives, {hours}": (
+            primitives.groupby("player", sort=False).mean()
+        ),
+        f"Fitted real-time capacities, {hours}": stack.mean().to_frame("Mean").T,
+    }
     parts = [
-        _means(run, title, players).latex(),
-        _means(run, "Real-time capacities, as means over the slots", stack).latex(),
-        r"{\noindent\small\raggedright " + latex_text(" ".join(_notes(run))) + r"\par}",
+        _means(run, title, table).latex() for title, table in means.items() if table.count().any()
     ]
+    parts.append(r"{\noindent\small\raggedright " + latex_text(" ".join(_notes(run))) + r"\par}")
     parts[:0] = (one.latex() for one in shortfall_blocks(run) if isinstance(one, Table))
     if run.structural and run.structural.identified:
         parts.insert(0, run.structural.latex())
     write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")
+
+
+def _estimates_in(run: Calibration, table: pd.DataFrame) -> pd.DataFrame:
+    """Less the columns that only look like estimates."""
+    last = len(run.settings.real_time.costs)
+    left_out = ["time", "solver", "valuation_on_floor", f"share_{last}", f"capacity_{last}"]
+    if "valuation_on_floor" in table and table["valuation_on_floor"].any():
+        # A floor only bounds a valuation, so a mean that holds one estimates nothing.
+        left_out.append("valuation")
+    is_unidentified = (
+        run.fitted.solution.estimates and run.structural and not run.structural.identified
+    )
+    if is_unidentified or run.settings.ownership == "none":
+        left_out.append(r"share_\d+")
+    if is_unidentified or given_capacities(run.settings) is not None:
+        left_out.append(r"capacity_\d+")
+    return table.drop(columns=table.filter(regex=f"^({'|'.join(left_out)})(_low|_high)?$").columns)
 
 
 def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:

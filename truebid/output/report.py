@@ -19,6 +19,7 @@ from truebid.analysis.counterfactual.compare import (
     both_plays,
     compare,
     comparison_findings,
+    misfit_warning,
 )
 from truebid.analysis.counterfactual.long_run.incidence import incidence_table
 from truebid.analysis.counterfactual.long_run.result import long_run_answer, long_run_details
@@ -88,7 +89,8 @@ def report(
     run = as_run(run)
     assets = files(__package__) / "page"
     # The page is about the chosen penalty, unless another is asked for.
-    is_designed = "design" in run.findings and all(one is None for one in (penalty or {}).values())
+    is_asked = any(one is not None for one in (penalty or {}).values())
+    is_designed = "design" in run.findings and run.settings.report_on == "design" and not is_asked
     comparison, no_long_run = (
         (compare(run), None)
         if is_designed
@@ -184,7 +186,7 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
     if test := strategy_of(run):
         blocks["strategy"] = [test.verdict()]
     if comparison.long_run:
-        blocks["long_run"] = [*long_run_answer(comparison.long_run)]
+        blocks["long_run"] = [misfit_warning(comparison), *long_run_answer(comparison.long_run)]
         blocks["long_run_tables"] = long_run_details(comparison.long_run)
     # Stored estimates may rest on an earlier test, which a later one has not confirmed.
     if run.structural and (not run.structural.identified or (test and test.answer() is Answer.YES)):

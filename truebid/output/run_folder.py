@@ -2,6 +2,7 @@
 
 import json
 import platform
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
@@ -28,6 +29,7 @@ _FILES = {"run.json", "settings.toml", "check.json", "design.json"} | {
     f"{name}.csv"
     for name in ("loads", "primitives", "capacities", "comparison", "ranges", "demands")
 }
+REPORT, OTHER_REPORT = "report.html", "report-other-penalty.html"
 _SOURCE = ("country", "year", "synthetic", "notes", "warnings", "timezone", "currency")
 _PACKAGES = ("numpy", "pandas", "numba", "cvxpy", "clarabel", "osqp", "scs", "ecos", "cma")
 
@@ -38,7 +40,7 @@ def save_run(run: Calibration, path: StrPath, *, force: bool = False) -> Path:
     Args:
         run: The run, with any attached findings.
         path: The folder.
-        force: Replace an earlier run folder.
+        force: Replace an earlier run's own files. Any others in its folder stay.
 
     Returns:
         The folder.
@@ -62,7 +64,8 @@ def write_run(run: Calibration, comparison: Comparison, path: StrPath, *, force:
         "comparison.csv": csv_text(comparison.table),
         **_finding_files(run.findings, run.ranges),
     }
-    with new_folder(path) as folder:
+    pages = [name for name in (REPORT, OTHER_REPORT) if _is_report(Path(path, name))]
+    with new_folder(path, replacing=["run.json", *sorted(_FILES - {"run.json"}), *pages]) as folder:
         for name, text in files.items():
             (folder / name).write_bytes(text.encode())
         require_free(path, force=force)
@@ -83,10 +86,30 @@ def require_free(path: StrPath, *, force: bool, resumable: bool = False) -> None
         raise StorageError(
             f"{folder} already exists. Choose another --out, or replace it with --force."
         )
-    if not folder.is_dir() or (any(folder.iterdir()) and not (folder / "run.json").is_file()):
+    if not folder.is_dir() or (any(folder.iterdir()) and not _is_run(folder)):
         raise StorageError(
             f"{folder} is not a run folder, so --force will not replace it. Choose another --out."
         )
+
+
+def _is_run(folder: Path) -> bool:
+    """Other programs write a `run.json` too. One that is damaged is known by its neighbours."""
+    record = folder / "run.json"
+    return record.is_file() and (
+        b'"format_version"' in record.read_bytes() or (folder / "primitives.csv").is_file()
+    )
+
+
+def has_report(folder: StrPath) -> bool:
+    return _is_report(Path(folder, REPORT))
+
+
+def _is_report(file: Path) -> bool:
+    """Whether it is a page that truebid wrote."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as page:
+        return b"truebid report</title>" in page.read(4096)
 
 
 def require_no_run_file(*paths: StrPath) -> None:
@@ -99,6 +122,8 @@ def require_no_run_file(*paths: StrPath) -> None:
 def save_findings(findings: Checks | Design, path: StrPath) -> None:
     """Add findings to the folder of the run that they are about.
 
+    It warns if the folder has a report, which `report` must then write again.
+
     Args:
         findings: What `check` or `design` returned.
         path: The run folder.
@@ -109,6 +134,13 @@ def save_findings(findings: Checks | Design, path: StrPath) -> None:
         >>> list(truebid.open_run(folder).findings)
         ['design']
     """
+    write_findings(findings, path)
+    if has_report(path):
+        stale = f"{Path(path, REPORT)} is older than these findings. Call truebid.report again."
+        warnings.warn(stale, stacklevel=2)
+
+
+def write_findings(findings: Checks | Design, path: StrPath) -> None:
     fingerprint = read_record(Path(path))["fingerprint"]
     require_own_findings(findings.to_dict(), fingerprint, f"the one in {path}")
     if isinstance(findings, Checks):

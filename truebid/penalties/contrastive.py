@@ -154,7 +154,13 @@ def _facing(standing: Standing) -> kernels.Facing:
     others = slots.reports.sum(axis=1) - reports
     others_past = slots.past_reports.sum(axis=-1) - own_past
     past = np.stack([own_past, others_past + slots.past_totals / mean_total * standing.others], -1)
-    both = form_beliefs(standing.settings.beliefs, past, slots.past_totals, slots.totals)
+    both = form_beliefs(
+        standing.settings.beliefs,
+        past,
+        slots.past_totals,
+        slots.totals,
+        other_purchases=slots.past_other_purchases,
+    )
     believed, scenarios = both.others[:, 0], both.residuals[:, 0, 0]
     if both.fixed_totals:
         scenarios = scenarios + believed[:, :1]
@@ -164,6 +170,7 @@ def _facing(standing: Standing) -> kernels.Facing:
         fixed_totals=both.fixed_totals,
         reports=packed(reports),
         others=packed(others + standing.others * slots.totals / mean_total),
+        other_purchases=packed(slots.other_purchases),
         totals=packed(slots.totals),
         window=packed(np.column_stack([np.einsum("nhp->np", past), slots.past_totals.sum(axis=1)])),
         mean_total=mean_total,

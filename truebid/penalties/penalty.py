@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from truebid.errors import SettingsError
 from truebid.models import Beliefs, Market, ScoringRule
 from truebid.models.arrays import Floats, floats
-from truebid.models.beliefs import others_of
 from truebid.observed import Hours, Slots
 from truebid.observed.capacities import known_capacities
 from truebid.observed.slots import shifted_history
@@ -59,7 +58,7 @@ class Penalty:
 
         Args:
             report: The player's.
-            others: The sum of the others' reports.
+            others: The sum of the others' reports, with any other purchases.
             load: The hour's total load.
             memory: The hour's value of `memory`.
 
@@ -95,6 +94,11 @@ class Penalty:
         return floats(list(self.mu_by_player.values()))
 
     @property
+    def is_variant(self) -> bool:
+        """Whether it is no form of the paper's mechanism, M^S."""
+        return self.rule is None or self.settings.offset != "share"
+
+    @property
     def title(self) -> str:
         return f"the {self.name} rule"
 
@@ -113,11 +117,16 @@ class Penalty:
 
     def idle_settings(self) -> tuple[str, ...]:
         """A note on each setting that was changed, and that this penalty has no use for."""
+        shapes = ("exponent", "weights", "offset", "reference")
+        idle = [*(name for name in shapes if name not in self.heeds), "least_probability"]
+        if not self.settings.reset_gain:
+            idle += ["reset_target", "reset_price"]
+        if "exponent" in self.heeds and self.settings.exponent > 2:
+            idle.remove("least_probability")
         return tuple(
             f"The {self.name} rule has no use for the {name} that it was given."
-            for name in ("exponent", "weights", "offset", "reference")
-            if name not in self.heeds
-            and getattr(self.settings, name) != getattr(Penalty.settings, name)
+            for name in idle
+            if getattr(self.settings, name) != getattr(Penalty.settings, name)
         )
 
     def operator(self, slots: Slots, market: Market, beliefs: Beliefs) -> "Operator":
@@ -150,7 +159,7 @@ class Penalty:
         for n, shift in enumerate(shifts):
             hours = shifted_history(slots, standing.profile(shift))
             own = hours.reports[rows, player]
-            others = others_of(hours.reports[rows])[:, player]
+            others = slots.others_of(hours.reports[rows])[:, player]
             for place, one in enumerate(alike):
                 memory = floats(one.memory(hours))[rows]
                 charges[place, 0, n] = floats(one.charge(own, others, slots.totals, memory)).mean()
@@ -191,12 +200,12 @@ class Operator:
 
     def expected(self, candidates: Floats) -> Floats:
         """The charge that each player expects at each report on the last axis."""
-        others = others_of(self.slots.reports)
+        others = self.slots.others_of(self.slots.reports)
         return np.moveaxis(self._charge(np.moveaxis(candidates, -1, 0), others), 0, -1)
 
     def charged(self, reports: Floats, profile: Floats | None = None) -> Floats:
         """The charge once the others' reports are known: those of `profile`, if it is given."""
-        return self._charge(reports, others_of(reports if profile is None else profile))
+        return self._charge(reports, self.slots.others_of(reports if profile is None else profile))
 
     def rebate(self, reports: Floats, margin: ArrayLike) -> Floats:
         """Minus the offset ζ. Margins broadcast against the reports."""

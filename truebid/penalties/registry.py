@@ -40,18 +40,23 @@ def penalty_of(settings: PenaltySettings, rule: AnyRule | None = None) -> Penalt
 def with_default_mu(
     penalty: Penalty, hours: Hours, settings: Settings, players: tuple[str, ...]
 ) -> Penalty:
+    bills = day_ahead_bills(hours, price_levels(hours, settings), settings).mean(axis=0)
+    defaults = dict(zip(players, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
     given = penalty.settings.mu
     lacking = given is None or (isinstance(given, Mapping) and len(given) < len(players))
-    if penalty.rule is None and lacking:
+    # A run's settings hold the scoring rules' default μ, which is money for an hour.
+    if penalty.rule is None and (lacking or given == defaults):
         raise SettingsError(
             f"The {penalty.name} rule's μ is a price for each MWh, so it shares no default with the"
             " other rules. Give every player's, as in --mu 40."
         )
     if settings.default_mu == "paper":
-        return with_mu(penalty, {name: 1e6 if name == "HV" else 1e5 for name in players})
-    bills = day_ahead_bills(hours.reports, price_levels(hours, settings), settings).mean(axis=0)
-    defaults = (_MU_SHARE_OF_BILL * np.abs(bills)).tolist()
-    return with_mu(penalty, dict(zip(players, defaults, strict=True)))
+        defaults = {name: papers_mu(name) for name in players}
+    return with_mu(penalty, defaults)
+
+
+def papers_mu(player: str) -> float:
+    return 1e6 if player == "HV" else 1e5
 
 
 def with_mu(penalty: Penalty, defaults: Mapping[str, float]) -> Penalty:

@@ -35,10 +35,5 @@ def on_floor(valuations: Floats, settings: Settings) -> Flags:
     return np.isclose(valuations, valuation_floor(settings), rtol=1e-7, atol=0)
 
 
-def clearing_prices(settings: Settings, reports: Floats) -> Floats:
-    """The day-ahead stack's own price at each hour's reports (hours, players)."""
-    return day_ahead_stack(settings).price(reports.sum(axis=-1))
-
-
 def given_zone(settings: Settings) -> str | None:
     return settings.timezone if "timezone" in settings.model_fields_set else None

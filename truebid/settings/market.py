@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -87,6 +87,14 @@ class PenaltySettings(Section):
     reset_gain: Annotated[Number, Field(ge=0, le=2)] = 0.0
     reset_target: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     reset_price: Positive | None = None
+
+    def without_stale_mu(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The changes, and no μ if they name a rule whose μ has another unit than this one's."""
+        rules = {self.rule, str(changes.get("rule", self.rule))}
+        same_unit = len(rules) == 1 or rules <= set(RULE_NAMES)
+        if same_unit or "rule" not in self.model_fields_set:
+            return dict(changes)
+        return {"mu": None, "reset_price": None, **changes}
 
     @field_validator("mu")
     @classmethod

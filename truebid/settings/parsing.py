@@ -31,7 +31,11 @@ def parse_names(value: Any) -> Any:
 
 
 def parse_by_player(value: Any) -> Any:
-    """`A=1,B=2` as a mapping, and a lone number as a number."""
+    """`A=1,B=2` or a Series as a mapping, and a lone number as a number."""
+    if getattr(value, "ndim", None) == 1 and hasattr(value, "items"):
+        if value.index.has_duplicates:
+            raise ValueError("names a player twice")
+        return {str(name): amount for name, amount in value.items()}
     if not isinstance(value, str):
         return value
     if "=" not in value:

@@ -135,7 +135,7 @@ class Settings(Section):
     currency: str | None = None
     beliefs: Literal["scaled", "joint", "independent"] = "scaled"
     utility: Literal["settled", "allocated"] = "settled"
-    #: Unless it is given, the pooled fit takes `proportional`.
+    #: Unless it is given: `metered` with hourly meters, and else `proportional` in a pooled fit.
     prior: Literal["history", "metered", "proportional", "equalising"] = "history"
     #: Of the learnt weights behind `history` and every demand's interval.
     weights_version: Literal[1, 2] = 2
@@ -149,6 +149,8 @@ class Settings(Section):
     #: The valuations' floor lies this share of the top day-ahead cost above that cost.
     valuation_margin: Annotated[Number, Field(gt=0)] = 1 / 120
     default_mu: Literal["bill", "paper"] = "bill"
+    #: What a study's last answer is about. Unless it is given, `penalty` where one is stated.
+    report_on: Literal["design", "penalty"] = "design"
     backend: Literal["fast", "reference"] = "fast"
     solvers: Annotated[tuple[Solver, ...], Listed] = ("CLARABEL", "OSQP", "ECOS", "SCS")
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
@@ -206,6 +208,8 @@ class Settings(Section):
             if effort not in EFFORTS:
                 raise SettingsError(f"Unknown effort {effort!r}. {suggest(effort, EFFORTS)}")
             return super().replace(search=EFFORTS[effort]).replace(**changes)
+        if isinstance(penalty := changes.get("penalty"), Mapping):
+            changes["penalty"] = self.penalty.without_stale_mu(penalty)
         return super().replace(**with_pool_and_estimator(changes, self.pool))
 
     def to_dict(self) -> dict[str, Any]:

@@ -124,9 +124,10 @@ class _Reader:
         hours = complete_hours(loads, settings)
         if hours.retained.sum() != counts["retained"]:
             # Rounding can tip an hour with no gap into being over-scheduled.
-            tipped = hours[~hours.retained & (-hours.gaps < _ROUNDING * hours.totals)]
+            excess = -np.minimum(hours.gaps, hours.unreported)
+            tipped = ~hours.retained & (excess < _ROUNDING * hours.totals)
             table = loads.table.copy()
-            table.loc[tipped.times, ACTUAL] -= tipped.gaps
+            table.loc[hours.times[tipped], ACTUAL] += excess[tipped]
             loads = replace(loads, table=table)
             hours = complete_hours(loads, settings)
         slots = with_windows(hours, settings)

@@ -26,7 +26,7 @@ CHECK_AGAIN = "This run was checked by an earlier truebid, which claimed too muc
 def upgraded_settings(record: Mapping[str, Any]) -> Settings:
     settings = Settings(**record["settings"])
     if record["format_version"] < 4:
-        settings = settings.replace(outliers="keep")
+        settings = settings.replace(outliers="keep", report_on="design")
     if record["format_version"] < 3:
         settings = settings.replace(weights_version=1)
     if record["format_version"] == 1:
@@ -105,6 +105,12 @@ def upgraded_check(stored: Mapping[str, Any]) -> dict[str, Any]:
 def upgraded_design(stored: Mapping[str, Any]) -> dict[str, Any]:
     design = deepcopy(dict(stored))
     if "gap" in design:
+        played = design["best_under"]["long_run"]
+        if "misfit" not in design and design["play"] == "long-run" and played:
+            # Format 3 kept the search's approximation for a choice with a monthly reset.
+            names = "imbalance_removed", "honest_cost", "neutrality_account"
+            exact = {name: played[name] for name in names}
+            design["best"]["held_out"] |= exact | {"imbalance_mwh": played["mean_gap_after_mwh"]}
         return design
     design |= dict.fromkeys(("gap", "capacities", "fallback", "choosing_slope"))
     design["slope_confirmed"] = True

@@ -16,6 +16,7 @@ from truebid.data_sources.loads import Loads
 from truebid.data_sources.reading.options import ReadOptions
 from truebid.display import Block, Shown, Table, jsonable, number
 from truebid.errors import SettingsError, TruebidError
+from truebid.output.run_folder import REPORT
 from truebid.parallel import Progress, Workers, part_of
 from truebid.settings import Settings, limits
 from truebid.settings.base import Section, Whole, read_toml
@@ -25,7 +26,7 @@ from truebid.storage.csv_files import csv_text
 from truebid.storage.record import FINDINGS
 from truebid.storage.stored_run import open_run
 from truebid.workflows.running import calibrate_into, load_or_fetch, require_same
-from truebid.workflows.whole_study import REPORT, examine
+from truebid.workflows.whole_study import examine
 
 _FIGURES = (
     "fit_slots",

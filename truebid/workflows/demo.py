@@ -10,10 +10,10 @@ from truebid.calibrate.calibration import Calibration
 from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
 from truebid.display import Block, Shown, Table, number, percent
 from truebid.output.answers.study import study_summary
-from truebid.output.run_folder import require_free
+from truebid.output.run_folder import REPORT, require_free
 from truebid.parallel import Progress
 from truebid.settings import SearchSettings, Settings
-from truebid.workflows.whole_study import REPORT, calibrate_and_report
+from truebid.workflows.whole_study import calibrate_and_report
 
 _SETTINGS = Settings(hours=tuple(range(6, 22)), search=SearchSettings(starts=2))
 

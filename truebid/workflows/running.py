@@ -10,6 +10,7 @@ from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import Checkpoints
 from truebid.calibrate.fit import fit_with, resolve_for_fit
+from truebid.calibrate.registry import estimator_of
 from truebid.data_sources.loading import load
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, StorageError
@@ -78,10 +79,13 @@ def require_same(run: Calibration, loads: Loads, settings: Settings, folder: Str
         # Defaults and the columns that are read may differ, so only what the study says must hold.
         stated = settings.model_dump(exclude_unset=True, exclude_none=True)
         stated.get("search", {}).pop("good_enough", None)
-        wanted = resolve_for_fit(run.settings.replace(**stated), loads, hours)
         table = table.filter(list(run.loads.table))
+        hours = complete_hours(replace(loads, table=table), run.settings.replace(**stated))
+        wanted = resolve_for_fit(run.settings.replace(**stated), loads, hours)
+    wanted = estimator_of(wanted).with_own_costs(hours, run.fitted.solution)
     same_hours = table.dropna(how="all").equals(run.loads.table.dropna(how="all"))
-    if wanted.to_dict() != run.settings.to_dict() or not same_hours:
+    stored = estimator_of(run.settings).with_own_costs(hours, run.fitted.solution)
+    if wanted.to_dict() != stored.to_dict() or not same_hours:
         raise StorageError(
             f"{folder} was fitted to other inputs or settings. Move it away, or name another."
         )

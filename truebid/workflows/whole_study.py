@@ -12,14 +12,13 @@ from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
 from truebid.output.report import report
-from truebid.output.run_folder import require_free, save_findings
+from truebid.output.run_folder import REPORT, require_free, write_findings
 from truebid.parallel import Progress, Workers, part_of
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
 from truebid.storage.stored_run import open_run
 from truebid.workflows.running import calibrate_into, parts_folder, require_same
 
-REPORT = "report.html"
 # The shares of the time by which the fit, the checks and the design have ended.
 _FITTED, _CHECKED, _DESIGNED = 0.18, 0.72, 0.96
 
@@ -94,7 +93,7 @@ def examine(
     lacking = earlier.to_be_made() if earlier else None
     if lacking or not earlier:
         checks = check(run, only=lacking, jobs=jobs, progress=part_of(progress, _FITTED, _CHECKED))
-        save_findings(checks, folder)
+        write_findings(checks, folder)
         run = checks.attach(run)
     if "design" not in run.findings:
         try:
@@ -102,7 +101,7 @@ def examine(
         except Obstacle as obstacle:
             run = replace(run, remarks=(*run.remarks, f"No penalty was chosen. {obstacle.cause}"))
         else:
-            save_findings(chosen, folder)
+            write_findings(chosen, folder)
             run = chosen.attach(run)
     report(run, folder / REPORT, folder=folder, jobs=jobs, progress=part_of(progress, _DESIGNED, 1))
     return run

@@ -52,7 +52,9 @@ def test_the_kernel_withholds_what_the_exact_best_response_does(market, seed):
 @pytest.mark.parametrize("backend", ["fast", "reference"])
 def test_the_qp_projects_onto_the_simplex(backend):
     limits = Limits(np.vstack([-np.eye(3), np.ones(3)]), np.array([0, 0, 0, 1.0]))
-    nearest = minimise(np.eye(3), np.array([0.9, 0.5, -0.3]), limits, backend)
+    nearest = minimise(
+        np.eye(3), np.array([0.9, 0.5, -0.3]), limits, truebid.Settings(backend=backend)
+    )
     assert nearest == pytest.approx([0.7, 0.3, 0], abs=1e-5)
 
 
@@ -62,8 +64,16 @@ def test_the_direct_qp_agrees_with_cvxpy(seed):
     columns = random.standard_normal((40, 8))
     problem = columns.T @ columns, columns.T @ random.standard_normal(40)
     limits = Limits(np.vstack([-np.eye(8), np.ones(8)]), np.append(np.zeros(8), 0.3))
-    reference = minimise(*problem, limits, "reference")
-    assert minimise(*problem, limits, "fast") == pytest.approx(reference, abs=1e-4)
+    reference = minimise(*problem, limits, truebid.Settings(backend="reference"))
+    assert minimise(*problem, limits, truebid.Settings()) == pytest.approx(reference, abs=1e-4)
+
+
+@pytest.mark.parametrize("backend", ["fast", "reference"])
+def test_a_qp_without_an_answer_goes_through_the_settings_solvers_and_fails(backend):
+    limits = Limits(np.array([[1.0], [-1.0]]), np.array([-1.0, -1.0]))
+    settings = truebid.Settings(backend=backend, solvers=["SCS", "OSQP"])
+    with pytest.raises(truebid.SolverError, match="SCS: infeasible; OSQP: infeasible"):
+        minimise(np.eye(1), np.ones(1), limits, settings)
 
 
 def test_a_complete_window_remembers_the_days_of_a_surplus():

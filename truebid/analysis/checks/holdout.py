@@ -144,7 +144,7 @@ def _stages(
 
 def _with_known_edges(slots: Slots, hours: Hours) -> Slots:
     place = np.searchsorted(hours.seconds, slots.seconds)
-    least = np.minimum.accumulate(hours.reports.sum(axis=1))[place - 1]
+    least = np.minimum.accumulate(hours.cleared)[place - 1]
     largest = np.maximum.accumulate(hours.totals)[place]
     return replace(slots, day_ahead=default_capacities(least, largest)[:, :-1])
 
@@ -156,7 +156,8 @@ def _predict_series(slots: Slots, settings: Settings, first: int) -> Floats:
     def add(earlier: EarlierFit) -> None:
         part = slots[earlier.rows]
         if len(part):
-            usual_gap = (part.past_gaps / part.past_totals).mean(axis=1) * part.totals
+            unreported = part.past_gaps + part.past_other_purchases
+            usual_gap = (unreported / part.past_totals).mean(axis=1) * part.totals
             demands = naive_guess(part) + earlier.gap_parts * usual_gap[:, None]
             guess = FittedMarket(part, replace(earlier.solution, demands=demands), settings)
             sums[earlier.rows] += np.concatenate([one.responses() for one in guess.choice_sets()])

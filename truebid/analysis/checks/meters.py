@@ -10,7 +10,7 @@ from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, errors_
 from truebid.analysis.estimates import Estimate, Real
 from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.priors.centres import nearest_allowed
-from truebid.calibrate.priors.demands import unaided_guess
+from truebid.calibrate.priors.demands import guess_demands, interval_ends, unaided_guess
 from truebid.calibrate.priors.weights import was_learnt_on
 from truebid.display import Table, number, percent, sentences
 from truebid.errors import Obstacle
@@ -19,7 +19,7 @@ from truebid.observed.hours import meters_of
 from truebid.parallel import Progress
 
 GUESSES = {
-    "rmse_mwh": "Fitted demands",
+    "rmse_mwh": "Estimated demands",
     "history_rmse_mwh": "History alone",
     "by_size_rmse_mwh": "Gap shared by size",
     "reports_rmse_mwh": "The reports",
@@ -44,11 +44,14 @@ class Errors:
 @dataclass(frozen=True)
 class Meters(Errors, Finding):
     against_size: Estimate | None
+    #: Whether the demands that are judged had seen the meters, as in truebid 0.3 they could.
     fitted_to_meters: bool
     #: Whether this is a market that the history prior was learnt on.
     learnt_here: bool
     players: dict[str, Errors]
     given_totals: bool = False
+    #: The run's own demands use the meters, so an estimate that has not seen them is judged.
+    stands_in: bool = False
 
     title = "Meters"
     question = "Are the demands nearer the meters than sharing the gap by size is?"
@@ -64,8 +67,13 @@ class Meters(Errors, Finding):
 
     def explanation(self) -> str:
         return sentences(
-            f"The fitted demands miss the meters by {number(self.rmse_mwh)} MWh, and the reports"
-            f" miss them by {number(self.reports_rmse_mwh)}.",
+            "This run's own demands use the meters, so these figures are for the estimate that"
+            " truebid makes without them."
+            if self.stands_in
+            else "",
+            f"The {'estimated' if self.stands_in else 'fitted'} demands miss the meters by"
+            f" {number(self.rmse_mwh)} MWh, and the reports miss them by"
+            f" {number(self.reports_rmse_mwh)}.",
             f"The intervals aim at 90%, and cover {percent(self.coverage, 0)} of the meters.",
             "This fit was given the meters, so that is no test." if self.fitted_to_meters else "",
             "It was given meter totals, which sharing by size was not."
@@ -88,7 +96,7 @@ class Meters(Errors, Finding):
     def tables(self) -> list[Table]:
         headings = {key: title.replace(" ", "\n", 1) for key, title in GUESSES.items()}
         headings["metered_shortfall_mwh"] = "Shortfall,\nmetered"
-        headings["fitted_shortfall_mwh"] = "Shortfall,\nfitted"
+        headings["fitted_shortfall_mwh"] = "Shortfall,\nestimated"
         rows = (
             {"Player": name}
             | {heading: number(getattr(one, key)) for key, heading in headings.items()}
@@ -113,15 +121,27 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     if not (known := np.isfinite(meters)).any():
         return None
     history = unaided_guess(hours, run.settings).demands[slots.rows_in(hours)]
-    fitted = run.fitted.solution.demands - meters
+    demands, stands_in = run.fitted.solution.demands, run.settings.prior == "metered"
+    low, high = _ends(run.intervals if ranges is None else ranges, "demand_mwh", meters)
+    if stands_in:
+        # The fit, its ranges and the intervals that reach them have all seen the meters.
+        guess, rows, ranges = (
+            guess_demands(hours, run.loads, run.settings),
+            slots.rows_in(hours),
+            None,
+        )
+        demands = nearest_allowed(slots, guess.demands[rows])
+        low, high = (end[rows] for end in interval_ends(guess))
+        low, high = np.minimum(low, demands), np.maximum(high, demands)
+    fitted = demands - meters
     by_size = slots.demands_by_size - meters
     from_history = nearest_allowed(slots, history) - meters
     reported = slots.reports - meters
-    covered = _covers(run.intervals if ranges is None else ranges, "demand_mwh", meters)
+    covered = _covers(low, high, meters)
     in_range = walked = np.zeros(meters.shape, dtype=bool)
     if ranges is not None:
-        in_range = _covers(ranges, "model_demand_mwh", meters)
-        walked = ranges["model_demand_mwh_low"].notna().to_numpy().reshape(meters.shape)
+        low, high = _ends(ranges, "model_demand_mwh", meters)
+        in_range, walked = _covers(low, high, meters), np.isfinite(low)
 
     def errors(cells: Flags) -> Errors:
         return Errors(
@@ -137,13 +157,14 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
             over_reported=float((reported[cells] > SAME_MWH).mean()),
         )
 
-    rows = known.any(axis=1)
+    metered = known.any(axis=1)
     return Meters(
         **vars(errors(known)),
         against_size=Estimate.of_errors(
-            slots.seconds[rows], np.nan_to_num(fitted[rows]), np.nan_to_num(by_size[rows])
+            slots.seconds[metered], np.nan_to_num(fitted[metered]), np.nan_to_num(by_size[metered])
         ),
-        fitted_to_meters=run.settings.prior == "metered",
+        fitted_to_meters=False,
+        stands_in=stands_in,
         learnt_here=was_learnt_on(run.players, run.settings.weights_version),
         given_totals=bool(run.settings.meter_totals),
         players={
@@ -154,6 +175,10 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     )
 
 
-def _covers(ends: pd.DataFrame, name: str, meters: Floats) -> Flags:
-    low, high = (ends[f"{name}_{end}"].to_numpy().reshape(meters.shape) for end in ("low", "high"))
+def _ends(table: pd.DataFrame, name: str, meters: Floats) -> tuple[Floats, Floats]:
+    low, high = (table[f"{name}_{end}"].to_numpy().reshape(meters.shape) for end in ("low", "high"))
+    return low, high
+
+
+def _covers(low: Floats, high: Floats, meters: Floats) -> Flags:
     return np.asarray((low - 1e-6 <= meters) & (meters <= high + 1e-6))

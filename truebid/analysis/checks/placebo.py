@@ -174,7 +174,9 @@ def placebo_slots(hours: Hours, settings: Settings, number: int) -> Slots:
         (part / kept.totals[:, None])[donors] * kept.totals[:, None]
         for part in (kept.reports, kept.centres)
     )
-    return with_windows(replace(kept, reports=reports, centres=centres), settings)
+    others = (kept.other_purchases / kept.totals)[donors] * kept.totals
+    shuffled = replace(kept, reports=reports, centres=centres, other_purchases=others)
+    return with_windows(shuffled, settings)
 
 
 def judge(errors: list[tuple[float, float]]) -> Ranking:

@@ -73,7 +73,7 @@ class IdentifiedSets(Finding):
         sample = f", in a sample of {self.sampled_slots:,} slots" if self.sampled_slots else ""
         return (
             f"That is {number(self.demand_width_mwh)} MWh{sample}. At the ends of these ranges"
-            f" M^S removes {low} to {high} of the short hours' imbalance on the next day. Not"
+            f" the penalty removes {low} to {high} of the short hours' imbalance the next day. Not"
             f" identified: the {percent(self.valuations_on_floor, 0)} of valuations that rest on"
             " their floor, and the last capacity."
         )
@@ -146,7 +146,9 @@ def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
     exam.ranges = run.fitted.slots.by_player(run.players, **columns)
 
     widths = (ends.demands[:, 1] - ends.demands[:, 0]).mean(axis=1)
-    width = Estimate.of_ratio(slots.seconds, widths, np.where(slots.gaps > SAME_MWH, slots.gaps, 0))
+    width = Estimate.of_ratio(
+        slots.seconds, widths, np.where(slots.unreported > SAME_MWH, slots.unreported, 0)
+    )
     demands = np.concatenate([solution.demands[:, None], ends.demands], axis=1)
     withheld = (demands - slots.reports[:, None]).mean(axis=0)
     owned = np.concatenate([solution.shares[:, None], ends.shares], axis=1)[..., 0].mean(axis=0)

@@ -14,7 +14,7 @@ from truebid.parallel import Progress
 _SEEDS = 5
 _HEADLINES = {
     "imbalance_e_mwh": ("Imbalance, M^E (MWh)", number, 1),
-    "imbalance_s_mwh": ("Imbalance, M^S (MWh)", number, 1),
+    "imbalance_s_mwh": ("Imbalance with the penalty (MWh)", number, 1),
     "imbalance_removed": ("Imbalance removed", percent, 1),
     "honest_cost": ("Honest cost (of the bill)", percent, 2),
 }

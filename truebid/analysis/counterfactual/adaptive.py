@@ -23,18 +23,20 @@ def replay(fitted: FittedMarket, respond: Respond, *, balanced_start: bool = Fal
     """
     slots = fitted.slots
     _, first, series = np.unique(slots.clock_hours, return_index=True, return_inverse=True)
-    start, start_totals = slots.past_reports[first], slots.past_totals[first]
+    start, start_totals = slots.past_purchases[first], slots.past_totals[first]
     if balanced_start:
-        start = start * (start_totals / np.maximum(start.sum(axis=-1), 1e-12))[..., None]
-    windows, totals = np.empty(slots.past_reports.shape), np.empty(slots.past_totals.shape)
+        reported = np.maximum(start[..., :-1].sum(axis=-1), 1e-12)
+        start[..., :-1] *= (start_totals / reported)[..., None]
+    windows, totals = np.empty(slots.past_purchases.shape), np.empty(slots.past_totals.shape)
 
-    def step(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
-        windows[rows], totals[rows] = past_reports, past_totals
-        now = replace(slots[rows], past_reports=past_reports, past_totals=past_totals)
+    def step(rows: Ints, past_purchases: Floats, past_totals: Floats) -> Floats:
+        windows[rows], totals[rows] = past_purchases, past_totals
+        now = slots[rows].with_window(past_purchases, past_totals)
         return respond(replace(fitted[rows], slots=now))
 
-    reports = play_forward(series, slots.totals, start, start_totals, step)
-    replayed = replace(slots, reports=reports, past_reports=windows, past_totals=totals)
+    others = slots.other_purchases
+    reports = play_forward(series, slots.totals, start, start_totals, step, other_purchases=others)
+    replayed = replace(slots.with_window(windows, totals), reports=reports)
     return replace(fitted, slots=replayed)
 
 

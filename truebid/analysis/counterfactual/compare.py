@@ -14,10 +14,17 @@ from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.analysis.counterfactual.long_run.market import standing_market
 from truebid.analysis.counterfactual.long_run.play import play_long_run
 from truebid.analysis.counterfactual.long_run.result import LongRun, account_in_words
-from truebid.analysis.counterfactual.next_day import Profile, figures_from, headline_parts, play
+from truebid.analysis.counterfactual.next_day import (
+    Misfit,
+    Profile,
+    figures_from,
+    headline_parts,
+    play,
+)
 from truebid.analysis.estimates import MeanGap, change_in_words
 from truebid.atomic import StrPath
 from truebid.calibrate.calibration import Calibration, penalty_for, trust
+from truebid.data_sources.columns import DA_SLOPE
 from truebid.display import Block, Shown, Table, jsonable, number, per, percent, sentences
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.settlement import Cleared
@@ -32,7 +39,6 @@ _QUANTITIES = {
     "imbalance_mwh": "Imbalance (MWh)",
     "cleared_mwh": "Cleared demand (MWh)",
 }
-_PROFILES = {"observed": "Observed", "E": "Today's market,\nM^E", "S": "With the penalty,\nM^S"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +78,8 @@ class Comparison(Shown):
     currency: str | None = None
     long_run: LongRun | None = None
     _gap: MeanGap | None = None
+    _misfit: Misfit | None = None
+    _is_variant: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""
@@ -81,6 +89,7 @@ class Comparison(Shown):
             "summary": self.summary.to_dict(),
             "players": self.players.to_dict("index"),
             "gap": self._gap,
+            "misfit": self._misfit,
             "adaptive": self.adaptive,
             "currency": self.currency,
             "assumptions": self.assumptions,
@@ -93,11 +102,25 @@ class Comparison(Shown):
         if not self.long_run:
             return [*comparison_findings(self), assumptions]
         next_day = f"{next_day_answer(self)}\nThe penalty: {self.description}."
-        return [*self.long_run._blocks(), next_day, assumptions]
+        return [misfit_warning(self), *self.long_run._blocks(), next_day, assumptions]
+
+
+def misfit_warning(result: Comparison) -> str:
+    return result._misfit.in_words() if result._misfit else ""
+
+
+def mechanism_mark(result: Comparison) -> str:
+    """What follows the penalty's name. Only the paper's own mechanism is called M^S."""
+    return "" if result._is_variant else " (M^S)"
+
+
+def _short_name(result: Comparison) -> str:
+    return "penalised" if result._is_variant else "M^S"
 
 
 def comparison_findings(result: Comparison) -> list[Block]:
-    answer = sentences(result._gap.doubt() if result._gap else "", next_day_answer(result))
+    doubt = result._gap.doubt() if result._gap else ""
+    answer = sentences(misfit_warning(result), doubt, next_day_answer(result))
     if result.table.empty:
         return [answer]
     return [answer, *_settling(result), _market_table(result), _player_table(result)]
@@ -111,8 +134,8 @@ def next_day_answer(result: Comparison) -> str:
     removed = figures["imbalance_removed"] if has_gap else math.nan
     change = change_in_words(figures["imbalance_e_mwh"], figures["imbalance_s_mwh"], removed)
     return sentences(
-        "On the next day the penalty (M^S) takes the model's mean imbalance in the short hours"
-        f" {change}.",
+        f"On the next day the penalty{mechanism_mark(result)} takes the model's mean imbalance in"
+        f" the short hours {change}.",
         "" if has_gap else "That imbalance may be no more than forecast errors.",
         _honest_cost(figures),
         account_in_words(figures["neutrality_account"], result.currency),
@@ -131,7 +154,9 @@ def _honest_cost(figures: Mapping[str, float]) -> str:
 
 
 def _market_table(result: Comparison) -> Table:
-    columns = [result.summary[name] for name in _PROFILES]
+    penalised = "With the\npenalty" if result._is_variant else "With the penalty,\nM^S"
+    profiles = {"observed": "Observed", "E": "Today's market,\nM^E", "S": penalised}
+    columns = [result.summary[name] for name in profiles]
     rows = [
         [title.format(price=per(result.currency, "MWh"))]
         + [
@@ -154,20 +179,20 @@ def _market_table(result: Comparison) -> Table:
             rows.append([title, *(percent(one[name]) for one in columns)])
     title = (
         "The market: mean (least to most), and shares of slots. Observed is the model's market at"
-        f" the observed reports. M^S: {result.description}"
+        f" the observed reports. The penalty: {result.description}"
     )
-    return Table(title, ["", *_PROFILES.values()], rows)
+    return Table(title, ["", *profiles.values()], rows)
 
 
 def _player_table(result: Comparison) -> Table:
     hourly = per(result.currency, "hour")
     columns = {
         "under_reporting_e_mwh": ("Under-reports,\nM^E (MWh)", number, 1),
-        "under_reporting_s_mwh": ("Under-reports,\nM^S (MWh)", number, 1),
+        "under_reporting_s_mwh": (f"Under-reports,\n{_short_name(result)} (MWh)", number, 1),
         "charged_penalty": (f"Penalty\n({hourly})", number, 0),
         "honest_charge": (f"Honest charge\n({hourly})", number, 0),
         "best_gain_e": ("Best gain,\nM^E", number, 0),
-        "best_gain_s": ("Best gain,\nM^S", number, 0),
+        "best_gain_s": (f"Best gain,\n{_short_name(result)}", number, 0),
         "honest_cost": ("Honest cost\n(of the bill)", percent, 2),
         "honest_cost_billed": ("As billed", percent, 2),
     }
@@ -192,8 +217,9 @@ def _settling(result: Comparison) -> list[Block]:
         verdict = "settles in the mean, but not slot by slot"
         if one["settles"] == one["settles_slot_by_slot"]:
             verdict = "settles" if one["settles"] else "does not settle"
+        market = "the penalised market" if name == "S" and result._is_variant else f"M^{name}"
         blocks.append(
-            f"With beliefs that adapt, M^{name} {verdict}: over the last third the imbalance is"
+            f"With beliefs that adapt, {market} {verdict}: over the last third the imbalance is"
             f" {number(one['last_third_mwh'])} MWh, against {number(one['other_start_mwh'])} from a"
             f" balanced start, and the two differ by {number(one['slots_apart_mwh'])} MWh in a"
             " typical slot."
@@ -204,7 +230,7 @@ def _settling(result: Comparison) -> list[Block]:
 def compare(
     run: Calibration | StrPath,
     rule: AnyRule | None = None,
-    mu: float | Mapping[str, float] | str | None = None,
+    mu: "float | Mapping[str, float] | pd.Series[float] | str | None" = None,
     *,
     reference: str | None = None,
     weights: Sequence[float] | str | None = None,
@@ -235,7 +261,7 @@ def compare(
         rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, `running`, or your
             `ScoringRule` or `Penalty`.
         mu: The penalty's strength, in money per hour; for `linear` and `running`, per MWh. One
-            number, or one for each player as a dict or as `"A=1e5,B=1e6"`.
+            number, or one for each player as a dict, a Series or `"A=1e5,B=1e6"`.
         reference: The part of the load that the operator ascribes to a player: `"size"`, its
             share of the window's reports, or `"equal"`.
         weights: A relative weight for each real-time bin.
@@ -293,6 +319,7 @@ def compare(
 
     fitted = run.fitted
     profiles = dict(zip("ES", play(fitted, penalty), strict=True))
+    misfit = Misfit.of(fitted, profiles["E"].response_mwh)
     settling = {}
     gains = {}
     if adaptive:
@@ -309,6 +336,8 @@ def compare(
     markets = {"observed": fitted.clear(fitted.slots.reports)}
     markets |= {name: fitted.clear(one.response_mwh) for name, one in profiles.items()}
     notes += penalty.idle_settings()
+    if not long_run and (run.settings.day_ahead.slope is not None or DA_SLOPE in run.loads.table):
+        notes.append("The day-ahead slope serves only long-run play.")
     if penalty.settings.reset_gain:
         notes.append("Next-day play holds μ at its first month's value.")
     if penalty.settings.window != "retained":
@@ -329,6 +358,8 @@ def compare(
         run.settings.currency,
         settled,
         MeanGap.of(run.fitted.chosen_hours),
+        misfit,
+        penalty.is_variant,
     )
     part_of(progress, 0, 1)(1, 1)
     return comparison

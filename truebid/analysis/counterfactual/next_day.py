@@ -1,15 +1,18 @@
 """Next-day play: best responses under M^E and M^S, with the primitives and the beliefs held."""
 
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
 from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.display import number
 from truebid.models.arrays import Floats, Rows, pick, ratio
 from truebid.models.intervals import Ratio
 from truebid.models.responses import at_demand
 from truebid.penalties import Penalty
+from truebid.thresholds import MISFIT_FACTOR, MISFIT_OF_LOAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,31 @@ class Profile(Rows):
     honest_charge: Floats
     #: What a truthful player is really billed, once the others' responses are known.
     honest_bill: Floats
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The mean imbalance in the fit slots, where the model's under M^E is far from the observed."""
+
+    observed_mwh: float
+    modelled_mwh: float
+
+    @classmethod
+    def of(cls, fitted: FittedMarket, responses: Floats) -> Self | None:
+        slots = fitted.slots
+        if not len(slots):
+            return None
+        means = float(slots.gaps.mean()), float(slots.imbalances(responses).mean())
+        low, high = sorted(means)
+        is_far = high > MISFIT_FACTOR * low and high - low > MISFIT_OF_LOAD * slots.totals.mean()
+        return cls(*means) if is_far else None
+
+    def in_words(self) -> str:
+        return (
+            "Warning: the model misses the data. In the fitted hours it gives today's market a mean"
+            f" imbalance of {number(self.modelled_mwh)} MWh, against {number(self.observed_mwh)}"
+            " observed. So do not rely on its next-day effects of a penalty."
+        )
 
 
 def play(fitted: FittedMarket, penalty: Penalty) -> tuple[Profile, Profile]:
@@ -55,8 +83,8 @@ def play(fitted: FittedMarket, penalty: Penalty) -> tuple[Profile, Profile]:
 
 
 def headline_parts(fitted: FittedMarket, today: Profile, penalised: Profile) -> dict[str, Ratio]:
-    before = fitted.slots.totals - today.response_mwh.sum(axis=1)
-    after = fitted.slots.totals - penalised.response_mwh.sum(axis=1)
+    before = fitted.slots.imbalances(today.response_mwh)
+    after = fitted.slots.imbalances(penalised.response_mwh)
     ones = np.ones(len(fitted))
     return {
         "imbalance_e_mwh": (before, ones),

@@ -1,20 +1,21 @@
 """Search every family of penalties on one part of a run, and report on the other."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from truebid.analysis.counterfactual.adaptive import with_truthful_past
 from truebid.analysis.counterfactual.long_run.market import StandingMarket, standing_market
 from truebid.analysis.counterfactual.long_run.play import play_long_run
-from truebid.analysis.counterfactual.long_run.result import LongRun
-from truebid.analysis.counterfactual.next_day import headline_parts, play as play_next_day
+from truebid.analysis.counterfactual.next_day import Misfit, headline_parts, play as play_next_day
 from truebid.analysis.design import findings, lasting
-from truebid.analysis.design.contest import NO_RESET, Contest, measured
-from truebid.analysis.design.findings import Measured, Outcome, Point
+from truebid.analysis.design.contest import NO_RESET, Contest, at_setting, measured
+from truebid.analysis.design.findings import Measured, Outcome
 from truebid.analysis.design.halves import as_one_run, later_years, split, standing_halves
-from truebid.analysis.design.long_run import LongRunHalf, shifted_figures
+from truebid.analysis.design.long_run import LongRunHalf, exact_outcome
 from truebid.analysis.design.next_day import NextDayHalf
 from truebid.analysis.design.result import Design, as_design
 from truebid.analysis.design.search import Half, three_digits
@@ -49,6 +50,7 @@ def design(
     reset_gain: float | None = None,
     hold_out: str = "later",
     capacities: Sequence[float] | str | None = None,
+    play_all: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Design:
@@ -71,6 +73,8 @@ def design(
             the setting that does best on the choosing half itself is taken.
         hold_out: `"alternate"` takes alternate weeks even in a run of several years.
         capacities: For long-run play, as in `compare`.
+        play_all: Under long-run play, work out the exact equilibrium of every family's choice and
+            of μ*, so that `details` can print them. By default only the leaders are played.
         jobs: The cores to use; all by default.
         progress: Called with the steps done and the steps in all.
 
@@ -144,14 +148,21 @@ def design(
         market = market[~halves.chooses(market.slots.seconds)]
         playing = part_of(progress, _SEARCHED, _SETTLED)
         settled = play_long_run(market, chosen, run.players, workers, playing)
-        if standing and not best.penalty.reset_gain:
-            best = contest.amend(best, _exact(best, market, settled))
+        if standing:
+            contest.amend(best, exact_outcome(market, settled))
+            _play_rivals(contest, market, run.players, play_all)
+            best = contest.leader() or best
 
     has_fit = fit_choosing.slots and fit_held_out.slots
     next_day = None
     if (has_fit or (later and fit_held_out.slots)) and NEXT_DAY in chosen.plays:
         (next_day,) = fit_held_out.family(chosen).outcomes(chosen.mu[None], [best.penalty.margin])
-    starred = [(one, fit_choosing, held_out) for one in penalties if has_fit and _has_mu_star(one)]
+    starred = list(filter(_has_mu_star, penalties)) if has_fit else []
+    truthful = with_truthful_past(fitted)[chooses] if starred else fitted
+    mu_stars = workers.map(_at_mu_star, [(one, truthful, held_out) for one in starred])
+    if standing:
+        exactly = partial(_played, market, run.players) if play_all else None
+        mu_stars = _with_exact_figures(mu_stars, starred, exactly, workers)
     chosen_design = findings.Findings(
         play=play,
         max_honest_cost=budget,
@@ -170,13 +181,14 @@ def design(
         ),
         given=findings.Given(slope, parse_names(capacities), day_ahead_slope),
         frontier=contest.frontier,
-        mu_star=workers.map(_at_mu_star, starred),
+        mu_star=mu_stars,
         two_price=fit_held_out.two_price() if has_fit else [],
         fingerprint=run.fingerprint,
         currency=run.settings.currency,
         assumptions=run.assumptions,
         shares_the_fit=bool(standing and standing.shares_the_fit),
         next_day_removed=None if standing else _next_day_removed(fit_held_out.fitted, chosen),
+        misfit=Misfit.of(fitted, fitted.responses),
     )
     part_of(progress, _SETTLED, 1)(1, 1)
     return as_design(chosen_design)
@@ -207,18 +219,42 @@ def _in_order(given: Any) -> list[Calibration]:
     return sorted(runs, key=lambda run: run.fitted.slots.seconds[0])
 
 
-def _exact(best: Point, market: StandingMarket, settled: LongRun) -> Outcome:
-    """The search interpolates its bills, but the chosen setting's figures are `settle`'s own."""
-    return replace(
-        best.held_out,
-        **vars(shifted_figures(market, settled.players["shift_mwh"].to_numpy())),
-        neutrality_account=settled.figures["neutrality_account"],
-    )
+def _played(market: StandingMarket, players: tuple[str, ...], penalty: Penalty) -> Outcome:
+    return exact_outcome(market, play_long_run(market, penalty, players, Workers(1)))
 
 
-def _at_mu_star(penalty: Penalty, choosing: NextDayHalf, held_out: Half) -> Measured:
+def _play_rivals(
+    contest: Contest, market: StandingMarket, players: tuple[str, ...], play_all: bool
+) -> None:
+    """The leaders of both kinds are printed, so they get the exact play too."""
+    rivals = [contest.leader(variant=variant) for variant in (False, True)]
+    if play_all:
+        rivals += [one for one in contest.frontier if one.best_of_family]
+    rough = {id(one.held_out): one for one in rivals if one and not one.exact}.values()
+    for point in rough:
+        settled = play_long_run(market, contest.penalty_at(point), players, contest.workers)
+        contest.amend(point, exact_outcome(market, settled))
+
+
+def _with_exact_figures(
+    settings: list[Measured],
+    families: list[Penalty],
+    play: Callable[[Penalty], Outcome] | None,
+    workers: Workers,
+) -> list[Measured]:
+    """With no way to play them, they are marked as approximate."""
+    if play is None:
+        return [replace(one, exact=False) for one in settings]
+    tasks = [
+        (at_setting(family, one.penalty),) for family, one in zip(families, settings, strict=True)
+    ]
+    played = zip(settings, workers.map(play, tasks), strict=True)
+    return [replace(one, held_out=outcome) for one, outcome in played]
+
+
+def _at_mu_star(penalty: Penalty, truthful: FittedMarket, held_out: Half) -> Measured:
     assert penalty.rule is not None
-    mu = mu_star(choosing.fitted, penalty, penalty.rule)
+    mu = mu_star(truthful, penalty, penalty.rule)
     mu = three_digits(np.where(np.isfinite(mu), mu, 0.0))
     return measured(penalty, mu, 0.0, *held_out.family(penalty).outcomes(mu[None], [0.0]))
 

@@ -3,6 +3,7 @@
 import shlex
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 from truebid.analysis.design import lasting
 from truebid.analysis.design.findings import Measured, Outcome, Point, Setting
@@ -74,18 +75,20 @@ class Contest:
         return min(leaders, key=lambda one: (one.choosing.honest_cost, one.variant), default=None)
 
     def penalty_at(self, point: Point) -> Penalty:
-        family = self._families[id(point)]
-        setting = {name: value for name, value in vars(point.penalty).items() if name != "rule"}
-        return family.set_to(family.settings.replace(**setting))
+        return at_setting(self._families[id(point)], point.penalty)
 
-    def amend(self, point: Point, held_out: Outcome) -> Point:
-        """Give an entrant other held-out figures, wherever it stands."""
-        amended = replace(point, held_out=held_out)
-        self.frontier = [
-            amended if one.held_out is point.held_out else one for one in self.frontier
-        ]
-        self._entrants = [amended if one is point else one for one in self._entrants]
-        return amended
+    def amend(self, point: Point, held_out: Outcome) -> None:
+        """Give a point its exact held-out figures, wherever it stands."""
+
+        def amended(one: Point) -> Point:
+            if one.held_out is not point.held_out:
+                return one
+            played = replace(one, held_out=held_out, exact=True)
+            self._families[id(played)] = self._families[id(point)]
+            return played
+
+        self.frontier = list(map(amended, self.frontier))
+        self._entrants = list(map(amended, self._entrants))
 
     def _frontier(self, penalty: Penalty) -> list[Point]:
         family = self.choosing.family(penalty)
@@ -95,9 +98,14 @@ class Contest:
         measured_on = self.held_out.family(penalty).outcomes(front.mus, margins)
         settings = map(partial(measured, penalty), front.mus, margins, measured_on)
         return [
-            Point(**vars(setting), choosing=chosen_on[n], best_of_family=n == best)
+            self._point(setting, choosing=chosen_on[n], best_of_family=n == best)
             for n, setting in enumerate(settings)
         ]
+
+    def _point(self, setting: Measured, **figures: Any) -> Point:
+        """The search interpolates its long-run bills, so those figures are only approximate."""
+        exact = self.play == NEXT_DAY or not setting.penalty.charges
+        return Point(**vars(replace(setting, exact=exact)), **figures)
 
     def _in_other_years(
         self, point: Point, choosing: LongRunHalf, held_out: LongRunHalf, gains: tuple[float, ...]
@@ -110,11 +118,16 @@ class Contest:
             own, other = (
                 lasting.reset_outcome(one, family, penalty) for one in (choosing, held_out)
             )
-            setting = vars(measured(penalty, penalty.mu, penalty.settings.margin, other))
+            setting = measured(penalty, penalty.mu, penalty.settings.margin, other)
             points.append(
-                Point(**setting, choosing=own, best_of_family=True, lasting=reset.removed)
+                self._point(setting, choosing=own, best_of_family=True, lasting=reset.removed)
             )
         return points
+
+
+def at_setting(family: Penalty, setting: Setting) -> Penalty:
+    changes = {name: value for name, value in vars(setting).items() if name != "rule"}
+    return family.set_to(family.settings.replace(**changes))
 
 
 def measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> Measured:
@@ -129,5 +142,4 @@ def measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> 
         for name, value in (typed | {"mu": text}).items()
     )
     title = penalty.title + (", reset each month" if settings.reset_gain else "")
-    variant = settings.offset != "share" or penalty.rule is None
-    return Measured(setting, title, flags, variant, held_out)
+    return Measured(setting, title, flags, penalty.is_variant, held_out)

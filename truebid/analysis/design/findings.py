@@ -1,11 +1,12 @@
 """What a design found. The fields are the keys of `design.json`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from typing import Any
 
 from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.counterfactual.next_day import Misfit
 from truebid.analysis.estimates import Estimate, MeanGap, Real
 from truebid.penalties import LONG_RUN, NEXT_DAY
 
@@ -60,6 +61,8 @@ class Measured:
     #: Whether it is no form of the paper's mechanism.
     variant: bool
     held_out: Outcome
+    #: False where `held_out` is the search's approximation of long-run play. That is never printed.
+    exact: bool = field(default=True, kw_only=True)
 
     @property
     def form(self) -> str:
@@ -155,6 +158,7 @@ class Findings:
     shares_the_fit: bool = False
     #: For a choice under next-day play, the share removed on the held-out half.
     next_day_removed: Estimate | None = None
+    misfit: Misfit | None = None
 
     @cached_property
     def long_run(self) -> LongRun | None:

@@ -42,7 +42,7 @@ def as_it_is(half: LongRunHalf, family: Penalty, penalty: Penalty) -> float:
 def best_reset(
     half: LongRunHalf, family: Penalty, static: Penalty, gains: tuple[float, ...], budget: float
 ) -> Lasting | None:
-    """On the half itself, it must keep within the budget and leave the account no loss."""
+    """On the half itself, it must keep the budget and the account, by two standard errors."""
     market, play = half.market, _play(half, family, static)
     candidates, margins = _scaled(half, play, static, gains), [static.settings.margin]
     if family.is_price:
@@ -61,7 +61,8 @@ def best_reset(
             rebating = one.set_to(one.settings.replace(margin=margins[within.argmax()]))
             affordable.append((Lasting(rebating, _removed(half, play, one)), habits))
     for lasting, habits in sorted(affordable, key=lambda one: -one[0].removed):
-        if market.hourly_bills(lasting.penalty, habits.shifts, habits.mus).sum() >= 0:
+        income = market.hourly_bills(lasting.penalty, habits.shifts, habits.mus).sum(axis=1)
+        if income.mean() >= SAFETY * ratio_error(half.blocks, income, np.ones(len(income))):
             return lasting
     return None
 

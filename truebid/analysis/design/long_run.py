@@ -11,7 +11,9 @@ import numpy as np
 from truebid.analysis.counterfactual.honest_cost import HonestCost, paid
 from truebid.analysis.counterfactual.long_run.curves import BillTables
 from truebid.analysis.counterfactual.long_run.equilibrium import LEAST_REACH, gain_unit
+from truebid.analysis.counterfactual.long_run.incidence import incidence
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
+from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.design.findings import MarketOutcome, Outcome
 from truebid.analysis.design.halves import StandingHalves
 from truebid.analysis.design.search import SAFETY, Family, Half, Tried, three_digits
@@ -64,14 +66,36 @@ def shifted_figures(market: StandingMarket, shifts: Floats) -> MarketOutcome:
     slots = market.slots
     added = market.added(shifts)
     total = float(added.sum(axis=1).mean())
-    reports = slots.reports + added
-    cleared = slots.clear(market.settings, known_capacities(market.settings), reports)
+    periods = floats(slots.months * (shifts.ndim > 1))
+    change = incidence(market, added.sum(axis=1), periods)["generation_cost_change"]
     return MarketOutcome(
         imbalance_removed=float(market.removed(total)),
         imbalance_mwh=market.mean_gap - total,
         imbalance_mean_square=float(np.mean((slots.gaps - added.sum(axis=1)) ** 2)),
-        dispatch_cost=float(cleared.dispatch_cost.mean()),
+        dispatch_cost=_dispatch_cost_today(market) + change,
     )
+
+
+def exact_outcome(market: StandingMarket, settled: LongRun) -> Outcome:
+    """The figures of a penalty that was played to its equilibrium, with `settle`'s own bills."""
+    figures = settled.figures
+    return Outcome(
+        imbalance_removed=figures["imbalance_removed"],
+        imbalance_mwh=figures["mean_gap_after_mwh"],
+        imbalance_mean_square=figures["rms_gap_after_mwh"] ** 2,
+        dispatch_cost=_dispatch_cost_today(market) + figures["generation_cost_change"],
+        honest_cost=figures["honest_cost"],
+        honest_cost_billed=figures["honest_cost"],
+        highest_honest_cost=float(settled.players["honest_cost"].fillna(0.0).max()),
+        neutrality_account=figures["neutrality_account"],
+    )
+
+
+def _dispatch_cost_today(market: StandingMarket) -> float:
+    """The stacks give only the level. Under long-run play, the slopes give any change in it."""
+    slots, settings = market.slots, market.settings
+    cleared = slots.clear(settings, known_capacities(settings), slots.reports)
+    return float(cleared.dispatch_cost.mean())
 
 
 class LongRunFamily(Family):

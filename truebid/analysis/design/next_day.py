@@ -48,7 +48,7 @@ class NextDayHalf(Half):
 
     def outcome(self, responses: Floats) -> MarketOutcome:
         market = self.fitted.clear(responses)
-        before = self.fitted.slots.totals - self.fitted.responses.sum(axis=1)
+        before = self.fitted.slots.imbalances(self.fitted.responses)
         return MarketOutcome(
             imbalance_removed=ratio((before - market.imbalance_mwh).sum(), before.sum()),
             imbalance_mwh=float(market.imbalance_mwh.mean()),
@@ -66,7 +66,8 @@ class NextDayHalf(Half):
         surcharges = []
         for price, responses in zip(prices, np.concatenate(batches, axis=1), strict=True):
             outcome = self.outcome(responses)
-            money = {"honest_cost": 0.0, "neutrality_account": price * outcome.imbalance_mwh}
+            deviations = self.fitted.slots.totals - responses.sum(axis=1)
+            money = {"honest_cost": 0.0, "neutrality_account": price * float(deviations.mean())}
             surcharges.append(Surcharge(**vars(outcome), surcharge=price, **money))
         return surcharges
 
@@ -191,7 +192,7 @@ class NextDayFamily(Family):
         return np.asarray((mus[:, None] > edges).sum(axis=1), dtype=np.int64)
 
     def _removed(self, levels: Ints) -> Floats:
-        today = (self._fitted.slots.totals - self._fitted.responses.sum(axis=1)).mean()
+        today = self._fitted.slots.imbalances(self._fitted.responses).mean()
         return floats(self._shifts[levels, self._players].sum(axis=-1) / max(today, SAME_MWH))
 
     def _unit_costs(self, tried: Tried, row: int) -> Floats:

@@ -47,9 +47,13 @@ class Design(Detailed):
 
     @property
     def frontier(self) -> pd.DataFrame:
-        """A row for each setting on a family's frontier, with `Comparison.headline`'s figures."""
+        """A row for each setting on a family's frontier, with `Comparison.headline`'s figures.
+
+        Where `exact` is False they are the search's approximation, which can be far off.
+        """
         return pd.DataFrame(
-            {"family": one.family, **vars(one.penalty), **vars(one.held_out), "flags": one.flags}
+            {"family": one.family, **vars(one.penalty), **vars(one.held_out)}
+            | {"flags": one.flags, "exact": one.exact}
             for one in deepcopy(self._findings.frontier)
         )
 

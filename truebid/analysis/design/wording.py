@@ -69,10 +69,7 @@ def design_answer(design: Findings) -> list[Block]:
         f" from {measured} ({split.held_out_slots:,})."
     )
     if design.best.lasting is not None:
-        method += (
-            " With other slopes and gaps in the hours that chose, it removed"
-            f" {percent(design.best.lasting, 0)} on average."
-        )
+        method += " It was also tried there with other slopes and gaps."
     if design.best.penalty.reset_gain:
         method += " The reset follows the gap and not the budget, so another year may cost more."
     if design.play == NEXT_DAY or design.shares_the_fit:
@@ -84,7 +81,8 @@ def design_answer(design: Findings) -> list[Block]:
             slope, days = settled.figures["day_ahead_slope"], settled.day_ahead_days
             whole_cost += f" {slope_in_words(slope, days, design.currency)}"
         reset = reset_in_words(settled) if design.best.penalty.reset_gain else ""
-    lines = filter(None, (headline(design), whole_cost, reset, _rival(design), method))
+    misfit = design.misfit.in_words() if design.misfit else ""
+    lines = filter(None, (misfit, headline(design), whole_cost, reset, _rival(design), method))
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]
 
 
@@ -215,25 +213,33 @@ def strengths_table(design: Findings) -> Table:
 def design_tables(design: Findings) -> list[Block]:
     no_penalty = Surcharge(**vars(design.today), surcharge=0, honest_cost=0, neutrality_account=0)
     bests = [_row("No penalty", no_penalty)]
-    bests += [_row(one.family, one.held_out) for one in design.frontier if one.best_of_family]
-    bests += [_row(f"μ* of {one.family}", one.held_out) for one in design.mu_star]
+    rows: list[tuple[str, Measured]]
+    rows = [(one.family, one) for one in design.frontier if one.best_of_family]
+    rows += [(f"μ* of {one.family}", one) for one in design.mu_star]
+    bests += [_row(name, one.held_out) for name, one in rows if one.exact]
     title = sentences(
         f"Each family's choice, on the held-out half, under {design.play} play.",
-        "μ* is the paper's formula, which ignores the budget." if design.mu_star else "",
+        "" if all(one.exact for _, one in rows) else "Only the leaders were played, and are shown.",
+        "μ* is the paper's formula, which ignores the budget."
+        if any(one.exact for one in design.mu_star)
+        else "",
         f"Money is in {design.currency}." if design.currency else "",
     )
     blocks: list[Block] = []
     if design.long_run and design.best.penalty.charges:
-        blocks += long_run_details(design.long_run)
+        where = "held-out" if design.slope_confirmed else "choosing"
+        scope = f"in the {where} {design.split.alternate}, at all clock hours"
+        blocks += long_run_details(design.long_run, scope if design.play == LONG_RUN else None)
     blocks.append(Table.of(title, bests))
     leaders = {one.family for one in (design.best_paper, design.best_variant) if one}
-    if points := [one for one in design.frontier if one.family in leaders and one.penalty.charges]:
-        rows = (_row(one.family, one.held_out) for one in points)
-        blocks.append(Table.of("The frontiers of the leading families, held out", rows))
+    points = [one for one in design.frontier if one.family in leaders and one.penalty.charges]
+    if points and all(one.exact for one in points):
+        frontiers = (_row(one.family, one.held_out) for one in points)
+        blocks.append(Table.of("The frontiers of the leading families, held out", frontiers))
     if design.two_price:
-        rows = (_row(f"{one.surcharge:,.4g} per MWh", one) for one in design.two_price)
+        surcharges = (_row(f"{one.surcharge:,.4g} per MWh", one) for one in design.two_price)
         title = "A yardstick that needs meters: a surcharge on deviations, under next-day play"
-        blocks.append(Table.of(title, rows))
+        blocks.append(Table.of(title, surcharges))
     return blocks
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from truebid.calibrate.by_slot.compiled import search
 from truebid.calibrate.by_slot.problem import slot_capacity
-from truebid.calibrate.estimator import EarlierFit, Estimator, gap_parts
+from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, EarlierFit, Estimator, gap_parts
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.regret.moves import Walkers
 from truebid.calibrate.regret.ranges import Ranges, explore
@@ -22,6 +22,9 @@ class BySlot(Estimator):
     title = "fitted slot by slot"
     label = "Slot by slot"
     backends = ("fast", "reference")
+    knows_other_purchases = holds_to_prior = True
+    ignores = ("search.starts",)
+    capacity_search = ("seed", *ROUNDS_OF_SEARCH)
     slots_in_a_group = 128
 
     def __init__(self, settings: Settings) -> None:

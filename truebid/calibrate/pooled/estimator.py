@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truebid.calibrate.estimator import Estimator
+from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.pooled.search import Parameters, Search, pooled_capacity
 from truebid.calibrate.priors.centres import CENTRED, PRIOR_WEIGHTS, prior_terms
@@ -24,7 +24,8 @@ _PRECISION = 0.3
 class Pooled(Estimator):
     name = "pooled"
     default_prior = "proportional"
-    tells_noise = sound_ranges = True
+    tells_noise = sound_ranges = knows_other_purchases = True
+    ignores = ("reach", *ROUNDS_OF_SEARCH)
     rival = "by-slot"
     sample_slots = 200
 
@@ -96,13 +97,13 @@ def _central_demands(slots: Slots, settings: Settings, pool: Parameters, least: 
     chances = np.exp(marginals - marginals.max(axis=-1, keepdims=True))
     taken = chances @ parts / chances.sum(axis=-1)
     taken /= taken.sum(axis=1, keepdims=True)
-    return floats(slots.reports + np.maximum(slots.gaps, 0.0)[:, None] * taken)
+    return floats(slots.reports + np.maximum(slots.unreported, 0.0)[:, None] * taken)
 
 
 def _log_priors(slots: Slots, settings: Settings, parts: Floats) -> list[Floats]:
     """Each player's, for each part of the gap. They decide wherever the regret is silent."""
     if settings.prior in CENTRED:
-        expected = prior_terms(slots, settings)[1] / np.maximum(slots.gaps, SAME_MWH)[:, None]
+        expected = prior_terms(slots, settings)[1] / np.maximum(slots.unreported, SAME_MWH)[:, None]
         precision = _PRECISION * PRIOR_WEIGHTS[settings.prior]
         return [-precision * (parts - own[:, None]) ** 2 for own in expected.T]
     sizes = np.ones(slots.reports.shape[1])

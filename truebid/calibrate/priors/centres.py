@@ -55,7 +55,7 @@ def with_centres(
 def nearest_allowed(hours: Hours, demands: Floats) -> Floats:
     """The nearest demands that add up to the load and are at least the reports."""
     shortfalls = demands - hours.reports
-    gaps = np.maximum(hours.gaps, 0.0)[:, None]
+    gaps = np.maximum(hours.unreported, 0.0)[:, None]
     largest = np.cumsum(-np.sort(-shortfalls, axis=1), axis=1)
     cut = ((largest - gaps) / np.arange(1, shortfalls.shape[1] + 1)).max(axis=1, keepdims=True)
     return floats(hours.reports + np.maximum(shortfalls - cut, 0.0))

@@ -61,7 +61,7 @@ def _taught(
     """One player's demands and passing margins, after a ridge regression on its own meters."""
     rows, load = np.flatnonzero(np.isfinite(meters)), hours.totals
     angles = 2 * np.pi * hours.clock_hours[:, None] * [1, 2, 3] / 24
-    gap = hours.gaps / load
+    gap = hours.unreported / load
     terms = np.column_stack([moves.moves[:, player, :3], gap, np.sin(angles), np.cos(angles)])
     terms = (terms - terms[rows].mean(axis=0)) / (terms.std(axis=0) + 1e-9)
     lacking = (meters - guess.demands[:, player]) / load

@@ -91,7 +91,7 @@ def adding_up(demands: Floats, totals: Floats) -> Floats:
 def moves_of(hours: Hours, *, past_only: bool = False) -> Moves:
     """With `past_only`, an hour's estimate uses nothing later than that hour."""
     near, sizes, totals = Nearby(hours, past_only=past_only), hours.sizes, hours.totals[:, None]
-    load, gap = np.log(totals / totals[0]), hours.gaps[:, None] / totals
+    load, gap = np.log(totals / totals[0]), hours.unreported[:, None] / totals
 
     def mean(values: Floats, reach: int, weights: Floats | None = None) -> Floats:
         return near.mean(values, reach, weights, all_hours=True)

@@ -56,7 +56,7 @@ def evidence_from(hours: Hours, *, past_only: bool = False) -> Evidence:
     totals = hours.totals[:, None]
     reported = hours.reports.sum(axis=1, keepdims=True)
     sizes = hours.sizes
-    of_load, gap = hours.reports / totals, hours.gaps[:, None] / totals
+    of_load, gap = hours.reports / totals, hours.unreported[:, None] / totals
     # Logarithms, from the first hour's so that no unit of energy matters.
     load, bid = (np.log(np.maximum(part, 1e-3 * totals) / totals[0]) for part in (totals, reported))
 
@@ -110,7 +110,7 @@ def evidence_from(hours: Hours, *, past_only: bool = False) -> Evidence:
 
     own_part = totals * np.sqrt(sizes * (1 - sizes))
     return Evidence(
-        by_size=sizes * hours.gaps[:, None],
+        by_size=sizes * hours.unreported[:, None],
         parts=parts,
         terms={name: totals * np.nan_to_num(values) for name, values in terms.items()},
         trust=trust,

@@ -53,7 +53,7 @@ class _Walk:
         self.walkers = walkers
         self.walker = walkers.of_slot
         self.regrets = Regrets(slots, settings)
-        self.gaps = np.maximum(slots.gaps, 0.0)
+        self.gaps = np.maximum(slots.unreported, 0.0)
         self.slack = tolerance * self.gaps * settings.real_time.costs[-1]
         self.mean_slack = self._mean(self.slack)
         self.tie = tie_of(series.market)

@@ -28,7 +28,7 @@ class Regrets:
         self.players = slots.reports.shape[1]
         self.steps = max(steps, 2 * self.players)
         self._slots = slot_arrays(slots, settings)
-        self._gaps = packed(np.maximum(slots.gaps, 0.0))
+        self._gaps = packed(np.maximum(slots.unreported, 0.0))
         self._prices = prices_for(settings)
         self._valuation = valuation_floor(settings)
 

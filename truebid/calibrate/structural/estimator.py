@@ -6,21 +6,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from truebid.calibrate.estimator import Estimator
+from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.priors.centres import nearest_allowed
 from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
-from truebid.models.arrays import Floats
-from truebid.observed import Slots
+from truebid.calibrate.structural.result import Estimates
+from truebid.models.arrays import Floats, floats
+from truebid.observed import Hours, Slots
+from truebid.observed.prices import usual_price, with_stepped_costs
+from truebid.settings import Settings
 
 
 class StructuralFit(Estimator):
     name, title, label = "structural", "fitted structurally", "Structural"
     backends = ("fast", "reference")
-    uses_history = True
+    uses_history = knows_other_purchases = holds_to_prior = True
+    ignores = ("seed", "reach", "search.starts", *ROUNDS_OF_SEARCH)
     rival, sample_slots = "by-slot", 10**9
     cannot_serve: ClassVar[Mapping[str, str]] = {
         "placebo": "the test of strategy takes its place",
@@ -38,6 +42,14 @@ class StructuralFit(Estimator):
             slots, demands, estimates.shares[..., 0], estimates.capacities[..., 0]
         )
         return replace(solution, estimates=estimates.dumps())
+
+    def with_own_costs(self, hours: Hours, solution: Solution | None = None) -> Settings:
+        settings = with_stepped_costs(self.settings, hours)
+        found = Estimates.loads(solution.estimates) if solution and solution.estimates else None
+        if found is None or not found.repriced:
+            return settings
+        surplus, *costs = (usual_price(hours, settings) + floats(found.spreads or ())).tolist()
+        return settings.replace(real_time={"costs": costs, "surplus_price": surplus})
 
     def last_capacities(self, slots: Slots) -> Floats:
         return np.full(len(slots), super().last_capacities(slots).max())

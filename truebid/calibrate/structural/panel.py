@@ -78,8 +78,9 @@ class Panel:
     def rotated_arrays(self, window: str, rotation: Floats) -> SlotArrays:
         """With each window's shares of the load, (H, players), multiplied by this (H, H) matrix."""
         slots = self.windows[window]
-        past = rotation @ _of_load(slots) * slots.past_totals[..., None]
-        return slot_arrays(replace(slots, past_reports=past), self.settings)
+        totals = slots.past_totals[..., None]
+        past = rotation @ (slots.past_purchases / totals) * totals
+        return slot_arrays(slots.with_window(past, slots.past_totals), self.settings)
 
     @cached_property
     def shares(self) -> Floats:
@@ -171,12 +172,13 @@ class Panel:
     def _habits(self) -> Floats:
         """Controls that stand for any honest way of forecasting. With few, real data mislead."""
         slots, past = self.slots, _of_load(self.slots)
+        bought = slots.past_purchases.sum(axis=2) / slots.past_totals
         columns = [
             self.long_means,
             *(past[:, -count:].mean(axis=1) for count in (1, 3, past.shape[1])),
             past[:, -(past.shape[1] + 1) // 2],
             np.quantile(past, [0.1, 0.5, 0.9], axis=1).transpose(1, 0, 2),
-            np.quantile(past.sum(axis=2), [0.1, 0.5, 0.9], axis=1).T,
+            np.quantile(bought, [0.1, 0.5, 0.9], axis=1).T,
             *self._load_changes(),
             1 / slots.totals,
             self._gap_moments(),
@@ -188,6 +190,9 @@ class Panel:
             columns += [self.leans, self.leans[..., :1] * waves]
         if "retained" in self.windows:
             columns.append(_of_load(self.windows["retained"]).mean(axis=1))
+        for window in self.windows.values():
+            others = window.past_other_purchases / window.past_totals
+            columns += [others[:, -1], others.mean(axis=1)]
         return np.column_stack([one.reshape(len(self), -1) for one in columns])
 
     def _gap_moments(self) -> Floats:
@@ -196,7 +201,7 @@ class Panel:
         Without them the search takes any smooth response to those two for a capacity's edge.
         """
         totals = self.slots.totals[:, None]
-        gaps = (1 - _of_load(self.slots).sum(axis=2)) * totals
+        gaps = self.slots.past_gaps / self.slots.past_totals * totals
         mean, deviation = gaps.mean(axis=1), gaps.std(axis=1)
         return floats(
             np.column_stack([deviation, mean**2, mean * deviation, deviation**2]) / totals

@@ -6,7 +6,7 @@ import numpy as np
 
 from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
-from truebid.models import Player, form_beliefs
+from truebid.models import Player
 from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels.outlooks import best_reports
 from truebid.models.market import consumer_shares
@@ -33,16 +33,16 @@ def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     capacities = panel.gap_deviation * random.uniform(*_CAPACITIES, units - 1)
     market = market_of(settings, day_ahead_stack(settings).capacities, capacities)
 
-    def respond(rows: Ints, past_reports: Floats, past_totals: Floats) -> Floats:
-        beliefs = form_beliefs(settings.beliefs, past_reports, past_totals, slots.totals[rows])
+    def respond(rows: Ints, past_purchases: Floats, past_totals: Floats) -> Floats:
+        beliefs = slots[rows].with_window(past_purchases, past_totals).beliefs(settings)
         player = Player(slots.reports[rows], valuation_floor(settings), shares)
         return best_reports(market, beliefs, player)
 
     _, first, series = np.unique(slots.clock_hours, return_index=True, return_inverse=True)
-    start = slots.past_reports[first], slots.past_totals[first]
+    start = slots.past_purchases[first], slots.past_totals[first]
     reports = slots.history.reports.copy()
     reports[slots.rows_in(slots.history)] = play_forward(
-        series, slots.totals, *start, respond, complete=True
+        series, slots.totals, *start, respond, complete=True, other_purchases=slots.other_purchases
     )
     return replace(slots.history, reports=reports), owner
 

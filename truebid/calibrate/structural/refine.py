@@ -135,7 +135,7 @@ class Linearised:
         """The change of the unknowns that the linear regression asks for, within their limits."""
         # One unit of curvature keeps still what the data say nothing about.
         gram = self.gram + np.eye(len(score))
-        return minimise(gram, score, self._limits(reach), self.panel.settings.backend)
+        return minimise(gram, score, self._limits(reach), self.panel.settings)
 
     def hoped_gain(self, pinned: Flags) -> float:
         """What the linear regression would take off the sum of squares."""

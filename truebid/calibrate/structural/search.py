@@ -140,7 +140,7 @@ def type_weights(panel: Panel, theory: Theory, withheld: Floats) -> tuple[Floats
         rows.append(theory.types.reshape(len(owner), units).T)
         most.append(np.ones(units))
     limits = Limits(np.vstack(rows), np.concatenate(most))
-    theta = np.maximum(minimise(gram, slopes, limits, panel.settings.backend), 0.0)
+    theta = np.maximum(minimise(gram, slopes, limits, panel.settings), 0.0)
     return theta.reshape(players, kinds), float(theta @ gram @ theta - 2 * slopes @ theta)
 
 

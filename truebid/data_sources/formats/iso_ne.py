@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.data_sources.columns import ACTUAL, DA_PRICE, RT_PRICE, meter_of
+from truebid.data_sources.columns import ACTUAL, DA_PRICE, OTHER_PURCHASES, RT_PRICE, meter_of
 from truebid.data_sources.reading.clocks import DAY, HOUR, read_stamps, wall_seconds
 from truebid.data_sources.reading.files import File
 from truebid.data_sources.reading.grids import Workbook, letters
@@ -19,8 +19,9 @@ from truebid.models.arrays import Floats, Ints
 AREA = "ISO New England"
 TIMEZONE = "America/New_York"
 KIND = "ISO New England workbook"
-# The control area's own sheet is not the sum of these.
 ZONES = ("ME", "NH", "VT", "CT", "RI", "SEMA", "WCMA", "NEMA")
+#: The sheet of the whole control area. Its purchases are the zones' and those at the Hub.
+_CONTROL_AREA = "ISO NE CA"
 # Up to 2016, some sheets and columns had other names.
 _OLDER = {"semass": "sema", "wcmass": "wcma", "nemassbost": "nema"}
 _OLDER |= {"hour": "hrend", "dademd": "dademand", "demand": "rtdemand"}
@@ -40,11 +41,12 @@ def read_workbook(file: File, book: Workbook, request: Request) -> Reading | Non
     """The zones' bids, meters and prices, or None if it is another kind of workbook."""
     titles = dict(zip(_names(book.sheet_names), book.sheet_names, strict=True))
     zones = {}
-    for zone in (zone for zone in ZONES if zone.lower() in titles):
-        grid = book.sheet(titles[zone.lower()])
+    for zone in (zone for zone in (*ZONES, _CONTROL_AREA) if letters(zone) in titles):
+        grid = book.sheet(titles[letters(zone)])
         if (header := find_header(grid.rows, _is_header)) is not None:
-            named = replace(grid, name=f"{file.name}, sheet {titles[zone.lower()]}")
+            named = replace(grid, name=f"{file.name}, sheet {titles[letters(zone)]}")
             zones[zone] = _zone(Sheet(named, header, request))
+    control_area = zones.pop(_CONTROL_AREA, None)
     if not zones:
         return None
     if lacking := [zone for zone in ZONES if zone not in zones]:
@@ -52,7 +54,7 @@ def read_workbook(file: File, book: Workbook, request: Request) -> Reading | Non
             f"{file.name} has no sheet of hourly data for {', '.join(lacking)}, and the total load"
             " needs all eight zones. Download it again."
         )
-    return _market(file.name, list(zones.values()))
+    return _market(file.name, list(zones.values()), control_area)
 
 
 def _zone(sheet: Sheet) -> Reading:
@@ -63,7 +65,7 @@ def _zone(sheet: Sheet) -> Reading:
     return hourly(sheet.name, KIND, starts, None, values, AREA, TIMEZONE)
 
 
-def _market(name: str, zones: list[Reading]) -> Reading:
+def _market(name: str, zones: list[Reading], control_area: Reading | None) -> Reading:
     hours = np.unique(np.concatenate([zone.hours for zone in zones]))
 
     def by_zone(column: str) -> Floats:
@@ -71,11 +73,18 @@ def _market(name: str, zones: list[Reading]) -> Reading:
 
     reports, meters = by_zone(_REPORT), by_zone(_METER)
     negative = int((reports < 0).sum())
-    remarks = (Remark(name, Kind.NEGATIVE_REPORTS, count=negative),) if negative else ()
+    remarks: tuple[Remark, ...] = (
+        (Remark(name, Kind.NEGATIVE_REPORTS, count=negative),) if negative else ()
+    )
+    hub = {}
+    if control_area:
+        hub[OTHER_PURCHASES] = (control_area.at(hours, _REPORT) - reports.sum(axis=0)).round(9)
+    else:
+        remarks += (Remark(name, Kind.NO_HUB),)
     reports[reports < 0] = np.nan
     meters[meters <= 0] = np.nan
     total = meters.sum(axis=0)
-    columns = dict(zip(ZONES, reports, strict=True)) | {ACTUAL: total.round(9)}
+    columns = dict(zip(ZONES, reports, strict=True)) | {ACTUAL: total.round(9)} | hub
     for price in (DA_PRICE, RT_PRICE):
         columns[price] = ((by_zone(price) * meters).sum(axis=0) / total).round(9)
     columns |= dict(zip(map(meter_of, ZONES), meters, strict=True))

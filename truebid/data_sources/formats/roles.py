@@ -19,6 +19,7 @@ _KNOWN = {
     **dict.fromkeys(("actual", "load actual", "actual load"), ACTUAL),
     **dict.fromkeys(("forecast", "load forecast", "forecasted load", "forecast load"), FORECAST),
     **{name: name for name in columns.CLEARED},
+    "other purchases": columns.OTHER_PURCHASES,
 }
 _PRICES = {
     **dict.fromkeys(("daprice", "dayaheadprice"), DA_PRICE),

@@ -8,20 +8,28 @@ from typing import Any
 
 from anyascii import anyascii
 
-#: How each month's name starts, in the main languages of Europe.
+#: Each month's names in the main languages of Europe. The start of one, from three letters, serves.
 _NAMES = (
-    "jan|ian|gen|ene",
-    "feb|fev",
-    "mar|mrz|mrt|mae|maa",
-    "apr|avr|abr",
-    "may|mai|mei|mag|maj",
-    "jun|juin|giu|ioyn",
-    "jul|juil|lug|ioyl",
-    "aug|aou|ago|avg|ayg",
-    "sep|set",
-    "oct|okt|ott|out",
-    "nov|noe",
-    "dec|dez|dic|dek|des",
+    "january januar januari januario janvier janeiro jaenner janner ianuarie ianoyarios"
+    " ianoyarioy gennaio gener enero",
+    "february februar februari februarie febbraio febrero febrer fevrier fevereiro fevroyarios"
+    " fevroyarioy",
+    "march mars marz maerz marzo marco marts marec marcius martie martios martioy maart mrz mrt",
+    "april aprile aprilie aprilios aprilioy aprilis avril abril",
+    "may mayo mai maio maios maioy maig maggio mei maj majus",
+    "june juni junio junho junij junius juny juin giugno ioynios ioynioy",
+    "july juli julio julho julij julius juliol juillet luglio ioylios ioylioy",
+    "august augusti augustus augusztus aout agosto avgust avgoystos avgoystoy aygoystos aygoystoy",
+    "september septembre septembrie septiembre septemvrios septemvrioy settembre setembro",
+    "october octobre octubre octombrie oktober oktovrios oktovrioy ottobre outubro",
+    "november novembre novembro noviembre noemvrios noemvrioy",
+    "december decembre decembrie dezember dezembro dicembre diciembre desember dekemvrios"
+    " dekemvrioy",
+)
+#: Words that say what a period's figure is, and nothing about the period.
+_QUANTITY = re.compile(
+    r"\b(energy|energie|market|markt|marktanteil|anteil|shares?|consumption|verbrauch|demand|load"
+    r"|volume|metered|annual|year|jahr|in|per ?cent|[kmgt]wh)\b"
 )
 _YEAR = r"(?P<year>(?:19|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>(?:19|2[01])?\d\d)"
@@ -51,18 +59,28 @@ def months_of(period: str) -> range:
     return range(12 * int(year) + first, 12 * int(year) + first + (count if part else 12))
 
 
-def periods_in(cells: Sequence[Any], only_year: int | None) -> list[str | None]:
+def periods_in(cells: Sequence[Any], years: Sequence[int | None] | int | None) -> list[str | None]:
     """None for a cell that names no period beyond doubt.
 
-    A month with no year is of `only_year`. A date on a month's first or last day stands for that
-    month, unless the dates could as well stand for quarters or years.
+    `years` gives the year of the cells that name none: one for all, or one for each. A date on a
+    month's first or last day stands for that month, unless the dates could as well stand for
+    quarters or years.
     """
+    years = years if isinstance(years, Sequence) else [years] * len(cells)
     texts = list(map(_text, cells))
     dated = [_dated_months(texts, order) for order in ("ymd", "dmy", "mdy")]
     months = max(dated, key=lambda months: len(set(months.values())))
     if len({months_of(one)[0] % 3 for one in months.values()}) < 2:
         months = {}
-    return [months.get(text) or _period(text, only_year) for text in texts]
+    return [
+        months.get(text) or _period(text, year) for text, year in zip(texts, years, strict=True)
+    ]
+
+
+def years_in(text: str) -> set[int]:
+    """The years that a title or a note names. A whole date is taken for the day of printing."""
+    undated = re.sub(r"\b\d{1,4}[-./]\d\d?[-./]\d{1,4}\b", "", text)
+    return {int(year) for year in re.findall(rf"(?<!\d){_YEAR}(?!\d)", undated)}
 
 
 def _text(cell: Any) -> str:
@@ -75,6 +93,9 @@ def _text(cell: Any) -> str:
 
 
 def _period(text: str, only_year: int | None) -> str | None:
+    if _QUANTITY.search(text):
+        # With nothing else, as in "Market share", the figure is for the whole year.
+        text = " ".join(_QUANTITY.sub("", text).split()) or str(only_year)
     match = next(filter(None, (re.fullmatch(form, text) for form in _FORMS)), None)
     parts = match.groupdict() if match else {}
     year = int(parts.get("year") or only_year or 0)
@@ -82,7 +103,11 @@ def _period(text: str, only_year: int | None) -> str | None:
         return None
     year += 2000 if year < 100 else 0
     if name := parts.get("name"):
-        known = (n for n, starts in enumerate(_NAMES, 1) if re.match(starts, name))
+        known = (
+            n
+            for n, names in enumerate(_NAMES, 1)
+            if any(full.startswith(name) for full in names.split())
+        )
         return next((f"{year}-{month:02}" for month in known), None)
     if quarter := parts.get("quarter"):
         return f"{year}-Q{quarter}"

@@ -66,6 +66,10 @@ class Kind(Enum):
     NEGATIVE_REPORTS = (
         "virtual supply made {count} of the reports negative. Those count as missing."
     )
+    NO_HUB = (
+        "it has no sheet for the control area, so the gap leaves out the purchases at the Hub.",
+        "Download the whole workbook.",
+    )
 
     def __init__(self, fact: str, advice: str = "") -> None:
         self.fact, self.advice = fact, advice
@@ -73,6 +77,7 @@ class Kind(Enum):
 
 _DOUBTS = {
     Kind.AREA_PRICES,
+    Kind.NO_HUB,
     Kind.UNIT_OVERRULED,
     Kind.MAYBE_ENDS,
     Kind.STAMPS_OVERRULED,

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from truebid.data_sources.columns import DA_SLOPE, PRICES, RATES
+from truebid.data_sources.columns import DA_SLOPE, PRICES, SIGNED
 from truebid.data_sources.reading import units
 from truebid.data_sources.reading.formulas import Formula
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label, letters
@@ -175,8 +175,8 @@ class Sheet:
     ) -> dict[str, Floats]:
         """These of the hourly table's columns, in MW, MWh or money per MWh, with one decimal mark.
 
-        Only a price may be negative, unless all are `signed`. The columns `beside` them may settle
-        the decimal mark.
+        Only prices and other purchases may be negative, unless all are `signed`. The columns
+        `beside` them may settle the decimal mark.
         """
         cells = {}
         scales = {}
@@ -192,7 +192,7 @@ class Sheet:
         by_place = [(place, cells[name]) for name, place in places.items()]
         mark = self.options.decimal or self._decimal_mark(by_place, beside)
         return {
-            name: self._numbers(place, cells[name], mark, signed or name in RATES) * scales[name]
+            name: self._numbers(place, cells[name], mark, signed or name in SIGNED) * scales[name]
             for name, place in places.items()
         }
 

@@ -27,6 +27,7 @@ class Facing(NamedTuple):
     fixed_totals: bool
     reports: Floats
     others: Floats
+    other_purchases: Floats
     totals: Floats
     #: The window's sums of the player's reports, the others' reports, and the load.
     window: Floats
@@ -91,6 +92,7 @@ def _sums(
             share[n] = facing.share or moved / (moved + theirs)
             rest[n] = 1 / max(1 - share[n], 1e-9)
             left[n] = max(total - others * (load / (moved + theirs)), 0.0)
+        others += facing.other_purchases[slot]
         for m in range(1 + beliefs):
             known = believed[m - 1] if m else others
             _fill(cuts[m * width :], share, (1 - fixed) * known, fixed * known)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from truebid.analysis.counterfactual.compare import Comparison
+from truebid.analysis.counterfactual.compare import Comparison, mechanism_mark, misfit_warning
 from truebid.analysis.counterfactual.long_run.incidence import buyers_change
 from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.design.findings import Findings, Verdict
@@ -29,6 +29,9 @@ def penalty_card(run: Calibration, result: Findings | Comparison, page: str) -> 
             card = replace(card, lacking=again, is_sure=False)
     elif gap.is_shortfall:
         card = _compared(card, run, result)
+    elif run.settings.report_on == "penalty":
+        asked = f"The {result.penalty['rule']} rule has nothing to remove."
+        card = replace(card, detail=sentences(card.detail, asked))
     return card if gap.from_weeks else cannot_tell(card, MORE_WEEKS)
 
 
@@ -54,6 +57,7 @@ def _designed(card: Card, design: Findings) -> Card:
         means = design.today.imbalance_mwh, best.held_out.imbalance_mwh
         card = _on_the_next_day(card, removed, means, best.held_out.honest_cost, name)
         card = replace(card, lacking="") if design.long_run else card
+        card = _despite(card, design.misfit.in_words() if design.misfit else "")
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
         rival = f"The chosen scoring rule (M^S) removes {share}."
@@ -70,7 +74,7 @@ def _designed(card: Card, design: Findings) -> Card:
 
 
 def _compared(card: Card, run: Calibration, comparison: Comparison) -> Card:
-    name = f"the {comparison.penalty['rule']} rule (M^S)"
+    name = f"the {comparison.penalty['rule']} rule{mechanism_mark(comparison)}"
     if comparison.long_run:
         return _in_the_long_run(card, comparison.long_run, name, "in the long run")
     figures = comparison.headline
@@ -78,7 +82,8 @@ def _compared(card: Card, run: Calibration, comparison: Comparison) -> Card:
     today, penalised = (by_slot[mechanism].to_numpy() for mechanism in "ES")
     removed = Estimate.of_ratio(run.fitted.slots.seconds, today - penalised, today)
     means = figures["imbalance_e_mwh"], figures["imbalance_s_mwh"]
-    return _on_the_next_day(card, removed, means, figures["honest_cost"], name)
+    card = _on_the_next_day(card, removed, means, figures["honest_cost"], name)
+    return _despite(card, misfit_warning(comparison))
 
 
 def _without_gap(gap: MeanGap, page: str) -> Card:
@@ -140,6 +145,11 @@ def _on_the_next_day(
         detail=sentences(_change(*means, name), _honest_cost(honest_cost)),
         lacking="Some weeks of real-time prices that rise with the gap would tell what lasts.",
     )
+
+
+def _despite(card: Card, misfit: str) -> Card:
+    """A next-day effect rests on the fit, so a model that misses the data gives no verdict."""
+    return cannot_tell(replace(card, detail=sentences(misfit, card.detail))) if misfit else card
 
 
 def _amount(removed: float) -> str:

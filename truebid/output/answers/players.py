@@ -105,9 +105,10 @@ def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
 
 
 def _estimated(run: Calibration, page: str) -> Card:
-    reports = run.fitted.slots.history.reports
-    demands = run.demands.filter(like="demand_mwh").to_numpy().reshape(*reports.shape, 3)
-    shortfalls = (demands - reports[..., None]).mean(axis=0)
+    hours = run.fitted.slots.history
+    demands = run.demands.filter(like="demand_mwh").to_numpy().reshape(*hours.reports.shape, 3)
+    chosen = run.fitted.chosen_hours.rows_in(hours)
+    shortfalls = (demands - hours.reports[..., None])[chosen].mean(axis=0)
     top = shortfalls[:, 0].argmax()
     mean, low, high = shortfalls[top]
     return Card(

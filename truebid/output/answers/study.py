@@ -9,11 +9,13 @@ from truebid.display import Block, Card
 from truebid.output.answers.gap import gap_card
 from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
+from truebid.penalties import penalty_of
 
 
 def answers(run: Calibration, page: str = "", comparison: Comparison | None = None) -> list[Card]:
     """The last is about the comparison's penalty; with none, the design's or else the run's own."""
-    result = comparison or design_of(run) or both_plays(run, None, None)[0]
+    designed = design_of(run) if run.settings.report_on == "design" else None
+    result = comparison or designed or both_plays(run, None, None)[0]
     test = strategy_of(run)
     return [
         gap_card(run, page),
@@ -25,4 +27,5 @@ def answers(run: Calibration, page: str = "", comparison: Comparison | None = No
 
 def study_summary(run: Calibration, page: str) -> list[Block]:
     basis = trust(run), extent(run.loads, run.settings, run.counts), *run.assumptions
+    basis += penalty_of(run.settings.penalty).idle_settings()
     return [*answers(run, page), "\n".join(["What this rests on", *basis])]

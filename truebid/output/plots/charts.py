@@ -17,7 +17,7 @@ GREY = "#999999"
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, and a grey.
 _PALETTE = (BLUE, ORANGE, GREEN, "#D55E00", "#CC79A7", "#56B4E9", BLACK, GREY)
 #: The two mechanisms' names in a legend.
-TODAY, PENALISED = "Today's market (M^E)", "With the penalty (M^S)"
+TODAY, PENALISED = "Today's market (M^E)", "With the penalty"
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,6 +99,11 @@ def design_chart(design: Findings) -> Chart:
         " better. The cost axis is logarithmic, and the panels' scales differ. μ* is the paper's"
         " formula, which ignores the budget."
     )
+    if not all(one.exact for one in (*design.frontier, *design.mu_star)):
+        caption += (
+            " Only the leading settings were played exactly. The other marks are the search's"
+            " approximations, which can be far off: do not quote them."
+        )
     return Chart("design", "Effect against cost", caption, panels)
 
 
@@ -165,7 +170,7 @@ def meters_chart(meters: Meters) -> Chart:
     shades = {"rmse_mwh": BLUE, "by_size_rmse_mwh": ORANGE, "reports_rmse_mwh": GREY}
     errors = [bars(GUESSES[key], key, shade) for key, shade in shades.items()]
     metered = bars("Metered", "metered_shortfall_mwh", BLACK)
-    fitted = bars("Fitted", "fitted_shortfall_mwh", BLUE)
+    fitted = bars("Estimated", "fitted_shortfall_mwh", BLUE)
     coverage = "Coverage of the intervals, which aim at 90%"
     panels = [
         Panel("Error", "Player", "RMSE (MWh)", errors),
@@ -173,10 +178,12 @@ def meters_chart(meters: Meters) -> Chart:
         Panel(coverage, "Player", "Share of hours (%)", [bars(coverage, "coverage", GREEN, 100)]),
     ]
     caption = (
-        "A lower error is better. No fitted demand can be below its report, so the fit cannot"
-        " follow a player who reports too much."
+        "A lower error is better. No estimate here can be below its report, so it cannot follow a"
+        " player who reports too much."
     )
-    return Chart("meters", "The fitted demands against the meters", caption, panels)
+    if meters.stands_in:
+        caption += " These estimates were made without the hourly meters, unlike the run's own."
+    return Chart("meters", "The estimated demands against the meters", caption, panels)
 
 
 def check_chart(checks: CheckFindings) -> Chart:

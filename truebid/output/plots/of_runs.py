@@ -9,7 +9,7 @@ import pandas as pd
 
 from truebid.analysis.checks.meters import validate
 from truebid.analysis.checks.result import checks_of
-from truebid.analysis.counterfactual.compare import Comparison
+from truebid.analysis.counterfactual.compare import Comparison, mechanism_mark
 from truebid.analysis.design.findings import Verdict
 from truebid.analysis.design.result import design_of
 from truebid.analysis.gap import gap_of
@@ -119,7 +119,10 @@ def _responses(run: Calibration, comparison: Comparison) -> Chart:
         return [observed, Series("Best response", None, response, shade)]
 
     today, penalised = _by_slot(comparison, "response_mwh")
-    markets = ("today's market (M^E)", today, BLUE), ("with the penalty (M^S)", penalised, ORANGE)
+    markets = (
+        ("today's market (M^E)", today, BLUE),
+        (f"with the penalty{mechanism_mark(comparison)}", penalised, ORANGE),
+    )
     panels = []
     for i, player in enumerate(run.players):
         report, demand = run.fitted.slots.reports[:, i], run.fitted.solution.demands[:, i]
@@ -162,7 +165,11 @@ def _pair(
     return [
         Series(charts.TODAY, None, today[player], BLUE, "rings" if stepped else "line"),
         Series(
-            charts.PENALISED, None, penalised[player], ORANGE, "points" if stepped else "dashed"
+            charts.PENALISED + mechanism_mark(comparison),
+            None,
+            penalised[player],
+            ORANGE,
+            "points" if stepped else "dashed",
         ),
     ]
 
@@ -236,9 +243,10 @@ def _stack(run: Calibration) -> Chart:
 
 
 def _demands(run: Calibration) -> Chart:
-    hours = run.fitted.slots.history
+    hours, history = run.fitted.chosen_hours, run.fitted.slots.history
     period, labels, places = _periods(hours.times, run)
-    table = run.demands.filter(like="demand_mwh").to_numpy().reshape(*hours.reports.shape, 3)
+    table = run.demands.filter(like="demand_mwh").to_numpy().reshape(*history.reports.shape, 3)
+    table = table[hours.rows_in(history)]
     panels = []
     for i, name in enumerate(run.players):
         short = table[:, i] - hours.reports[:, i, None]
@@ -246,7 +254,7 @@ def _demands(run: Calibration) -> Chart:
         series = Series(name, labels, mean, charts.colour(i), "bars", low, high)
         panels.append(Panel(name, period, "Demand less report (MWh)", [series]))
     caption = (
-        "A bar is the mean over all complete hours, and its whisker the mean of those hours' 90%"
+        "A bar is the mean over the run's hours, and its whisker the mean of those hours' 90%"
         " intervals. Meters and their totals are used where there are any. Without them a standing"
         f" bias cannot be seen, and the intervals are wide. {coverage(run.settings)}"
     )

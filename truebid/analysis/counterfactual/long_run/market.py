@@ -238,7 +238,7 @@ def _all_shortfalls(slots: Slots, meters: Floats) -> Floats:
     sizes = slots.reports.mean(axis=0)
     if sizes[np.isnan(metered)].any():
         sizes = np.where(np.isnan(metered), sizes, 0.0)
-    rest = slots.gaps.mean() - np.nansum(metered)
+    rest = slots.unreported.mean() - np.nansum(metered)
     return floats(np.nan_to_num(metered) + rest * sizes / sizes.sum())
 
 

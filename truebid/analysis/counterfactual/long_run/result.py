@@ -188,7 +188,8 @@ def _honest_cost(cost: float, net: float) -> str:
     return f"{paid}, or {percent(net, 2)} net of rebates."
 
 
-def long_run_details(result: LongRun) -> list[Block]:
+def long_run_details(result: LongRun, scope: str | None = None) -> list[Block]:
+    """`scope` says on which hours an observed slope was measured, unless on all of them."""
     figures = result.figures
     currency = result.currency
     rows = [
@@ -207,7 +208,7 @@ def long_run_details(result: LongRun) -> list[Block]:
             summed = figures[f"summed_shortfalls{when}_mwh"]
             for row, value in zip(rows, [*own, summed], strict=True):
                 row[f"Shortfall\n{title} (MWh)"] = number(value)
-    sources = {"observed": "measured over all clock hours"}
+    sources = {"observed": f"measured {scope or 'over all clock hours'}"}
     bins = ", ".join(f"{size:,g}" for size in result.capacities) or "no"
     basis = (
         f"This rests on a slope of {figures['slope']:.4g} {per(currency, 'MWh')} for each MWh of"

@@ -2,29 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from truebid.calibrate.by_slot import problem
 from truebid.calibrate.by_slot.problem import Primitives, QPSettings
-from truebid.errors import SolverError
+from truebid.calibrate.solvers import solve_in_turn
 from truebid.imports import import_without_filters
 from truebid.models import Beliefs, Market, Outlook, Player, candidates
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
 
 cp = import_without_filters("cvxpy")
-
-_INSTALLED = cp.installed_solvers()
-_RESIDUAL_ACCEPTED = 1e-5
-# The share weight is small, so loose default tolerances would leave the shares visibly off.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10},
-    "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 50_000, "polishing": False},
-    "ECOS": {"abstol": 1e-9, "reltol": 1e-9},
-    "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7},
-}
 
 
 def infer(
@@ -80,7 +69,7 @@ def infer(
         + problem.VALUATION_WEIGHT * cp.sum_squares(rise if settled else 1 + rise)
         + choices.prior_weight * prior
     )
-    solver = _solve(cp.Problem(cp.Minimize(objective), constraints), solvers)
+    solver = solve_in_turn(cp.Problem(cp.Minimize(objective), constraints), solvers)
 
     demands = reports + gap * _to_simplex(extra.value)
     lift = np.where(rise.value > problem.ON_FLOOR, rise.value, 0.0)
@@ -93,32 +82,6 @@ def _utility(
     market: Market, outlook: Outlook, demand: float, valuation: float, shares: ArrayLike = 0.0
 ) -> Floats:
     return market.utility(outlook, Player(demand, valuation, np.atleast_1d(shares)))
-
-
-def _solve(program: Any, solvers: Sequence[str]) -> str:
-    outcomes = []
-    for solver in solvers:
-        if (failure := _failure_of(program, solver)) is None:
-            return solver
-        outcomes.append(f"{solver}: {failure}")
-    raise SolverError("; ".join(outcomes))
-
-
-def _failure_of(program: Any, solver: str) -> str | None:
-    """Solve step by step, since `solve` warns of an inaccurate answer, and this runs in threads."""
-    if solver not in _INSTALLED:
-        return "not installed"
-    try:
-        data, chain, inverse = program.get_problem_data(solver, solver_opts=_OPTIONS[solver])
-        answer = chain.solve_via_data(program, data, solver_opts=dict(_OPTIONS[solver]))
-    except cp.SolverError:
-        return "failed"
-    solution = chain.invert(answer, inverse)
-    if solution.status != cp.OPTIMAL:
-        return str(solution.status)
-    program.unpack(solution)
-    residual = max(np.max(rule.violation()) for rule in program.constraints)
-    return "large residuals" if residual > _RESIDUAL_ACCEPTED else None
 
 
 def _to_simplex(values: Floats) -> Floats:

@@ -28,8 +28,9 @@ from truebid.observed import complete_hours
 from truebid.parallel import Workers
 from truebid.parallel.workers import serial_blas
 
-FIRST_SEED = 33_000
-HONEST_MARKETS, STRATEGIC_MARKETS = 40, 20
+FIRST_SEED = 35_000
+#: Of each kind.
+MARKETS = 20
 LOSSES = 0.03
 #: A buyer who withholds is missed if it is not named although it is at least this short.
 CLEARLY_SHORT = 0.02
@@ -134,23 +135,24 @@ def print_table(kinds, judge, markets):
 
 def honest(data):
     kinds = {one.__doc__: lambda seed, one=one: honest_market(one, seed, data) for one in HONEST}
-    print_table(kinds, false_findings, HONEST_MARKETS)
+    print_table(kinds, false_findings, MARKETS)
 
 
 def strategic(_):
-    print_table(STRATEGIC, misses, STRATEGIC_MARKETS)
+    print_table(STRATEGIC, misses, MARKETS)
 
 
 def power(_):
-    """The paper's strategy, with other errors and periods."""
+    """The paper's strategy on further seeds, and with other errors and periods."""
 
     def missed(seed, error, days):
         loads = model_market(seed, days=days, forecast_error=error).loads
         return not strategy_test(*prepared(loads), Workers(1)).evidence
 
     print_header("Forecast errors", "Days", "Strategy is missed")
-    for error, days in ((0.03, 100), (0.06, 200), (0.06, 365), (0.1, 365)):
-        tasks = [(FIRST_SEED + number, error, days) for number in range(STRATEGIC_MARKETS)]
+    cases = (0.03, 200, 4 * MARKETS), (0.03, 100, MARKETS), (0.06, 365, MARKETS)
+    for error, days, count in cases:
+        tasks = [(FIRST_SEED + MARKETS + number, error, days) for number in range(count)]
         print_row(f"{error:.0%}", days, rate(pd.Series(Workers().map(missed, tasks))))
 
 

@@ -28,7 +28,7 @@ METHOD = "score"
 #: Averaging over this many pairs of rotated windows adds only a sixteenth to the variance.
 _ROTATIONS = 8
 #: The quantiles of a player's forecast that its expected withholding is averaged over.
-_FORECASTS = 16
+_FORECASTS = 24
 #: This keeps the regression solvable where controls are collinear. Each has a norm of 1.
 _RIDGE = 1e-9
 

@@ -24,8 +24,11 @@ CAPACITIES, TYPICAL_CAPACITY = (0.05, 5.0), 0.6
 SPREADS, _FIRST_SPREAD = (0.7, 12.0), 1.2
 #: The scan tries so many sets of capacities, each between these multiples of the gap's root mean
 #: square. An edge that few gaps reach, or that nearly all pass, leaves no trace in the reports.
-_SCAN_POINTS, _SCAN_RANGE = 24, (0.2, 1.2)
-_FORECASTS = 8
+_SCAN_POINTS, _SCAN_RANGE = 40, (0.2, 1.2)
+_FORECASTS = 12
+#: The deviation of a type's weight under the prior, that all are equally strategic consumers. With
+#: free weights, a weak signal loses to whichever capacities happen to fit the noise.
+_PRIOR_DEVIATION = 0.15
 #: The search takes about this many reports, and at most this many slots.
 _MOST_REPORTS, _MOST_SLOTS = 6600, 2200
 _STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
@@ -127,12 +130,14 @@ def types_of(settings: Settings) -> Floats:
 
 
 def type_weights(panel: Panel, theory: Theory, withheld: Floats) -> tuple[Floats, float]:
-    """The inner QP: θ as (players, types), and its value."""
+    """The inner QP, a ridge regression on the types: θ as (players, types), and its value."""
     players, kinds, units = theory.types.shape
     columns = panel.unexplained(withheld).reshape(len(panel), -1)
     weights, owner = precision(panel.outcomes), np.arange(players).repeat(kinds)
     gram = (columns.T @ columns) * weights[owner][:, owner]
     slopes = -np.einsum("nc,nc->c", columns, (panel.outcomes @ weights)[:, owner])
+    consumers = np.arange(len(owner)) % kinds == 0
+    gram += (np.eye(len(owner)) - np.outer(consumers, consumers) / players) / _PRIOR_DEVIATION**2
     # Weights are positive, nobody withholds more than its best response, and no unit is oversold.
     rows = [-np.eye(len(owner)), owner == np.arange(players)[:, None]]
     most = [np.zeros(len(owner)), np.ones(players)]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markets import HONEST, REAL_MARKETS, STRATEGIC, honest_market, model_market
+from markets import HONEST, REAL_MARKETS, STRATEGIC, honest_market, model_market, new_england
 from scipy.stats import binomtest
 
 import truebid
@@ -158,16 +158,19 @@ def power(_):
 
 def real(data):
     """Real purchases, whose truth is unknown, and operators' forecasts, which nobody bids."""
-    zones = {data / "expected" / "greece-2024.csv": "CET"}
-    zones |= dict.fromkeys(sorted(data.glob("new-england/20??.csv")), "America/New_York")
-    zones |= {data / "markets" / f"{name}.csv": zone for name, zone in REAL_MARKETS.items()}
-    zones |= dict.fromkeys(sorted(data.glob("markets-unseen/*.csv")), "CET")
-    zones |= {data / "entsoe" / name: "CET" for name in FORECASTS}
+    files = {data / "expected" / "greece-2024.csv": "CET"}
+    files |= {data / "markets" / f"{name}.csv": zone for name, zone in REAL_MARKETS.items()}
+    files |= dict.fromkeys(sorted(data.glob("markets-unseen/*.csv")), "CET")
+    files |= {data / "entsoe" / name: "CET" for name in FORECASTS}
+    markets = [(f"New England {year}", loads, loads.timezone) for year, loads in new_england(data)]
+    markets += [
+        (file.stem, truebid.load(file, timezone=zone), zone) for file, zone in files.items()
+    ]
     print_header("Market", "Coefficient (standard error)", "p", "Evidence")
-    for file, zone in zones.items():
-        if test := strategy_test(*prepared(truebid.load(file, timezone=zone)), Workers()):
+    for name, loads, zone in markets:
+        if test := strategy_test(*prepared(loads, timezone=zone), Workers()):
             coefficient = f"{test.coefficient:z.2f} ({test.std_error:.2f})"
-            print_row(file.stem, coefficient, f"{test.p_value:.2g}", test.evidence)
+            print_row(name, coefficient, f"{test.p_value:.2g}", test.evidence)
 
 
 PARTS = {one.__name__: one for one in (honest, strategic, power, real)}

@@ -12,6 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
+from markets import new_england
 
 import truebid
 
@@ -56,8 +57,10 @@ def row_of(played):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    files = sorted((parser.parse_args().data / "new-england").glob("*.csv"))
-    runs = ((file.stem, truebid.fit(file, SETTINGS)) for file in files)
+    runs = (
+        (year, truebid.fit(loads, SETTINGS))
+        for year, loads in new_england(parser.parse_args().data)
+    )
     rows = {
         (name, year): row_of(played)
         for (_, earlier), (year, later) in pairwise(runs)

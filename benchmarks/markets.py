@@ -1,10 +1,10 @@
-"""Simulated markets whose truth is known, for the benchmarks of verdicts and estimates.
+"""The benchmarks' markets: New England's years, and simulated ones whose truth is known.
 
 Each kind of honest market breaks a different assumption that a test might make of forecast errors.
 Each kind of strategic market departs from the model in a different way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -26,6 +26,13 @@ REAL_MARKETS = {
     "denmark-2018": "CET",
     "india-west-2025": "Asia/Kolkata",
 }
+
+
+def new_england(data):
+    """Each year's name and its hours, with the purchases at the Hub."""
+    for file in sorted(data.glob("new-england/20??.csv")):
+        hub = data / "new-england-hub" / file.name
+        yield file.stem, replace(truebid.load(file, hub), timezone="America/New_York")
 
 
 class World:

@@ -4,18 +4,19 @@
 
 `design` chooses each rule's setting within an honest cost of 0.5%. The figure under the play that
 chose it is from the held-out weeks, and the one under the other play is from the whole year.
-No setting has a monthly reset: `forward.py` measures that. The fits take the weights of version 1.
+No setting has a monthly reset: `forward.py` measures that.
 """
 
 import argparse
 from pathlib import Path
 
 import pandas as pd
+from markets import new_england
 
 import truebid
 
 NEXT_DAY_RULES, WHOLE_YEAR = ("log", "brier", "linear"), ("log", "running")
-SETTINGS = truebid.Settings(weights_version=1)
+SETTINGS = truebid.Settings()
 
 
 def markets(data):
@@ -24,8 +25,8 @@ def markets(data):
         "Greece",
         truebid.fit(truebid.load(greece / "henex", greece / "load.csv", year=2024), SETTINGS),
     )
-    for file in sorted((data / "new-england").glob("*.csv")):
-        yield file.stem, truebid.fit(file, SETTINGS.replace(timezone="America/New_York"))
+    for year, loads in new_england(data):
+        yield year, truebid.fit(loads, SETTINGS)
 
 
 def best_of_each_rule(design):
@@ -61,7 +62,7 @@ def long_run(prefix, run, penalty):
 
 
 def rows_of(run):
-    bests = best_of_each_rule(truebid.design(run, reset_gain=0))
+    bests = best_of_each_rule(truebid.design(run, reset_gain=0, play_all=True))
     for rule, one in bests.items():
         row = percents("long-run", one["held_out"])
         row |= percents("next-day", truebid.compare(run, **one["penalty"]).headline)

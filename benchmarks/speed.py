@@ -93,7 +93,11 @@ def studies(data, scratch, hours):
 
     print("\nOther whole studies")
     zone = "--timezone", "America/New_York"
-    year = "calibrate", data / "new-england" / "2018.csv", *zone
+    year = (
+        "calibrate",
+        *(data / name / "2018.csv" for name in ("new-england", "new-england-hub")),
+        *zone,
+    )
     seconds, memory = command(*year, "--report", "--out", scratch / "new-england")
     show("New England 2018", seconds, memory, f"{seconds / study:.2f} times as long as Greece")
     decade = truebid.synthetic_market(days=3650, forecast_error=0.03, prices=True)

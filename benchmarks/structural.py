@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markets import SIZES, model_market
+from markets import SIZES, model_market, new_england
 from scipy.signal import lfilter
 
 import truebid
@@ -137,9 +137,9 @@ def foreign(_):
 def plantings(data):
     greece = panel_of(truebid.load(data / "expected" / "greece-2024.csv"))
     planted_on("Greece 2024", lambda _: greece, 6)
-    zone = "America/New_York"
-    new_england = panel_of(truebid.load(data / "new-england" / "2018.csv", timezone=zone))
-    planted_on("New England 2018", lambda _: new_england, 4)
+    *_, (year, loads) = new_england(data)
+    real = panel_of(loads)
+    planted_on(f"New England {year}", lambda _: real, 4)
 
 
 PARTS = {one.__name__: one for one in (recovery, speed, foreign, harder, plantings)}

@@ -82,9 +82,14 @@ FITS = {
 
 @pytest.fixture(scope="module")
 def table():
-    options = {"days": 31, "settings": BASE, "noise_mwh": 15, "prices": True}
+    options = {
+        "days": 31,
+        "settings": BASE.replace(hours="7,8,18,19"),
+        "noise_mwh": 15,
+        "prices": True,
+    }
     table = truebid.synthetic_market(**options).loads.table.assign(losses=5.0)
-    table.iloc[-3, 0] *= 0.1
+    table.loc[table.dropna().index[-3], "A"] *= 0.1
     return table
 
 

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import truebid
+from truebid.analysis.counterfactual.adaptive import replay
 from truebid.analysis.counterfactual.long_run.curves import mean_bills
 from truebid.analysis.counterfactual.long_run.market import standing_market
 from truebid.calibrate.calibration import penalty_for
@@ -28,7 +29,7 @@ def run(table, market):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("year", "mean", "slope"), zip(range(2006, 2019, 2), GAPS, SLOPES, strict=True)
+    ("year", "mean", "slope"), list(zip(range(2006, 2019, 2), GAPS, SLOPES, strict=True))
 )
 def test_new_englands_gaps_and_slopes_count_the_hub(data, year, mean, slope):
     gap = truebid.gap(
@@ -102,9 +103,7 @@ def test_the_compiled_long_run_bills_are_those_of_settling(run, penalty):
 
 
 def test_a_replay_of_the_observed_reports_keeps_every_window(run):
-    replayed = truebid.analysis.counterfactual.adaptive.replay(
-        run.fitted, lambda now: now.slots.reports
-    )
+    replayed = replay(run.fitted, lambda now: now.slots.reports)
     assert replayed.slots.past_gaps == approx(run.fitted.slots.past_gaps)
 
 

@@ -66,8 +66,9 @@ def calibrate(
     force: bool = options.FORCE,
 ) -> None:
     """Fit a market, and compare it with and without a penalty. --report does the whole study."""
-    asked = {"penalty": penalty, "report_on": "penalty"} if penalty else {}
-    settings = options.settings_from(chosen | asked | fit, reading)
+    settings = options.settings_from(chosen | {"penalty": penalty} | fit, reading)
+    if penalty:
+        settings = settings.replace(report_on="penalty")
     from truebid.output.run_folder import require_free
     from truebid.parallel import Workers
     from truebid.settings.derived import given_zone

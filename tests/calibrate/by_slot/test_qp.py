@@ -10,6 +10,7 @@ from pytest import approx
 import truebid
 from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
 from truebid import Settings, SolverError
+from truebid.calibrate import solvers
 from truebid.calibrate.by_slot.compiled import search as fast_search
 from truebid.calibrate.by_slot.reference import qp as reference_qp
 
@@ -75,7 +76,7 @@ def test_both_backends_reach_the_same_feasible_optimum(seed, preset):
 
 
 def test_the_chain_passes_over_a_solver_that_stops_short(monkeypatch):
-    monkeypatch.setitem(reference_qp._OPTIONS, "OSQP", {"max_iter": 2})
+    monkeypatch.setitem(solvers._OPTIONS, "OSQP", {"max_iter": 2})
     settings = Settings(**EXAMPLE_SETTINGS, backend="reference", solvers=["OSQP", "CLARABEL"])
     assert truebid.fit(daily_loads(EXAMPLE), settings, jobs=1).fit["solvers"] == {"CLARABEL": 1}
     with pytest.raises(SolverError, match="OSQP: user_limit"):
@@ -115,7 +116,7 @@ def test_the_reference_neither_warns_nor_touches_the_warning_filters(monkeypatch
         return catch(self)
 
     monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
-    monkeypatch.setitem(reference_qp._OPTIONS, "OSQP", {"max_iter": 2})
+    monkeypatch.setitem(solvers._OPTIONS, "OSQP", {"max_iter": 2})
     settings = Settings(horizon=4, backend="reference", solvers=["OSQP", "CLARABEL"])
     truebid.fit(daily_loads(EXAMPLE), settings, jobs=1)
     assert not [name for name in callers if name.startswith("truebid")]

@@ -36,13 +36,13 @@ def changed(loads, **columns):
 
 
 def test_history_never_sees_a_meter(noisy):
-    loads, run = noisy.loads, truebid.fit(noisy.loads, EVENING)
+    history = EVENING.replace(prior="history")
+    loads, run = noisy.loads, truebid.fit(noisy.loads, history)
     swapped = changed(loads, metered_A=loads.table["metered_B"], metered_C=np.nan)
     for other in (swapped, replace(loads, table=loads.table.filter(regex="^(?!metered)"))):
-        again = truebid.fit(other, EVENING)
+        again = truebid.fit(other, history)
         assert again.primitives.equals(run.primitives)
         assert again.intervals.equals(run.intervals)
-    assert run.settings.prior == "history"
 
 
 def test_the_choice_of_hours_changes_no_slot(noisy):

@@ -233,7 +233,7 @@ def design_tables(design: Findings) -> list[Block]:
     blocks.append(Table.of(title, bests))
     leaders = {one.family for one in (design.best_paper, design.best_variant) if one}
     points = [one for one in design.frontier if one.family in leaders and one.penalty.charges]
-    if points and all(one.exact for one in points):
+    if design.play == NEXT_DAY and points:
         frontiers = (_row(one.family, one.held_out) for one in points)
         blocks.append(Table.of("The frontiers of the leading families, held out", frontiers))
     if design.two_price:

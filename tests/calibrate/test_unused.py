@@ -8,7 +8,7 @@ import truebid
 from tests.support import flat
 from truebid import Settings
 
-BASE = Settings(hours=[8, 19], horizon=4, search={"starts": 1})
+BASE = Settings(hours=[8, 19], horizon=4)
 TOTALS = {"2030-01": {"A": 50, "B": 32, "C": 18}}
 #: Another value for each setting.
 SETTINGS = {
@@ -73,10 +73,10 @@ IN_WORDS = {
 }
 FITS = {
     "by-slot": BASE,
-    "pooled": BASE.replace(pool="year"),
+    "pooled": BASE.replace(pool="year", search={"starts": 1}),
     "structural": BASE.replace(estimator="structural"),
     "given capacities": BASE.replace(real_time={"capacities": [30, 50, 70]}),
-    "paper": BASE.replace(prior="equalising", utility="allocated"),
+    "another prior": BASE.replace(prior="equalising"),
 }
 
 
@@ -98,6 +98,7 @@ def outcome(table, settings):
     run = truebid.fit(truebid.load(table), settings, jobs=1)
     comparison = truebid.compare(run)
     figures = [run.primitives, run.capacities, run.intervals, comparison.table]
+    figures += [run.structural.table] if run.structural else []
     return "".join(one.to_csv(float_format="%.6g") for one in figures), flat(comparison)
 
 

@@ -126,7 +126,7 @@ def test_both_endings_mean_latex(run, tmp_path, name):
 @pytest.mark.slow
 def test_the_intervals_claim_only_the_coverage_that_was_measured(data, run, tmp_path):
     denmark = truebid.fit(
-        data / "markets" / "denmark-2018.csv", truebid.Settings(weights_version=1)
+        data / "markets" / "denmark-2018.csv", truebid.Settings(weights_version=1, prior="history")
     )
     earlier, notes = (
         " ".join(json.loads(truebid.export(one, tmp_path / "a.json")[0].read_text())["notes"])

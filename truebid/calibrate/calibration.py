@@ -22,6 +22,7 @@ from truebid.models import ScoringRule
 from truebid.models.arrays import Floats, rmse
 from truebid.observed.assumptions import assumptions
 from truebid.observed.hours import Hours, numbered, player_names
+from truebid.observed.prices import spreads_of
 from truebid.penalties import AnyRule, Penalty, penalty_of
 from truebid.penalties.registry import with_default_mu, with_mu
 from truebid.settings import Settings
@@ -181,7 +182,13 @@ class Calibration(Shown):
     def _assumptions(self) -> tuple[str, ...]:
         market = self.loads, self._hours, self.settings
         estimates = self.fitted.solution.estimates
-        repriced = bool(estimates) and Estimates.loads(estimates).repriced
+        found = Estimates.loads(estimates) if estimates else None
+        # A run of format 3 kept the costs that its fit started from.
+        repriced = bool(
+            found
+            and found.repriced
+            and np.allclose(found.spreads or 0.0, spreads_of(self._hours, self.settings))
+        )
         return (*assumptions(*market, self.assumed_costs, repriced=repriced), *unused(*market))
 
     @cached_property

@@ -49,7 +49,7 @@ def test_a_placebo_keeps_the_gaps_and_breaks_their_timing(market, run):
 @pytest.mark.parametrize("pool", ["none", "month", "year"])
 def test_a_slots_reports_do_not_change_its_prediction(market, pool):
     settings, table = (
-        Settings(hours=[19], pool=pool, search={"starts": 1}),
+        Settings(hours=[19], pool=pool, search={"starts": 1}, outliers="keep"),
         market.loads.table.iloc[:100].copy(),
     )
     run = truebid.fit(truebid.load(table), settings)

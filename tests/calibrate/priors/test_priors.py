@@ -145,7 +145,7 @@ def test_a_volatile_withholder_is_found_within_four_months(seed):
 @pytest.mark.slow
 def test_the_validation_on_new_england_2018(data, tmp_path):
     loads = truebid.load(data / "new-england" / "2018.csv")
-    run = truebid.fit(loads, Settings(hours=[3, 19], timezone="America/New_York"))
+    run = truebid.fit(loads, Settings(hours=[3, 19], timezone="America/New_York", prior="history"))
     validation, rows = (
         validate(run),
         pd.read_csv(truebid.export(run, tmp_path / "out.csv")[0], parse_dates=["time"]),
@@ -166,7 +166,7 @@ def test_the_validation_on_new_england_2018(data, tmp_path):
 
 @pytest.mark.slow
 def test_a_check_opens_with_the_meters_and_the_report_draws_it(noisy, tmp_path):
-    run = truebid.fit(noisy.loads, EVENING.replace(search={"starts": 1}))
+    run = truebid.fit(noisy.loads, EVENING.replace(search={"starts": 1}, prior="history"))
     checks = truebid.check(run, only="meters,ranges")
     assert str(checks).startswith("Meters")
     assert checks.to_dict()["meters"]["held_by_model_range"] < checks.to_dict()["meters"]["held"]

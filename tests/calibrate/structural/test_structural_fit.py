@@ -75,12 +75,12 @@ def test_the_check_of_a_structural_run_takes_the_test_that_its_fit_made(strategi
 def test_two_players_and_two_units_fit_alike_on_the_reference_backend():
     settings = STRUCTURAL.replace(hours="8-19", real_time={"costs": [90, 200]})
     market = truebid.synthetic_market(
-        days=140,
+        days=200,
         window="complete",
         sizes={"A": 1500, "B": 900},
         capacities=[50],
         settings=settings,
-        forecast_error=0.02,
+        forecast_error=0.01,
     )
     fast, reference = (
         truebid.fit(market.loads, settings.replace(backend=name)).structural

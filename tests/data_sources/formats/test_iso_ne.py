@@ -17,9 +17,10 @@ def test_the_operators_workbook(data):
     expected = pd.read_csv(
         data / "expected" / "new-england-2023.csv", index_col=0, parse_dates=True
     )
-    assert list(loads.table) == list(expected)
-    assert loads.table.index.tolist() == expected.index.tolist()
-    np.testing.assert_allclose(loads.table, expected, rtol=0, atol=5.1e-4)
+    zones = loads.table.drop(columns="other_purchases")
+    assert list(zones) == list(expected)
+    assert zones.index.tolist() == expected.index.tolist()
+    np.testing.assert_allclose(zones, expected, rtol=0, atol=5.1e-4)
     assert (loads.currency, loads.timezone) == ("USD", "America/New_York")
 
 

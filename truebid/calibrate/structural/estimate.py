@@ -107,6 +107,8 @@ def _unidentified(panel: Panel) -> Estimates:
     up_to_one = np.tile([0.0, 0.0, 1.0], (players, 1))
     shares = np.repeat(up_to_one[:, None], units + 1, axis=1)
     shares[:, -1, 0] = 1.0
+    if panel.settings.ownership == "none":
+        shares[..., 1:] = shares[..., :1]
     most = np.minimum(max(panel.slots.gaps.mean(), 0.0) + panel.gap_deviation, panel.most_withheld)
     return Estimates(
         window=None,

@@ -166,7 +166,7 @@ def test_without_a_clear_gap_there_is_no_share_of_it(india):
     result = truebid.compare(india, long_run=True)
     figures, text = result.to_dict()["long_run"], flat(result)
     assert [figures[f"imbalance_removed{end}"] for end in ("", "_low", "_high")] == [None] * 3
-    assert text.startswith("There is no clear gap")
+    assert 0 <= text.index("There is no clear gap") < text.index("In the long run")
     assert "removed" not in text
 
 

@@ -80,7 +80,7 @@ def test_two_players_and_two_units_fit_alike_on_the_reference_backend():
         sizes={"A": 1500, "B": 900},
         capacities=[50],
         settings=settings,
-        forecast_error=0.01,
+        forecast_error=0.02,
     )
     fast, reference = (
         truebid.fit(market.loads, settings.replace(backend=name)).structural

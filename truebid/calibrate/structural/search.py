@@ -23,8 +23,10 @@ from truebid.thresholds import VERDICT_SEED
 CAPACITIES, TYPICAL_CAPACITY = (0.05, 5.0), 0.6
 SPREADS, _FIRST_SPREAD = (0.7, 12.0), 1.2
 #: The scan tries so many sets of capacities, each between these multiples of the gap's root mean
-#: square. An edge that few gaps reach, or that nearly all pass, leaves no trace in the reports.
+#: square. An edge far beyond all gaps, or one that nearly all pass, leaves little trace.
 _SCAN_POINTS, _SCAN_RANGE = 40, (0.2, 1.2)
+#: A stack of fewer units than this is scanned as far in all, and so further for each unit.
+_SCANNED_UNITS = 3
 _FORECASTS = 12
 #: The deviation of a type's weight under the prior, that all are equally strategic consumers. With
 #: free weights, a weak signal loses to whichever capacities happen to fit the noise.
@@ -81,6 +83,7 @@ def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
     sequence = qmc.Halton(units, scramble=False).fast_forward(1 + attempt * _SCAN_POINTS)
     size = math.hypot(panel.gap_deviation, max(panel.slots.gaps.mean(), 0.0))
     low, high = _SCAN_RANGE
+    high *= max(_SCANNED_UNITS / units, 1.0)
     capacities = size * low * (high / low) ** sequence.random(_SCAN_POINTS)
     return floats(capacities.clip(*np.multiply(CAPACITIES, panel.gap_deviation)))
 

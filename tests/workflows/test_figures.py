@@ -181,6 +181,12 @@ def test_totals_of_another_year_or_player_are_refused_by_name(loads, figures, to
         )
 
 
+def test_the_names_may_stand_after_the_totals(loads):
+    totals = "Energy 2023,Player\n145,A\n58,B\n29,C\n"
+    run = truebid.fit(loads, QUICK.replace(meter_totals=totals))
+    assert dict(run.settings.meter_totals["2023"]) == {"A": 145, "B": 58, "C": 29}
+
+
 def test_a_day_of_printing_is_no_year_of_the_totals(loads):
     totals = "Printed on 15/01/2024\nmonth,A,B,C\nJan,145,58,29\n"
     assert list(truebid.fit(loads, QUICK.replace(meter_totals=totals)).settings.meter_totals) == [
@@ -212,6 +218,14 @@ def test_hourly_meters_reach_the_fit_but_not_its_check():
     assert (blind["rmse_mwh"], blind["coverage"]) == approx(
         (own["rmse_mwh"], own["coverage"]), rel=0.1
     )
+
+
+@pytest.mark.slow
+def test_a_few_days_of_meters_in_either_half_still_give_a_design(market):
+    for day in (30, 37):
+        meters = market.demands[2 * day : 2 * day + 2].add_prefix("metered_")
+        run = truebid.fit(market.loads.table.join(meters), market.settings)
+        assert truebid.design(run, rules="running").to_dict()["play"] == "long-run"
 
 
 def test_the_third_answer_keeps_to_the_chosen_hours(loads):

@@ -149,7 +149,9 @@ class _Reader:
         if len(listed) > down or (len(columns) == 3 and self._periods_beside(body, place)):
             return self._from_long(body, place)
         above = max(first - 1, 0)
-        return [list(one) for one in zip_longest(rows[above], *body, fillvalue="")][place:]
+        lines = [list(one) for one in zip_longest(rows[above], *body, fillvalue="")]
+        # The totals follow the names, unless nothing does.
+        return [lines[place], *(lines[place + 1 :] or lines[:place])]
 
     def _is_like(self, above: Row, row: Row, place: int) -> bool:
         """Whether the row above is no header, but the totals of a player who is not known."""

@@ -141,6 +141,9 @@ def standing_halves(
     times = hours.times[halves.chooses(hours.seconds)]
     loads = replace(run.loads, table=run.loads.table.loc[times])
     given = unresolved(run.settings, hours).replace(backend="fast", seed=VERDICT_SEED)
+    if given.prior == "metered" and loads.meters.isna().to_numpy().all():
+        # All the meters lie in the hours that are held out.
+        given = given.replace(prior="history")
     seen, shares_the_fit = run.fitted[halves.chooses(run.fitted.slots.seconds)], False
 
     def fit() -> FittedMarket:

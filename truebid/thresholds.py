@@ -81,5 +81,5 @@ ROBUST_CHANGE = 0.5
 
 # Measured error rates, which the report quotes: the wrong verdicts, and the markets tried.
 
-HONEST_ACCUSED = (0, 300)
-WRONG_OWNER = (0, 100)
+HONEST_ACCUSED = (5, 300)
+WRONG_OWNER = (0, 140)

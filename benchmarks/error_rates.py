@@ -6,13 +6,12 @@ The parts are the functions in PARTS, and all run by default: about 35 minutes o
 methods and their thresholds were developed on seeds below 200, so these start far above.
 """
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from markets import HONEST, REAL_MARKETS, STRATEGIC, honest_market, model_market, new_england
+from parts import run_parts
 from scipy.stats import binomtest
 
 import truebid
@@ -26,7 +25,6 @@ from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
-from truebid.parallel.workers import serial_blas
 
 FIRST_SEED = 35_000
 #: Of each kind.
@@ -176,10 +174,4 @@ def real(data):
 PARTS = {one.__name__: one for one in (honest, strategic, power, real)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*")
-    arguments = parser.parse_args()
-    for part in arguments.parts or PARTS:
-        with serial_blas():
-            PARTS[part](arguments.data)
+    run_parts(PARTS, __doc__)

@@ -7,13 +7,12 @@ method and its constants were developed on the seeds below 200, so these start f
 `error_rates.py` measures the test of strategy.
 """
 
-import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from markets import SIZES, model_market, new_england
+from parts import run_parts
 from scipy.signal import lfilter
 
 import truebid
@@ -24,7 +23,6 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.power import planted
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
-from truebid.parallel.workers import serial_blas
 
 FIRST_SEED = 8000
 EIGHT = dict(zip("ABCDEFGH", (1200, 900, 700, 600, 500, 400, 350, 250), strict=True))
@@ -145,10 +143,4 @@ def plantings(data):
 PARTS = {one.__name__: one for one in (recovery, speed, foreign, harder, plantings)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*")
-    arguments = parser.parse_args()
-    for part in arguments.parts or PARTS:
-        with serial_blas():
-            PARTS[part](arguments.data)
+    run_parts(PARTS, __doc__)

@@ -190,13 +190,18 @@ def test_earlier_runs_keep_their_intervals():
         assert run.intervals[end].to_numpy() == pytest.approx(stored[end].to_numpy())
 
 
-def test_format_4_opens_whole():
-    folder = FORMAT_1.with_name("format_4")
+def opened_with_its_tables(folder):
     run = truebid.open_run(folder)
     assert not run.warnings
     for name in ("primitives", "capacities", "demands"):
         stored = pd.read_csv(folder / f"{name}.csv", parse_dates=["time"])
         pd.testing.assert_frame_equal(getattr(run, name), stored, check_dtype=False, atol=1e-6)
+    return run
+
+
+def test_format_4_opens_whole():
+    folder = FORMAT_1.with_name("format_4")
+    run = opened_with_its_tables(folder)
     assert run.counts["complete"] == len(run.loads.complete) - 1
     assert run.findings["check"] == json.loads((folder / "check.json").read_text("utf-8"))
     assert "Are the reports strategic? No evidence" in flat(
@@ -221,11 +226,7 @@ def test_an_accusation_by_the_earlier_test_is_kept_but_not_repeated(tmp_path):
 
 def test_format_3_opens_whole():
     folder = FORMAT_1.with_name("format_3")
-    run = truebid.open_run(folder)
-    assert not run.warnings
-    for name in ("primitives", "capacities", "demands"):
-        stored = pd.read_csv(folder / f"{name}.csv", parse_dates=["time"])
-        pd.testing.assert_frame_equal(getattr(run, name), stored, check_dtype=False, atol=1e-6)
+    run = opened_with_its_tables(folder)
     assert set(run.demands["source"]) == {"meter", "totals", "estimate"}
     carried = truebid.compare(run, long_run=True, penalty_from=run).long_run
     assert carried.figures["reset_gain"] > 0

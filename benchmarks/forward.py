@@ -2,9 +2,8 @@
 
     .venv/bin/python benchmarks/forward.py DATA
 
-The penalties are `design`'s advice within an honest cost of 0.5%, its choice among the forms of the
-paper's mechanism, and both of those with no monthly reset. Money is in percent of the day-ahead
-bill.
+The penalties are `design`'s advice within an honest cost of 0.5%, its advice with no monthly reset,
+and its best setting of the paper's own mechanism. Money is in percent of the day-ahead bill.
 """
 
 import argparse
@@ -25,7 +24,9 @@ def forward(earlier, later):
         design = truebid.design(earlier, reset_gain=gain)
         figures = design.to_dict()
         paper = figures["best_paper"]["penalty"] | {"capacities": figures["capacities"]}
-        plays = {"advised": {"penalty_from": design.attach(earlier)}, "the paper's": paper}
+        plays = {"advised": {"penalty_from": design.attach(earlier)}}
+        if gain is None:
+            plays["the paper's"] = paper
         for name, options in plays.items():
             result = truebid.compare(later, long_run=True, **options)
             print(

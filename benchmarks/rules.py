@@ -15,7 +15,7 @@ from markets import new_england
 
 import truebid
 
-NEXT_DAY_RULES, WHOLE_YEAR = ("log", "brier", "linear"), ("log", "running")
+NEXT_DAY_RULES, WHOLE_YEAR = ("log", "brier", "linear"), ("log", "running", "the paper's")
 SETTINGS = truebid.Settings()
 
 
@@ -30,11 +30,13 @@ def markets(data):
 
 
 def best_of_each_rule(design):
-    """The paper's rules under the better reference, and the best of them with the other offset."""
+    """Each scoring rule under its better reference and margin, the best of them with the other
+    offset, and the best of them just as the paper states its mechanism."""
     bests = {}
     for one in design.to_dict()["frontier"]:
         rule = one["penalty"]["rule"]
-        name = "offset others" if one["variant"] and rule not in ("linear", "running") else rule
+        name = {"paper": "the paper's", "variant": "offset others"}.get(one["form"], rule)
+        name = rule if rule in ("linear", "running") else name
         if one["best_of_family"]:
             bests.setdefault(name, []).append(one)
     return {

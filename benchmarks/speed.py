@@ -25,7 +25,6 @@ import truebid
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.ranges import check_ranges
 from truebid.calibrate import fit as fitting
-from truebid.calibrate.by_slot.reference import qp as reference_qp, search as reference_search
 from truebid.models.arrays import rmse
 from truebid.parallel import Workers
 
@@ -122,17 +121,13 @@ def studies(data, scratch, hours):
 
 def inner_qp(run):
     """Whether a solver of our own pays: Clarabel's time leaves out everything that cvxpy does."""
-    slots, inside, solve = run.fitted.slots[::50], [], reference_qp._solve
-
-    def watched(problem, solvers):
-        solver = solve(problem, solvers)
-        inside.append(problem.solution.attr["solve_time"])
-        return solver
-
-    reference_qp._solve = watched
+    slots, inside = run.fitted.slots[::50], []
     settings = run.settings.replace(search={"rounds": 1, "evaluations": 0})
-    reference, _ = timed(reference_search.fit_slots, slots, settings)
-    reference_qp._solve = solve
+    reference, _ = timed(fitting.refit, slots, settings.replace(backend="reference"))
+    for hour in slots.times:
+        qp = truebid.inner_qp(run, hour)
+        qp.solve()
+        inside.append(qp.problem.solution.attr["solve_time"])
     fitting.refit(slots[:1], settings)
     own, _ = timed(fitting.refit, slots, settings)
     print(

@@ -8,10 +8,12 @@ from .analysis.counterfactual.settle import Bills as Bills, settle as settle
 from .analysis.design.choose import design as design
 from .analysis.design.result import Design as Design
 from .analysis.gap import Gap as Gap, gap as gap
+from .analysis.one_hour import inner_qp as inner_qp, outer_search as outer_search
 from .analysis.theory.bounds import Bounds as Bounds, bounds as bounds
 from .analysis.theory.experiments import Experiments as Experiments, experiments as experiments
 from .calibrate.calibration import Calibration as Calibration
 from .calibrate.fit import fit as fit
+from .calibrate.inner_qp import InnerQP as InnerQP
 from .calibrate.priors.demands import estimate_demands as estimate_demands
 from .calibrate.registry import Estimator as Estimator
 from .calibrate.structural.result import Structural as Structural

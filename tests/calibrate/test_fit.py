@@ -11,8 +11,8 @@ import truebid
 from truebid import Settings, SettingsError
 from truebid.calibrate.by_slot.compiled import evolution, soft_loss
 from truebid.calibrate.by_slot.estimator import BySlot
-from truebid.calibrate.by_slot.problem import Primitives, Slot
-from truebid.calibrate.kernel_inputs import prices_for, slot_arrays
+from truebid.calibrate.kernel_inputs import Slot, prices_for, slot_arrays
+from truebid.calibrate.solution import Primitives
 from truebid.models import Beliefs, Player, best_response, soft_response
 from truebid.models.arrays import packed, rmse
 from truebid.settings.derived import market_of

@@ -66,7 +66,6 @@ def test_a_short_clock_hour_is_skipped_with_a_warning(market):
         ({"split": "A=0.5,B=0.5"}, SettingsError, "players of its own"),
         ({"penalty": {"mu": "XV=1"}}, SettingsError, "Unknown player 'XV'"),
         ({"penalty": {"rule": "linear"}}, SettingsError, "price for each MWh"),
-        ({"pool": "year", "backend": "reference"}, SettingsError, "no reference backend"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(changes, error, message):

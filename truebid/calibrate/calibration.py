@@ -77,16 +77,7 @@ class Calibration(Shown):
         `report_mwh`, `demand_mwh` and the best `response_mwh` are in MWh, `valuation` in money
         per MWh, `regret` in money, and `share_1`… are fractions of each real-time unit.
         """
-        slots, solution = self.fitted.slots, self.fitted.solution
-        return slots.by_player(
-            self.players,
-            report_mwh=slots.reports,
-            demand_mwh=solution.demands,
-            valuation=solution.valuations + slots.price_levels[:, None],
-            **numbered("share", solution.shares),
-            response_mwh=self.fitted.responses,
-            regret=self.fitted.regrets,
-        )
+        return self.fitted.primitives(self.players)
 
     @property
     def intervals(self) -> pd.DataFrame:
@@ -175,8 +166,9 @@ class Calibration(Shown):
 
     def _blocks(self) -> list[Block]:
         extent = wording.extent(self.loads, self.settings, self.counts)
-        lines = extent, wording.quality(self.fit), self._verdict
-        return ["\n".join(lines), "\n".join(self.assumptions)]
+        fit = self.fit
+        lines = extent, wording.engine(self.settings, fit), wording.quality(fit), self._verdict
+        return ["\n".join(filter(None, lines)), "\n".join(self.assumptions)]
 
     @cached_property
     def _assumptions(self) -> tuple[str, ...]:

@@ -16,17 +16,17 @@ from truebid.models.market import consumer_shares
 from truebid.observed import Hours, Slots
 from truebid.observed.capacities import capacity_box, starting_capacity
 from truebid.parallel import Workers
-from truebid.settings import Settings
+from truebid.settings import QPSettings, SearchSettings, Settings
 from truebid.settings.derived import most_owned, valuation_floor
 
 #: Every subclass that has a name.
 ESTIMATORS: dict[str, type["Estimator"]] = {}
 _FIRST_EARLIER_FIT = 7
-#: The settings that budget the slot-by-slot search.
+#: The settings of the slot-by-slot fit's search, and of its inner QP.
 ROUNDS_OF_SEARCH = tuple(
-    f"search.{name}"
-    for name in ("rounds", "evaluations", "population", "good_enough", "good_enough_mwh")
+    f"search.{name}" for name in SearchSettings.model_fields if name != "starts"
 )
+QP_WEIGHTS = tuple(f"qp.{name}" for name in QPSettings.model_fields)
 
 
 class EarlierFit(NamedTuple):
@@ -67,7 +67,8 @@ class Estimator:
     uses_history: ClassVar[bool] = False
     #: Whether it tells the gap from what the players leave unreported.
     knows_other_purchases: ClassVar[bool] = False
-    backends: ClassVar[tuple[str, ...]] = ("fast",)
+    #: Whether it has quadratic programs, and so a use for the `backend` and the `solvers`.
+    solves_qps: ClassVar[bool] = False
     #: The settings that it never uses, and those that it uses only to search for capacities.
     ignores: ClassVar[tuple[str, ...]] = ()
     capacity_search: ClassVar[tuple[str, ...]] = ()

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from truebid.calibrate.solution import Solution
 from truebid.errors import Obstacle
@@ -14,7 +15,7 @@ from truebid.models.arrays import Flags, Floats, Ints, floats, freeze, pick
 from truebid.models.kernels.outlooks import candidate_outlook
 from truebid.models.responses import at_demand, best_index
 from truebid.models.settlement import Cleared
-from truebid.observed.hours import Hours
+from truebid.observed.hours import Hours, numbered
 from truebid.observed.slots import Slots
 from truebid.penalties import Operator, Penalty
 from truebid.settings import Settings
@@ -50,6 +51,18 @@ class FittedMarket:
     def chosen_hours(self) -> Hours:
         """All complete hours at the settings' clock hours, fitted or not."""
         return self.slots.history.at_clock_hours(self.settings.hours)
+
+    def primitives(self, players: tuple[str, ...]) -> pd.DataFrame:
+        """The table of `primitives.csv`."""
+        return self.slots.by_player(
+            players,
+            report_mwh=self.slots.reports,
+            demand_mwh=self.solution.demands,
+            valuation=self.solution.valuations + self.slots.price_levels[:, None],
+            **numbered("share", self.solution.shares),
+            response_mwh=self.responses,
+            regret=self.regrets,
+        )
 
     def require_slots(self) -> None:
         if not len(self):

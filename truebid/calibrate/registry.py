@@ -14,10 +14,6 @@ def estimator_for(settings: Settings) -> Estimator:
     name = settings.estimator
     if name not in ESTIMATORS:
         raise SettingsError(f"Unknown estimator {name!r}. {suggest(name, ESTIMATORS)}")
-    if settings.backend not in ESTIMATORS[name].backends:
-        raise SettingsError(
-            f"The {name} fit has no {settings.backend} backend. Leave --backend out."
-        )
     return ESTIMATORS[name](settings)
 
 

@@ -1,13 +1,21 @@
 """What a fit finds for each slot."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from truebid.models import Player
 from truebid.models.arrays import Flags, Floats, Rows
+
+
+class Primitives(NamedTuple):
+    """What the inner QP infers, by player."""
+
+    demands: Floats
+    valuations: Floats
+    shares: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +37,18 @@ class Solution(Rows):
         shapes = (0, players), (0, players), (0, players, units), (0, units - 1)
         demands, valuations, shares, capacities = map(np.empty, shapes)
         return cls(demands, valuations, shares, capacities, np.empty(0, str))
+
+    @classmethod
+    def of_one(cls, primitives: Primitives, capacities: Floats, solver: str) -> Self:
+        demands, valuations, shares = (np.array([part]) for part in primitives)
+        return cls(demands, valuations, shares, np.array([capacities]), np.array([solver]))
+
+    @classmethod
+    def of_failure(cls, players: int, units: int, reasons: str) -> Self:
+        """For a slot that defeated every solver."""
+        unknown = np.full(players, np.nan)
+        primitives = Primitives(unknown, unknown, np.full((players, units), np.nan))
+        return cls.of_one(primitives, np.full(units - 1, np.nan), reasons)
 
     @property
     def failed(self) -> Flags:

@@ -20,20 +20,23 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def solve_in_turn(program: Any, solvers: Sequence[str]) -> str:
-    """Solve with the first of the solvers that succeeds, and return its name."""
+def solve_in_turn(program: Any, solvers: Sequence[str], scaled: Sequence[Any] = ()) -> str:
+    """Solve with the first of the solvers that succeeds, and return its name.
+
+    The residuals are checked in the `scaled` constraints, which by default are all.
+    """
     outcomes = []
     for solver in solvers:
-        if (failure := _failure_of(program, solver)) is None:
+        if (failure := _failure_of(program, solver, scaled or program.constraints)) is None:
             return solver
         outcomes.append(f"{solver}: {failure}")
     raise SolverError("; ".join(outcomes))
 
 
-def _failure_of(program: Any, solver: str) -> str | None:
+def _failure_of(program: Any, solver: str, checked: Sequence[Any]) -> str | None:
     """Solve step by step, since `solve` warns of an inaccurate answer, and this runs in threads."""
     cp = import_without_filters("cvxpy")
-    if solver not in _installed():
+    if solver not in installed():
         return "not installed"
     try:
         data, chain, inverse = program.get_problem_data(solver, solver_opts=_OPTIONS[solver])
@@ -44,10 +47,10 @@ def _failure_of(program: Any, solver: str) -> str | None:
     if solution.status != cp.OPTIMAL:
         return str(solution.status)
     program.unpack(solution)
-    residual = max(np.max(rule.violation()) for rule in program.constraints)
+    residual = max(np.max(rule.violation()) for rule in checked)
     return "large residuals" if residual > RESIDUAL_ACCEPTED else None
 
 
 @cache
-def _installed() -> list[str]:
+def installed() -> list[str]:
     return list(import_without_filters("cvxpy").installed_solvers())

@@ -12,7 +12,7 @@ from truebid.observed import Hours
 from truebid.observed.capacities import given_capacities
 from truebid.observed.defaults import good_enough_mwh
 from truebid.penalties.registry import papers_mu
-from truebid.settings import Settings
+from truebid.settings import SearchSettings, Settings
 from truebid.settings.run import EFFORTS
 
 
@@ -21,6 +21,10 @@ def unused(loads: Loads, hours: Hours, settings: Settings) -> list[str]:
     notes = []
     if names := _unused_settings(hours, settings):
         notes.append(f"This fit has no use for these settings: {', '.join(names)}.")
+    warm_up = settings.search.warm_up_horizon
+    is_cut = warm_up > max(settings.horizon, SearchSettings().warm_up_horizon)
+    if is_cut and "search.warm_up_horizon" not in names:
+        notes.append(f"The warm-up's window is the horizon of {settings.horizon}, not {warm_up}.")
     holds = estimator_of(settings).holds_to_prior
     if settings.meter_totals and not (holds and settings.prior in CENTRED):
         notes.append(
@@ -37,7 +41,9 @@ def unused(loads: Loads, hours: Hours, settings: Settings) -> list[str]:
 
 def _unused_settings(hours: Hours, settings: Settings) -> list[str]:
     ignored = list(estimator_of(settings).ignores)
-    if settings.backend == "fast":
+    if not estimator_of(settings).solves_qps:
+        ignored += ["backend", "solvers"]
+    elif settings.backend == "fast":
         # They only take over a problem that the built-in solver fails on.
         ignored.append("solvers")
     if given_capacities(settings) is not None:
@@ -58,7 +64,7 @@ def _unused_settings(hours: Hours, settings: Settings) -> list[str]:
 
 def _by_name(settings: Settings) -> dict[str, object]:
     values = settings.to_dict()
-    tables = ("search", "day_ahead")
+    tables = ("qp", "search", "day_ahead")
     return values | {
         f"{table}.{name}": one for table in tables for name, one in values[table].items()
     }

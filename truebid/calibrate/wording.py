@@ -8,8 +8,9 @@ import numpy as np
 from truebid.calibrate.fitted_market import NOTHING_TO_FIT
 from truebid.calibrate.registry import estimator_of
 from truebid.data_sources.loads import Loads
-from truebid.display import counted, number, some
+from truebid.display import Note, counted, number, some
 from truebid.observed import Hours
+from truebid.observed.capacities import given_capacities
 from truebid.settings import Settings
 
 #: By the weights' version, as `docs/findings.md` gives it.
@@ -38,6 +39,29 @@ def extent(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:
     if counts["failed"]:
         text += f" {counts['failed']:,} of those failed."
     return text
+
+
+def engine(settings: Settings, fit: Mapping[str, Any]) -> Note:
+    """Which code solved the QPs and searched for the capacities. Empty for a fit with no QP."""
+    slots = fit["solvers"]
+    if not slots or not estimator_of(settings).solves_qps:
+        return Note.of("")
+    by_cvxpy = ", ".join(
+        f"{name} in {counted(slots[name], 'slot')}" for name in settings.solvers if name in slots
+    )
+    searches = given_capacities(settings) is None
+    if settings.backend == "reference":
+        used = by_cvxpy or f"the first to succeed of {', '.join(settings.solvers)}"
+        search = ", and cma searched for the capacities" if searches else ""
+        return Note.of(f"cvxpy solved the QPs, with {used}{search}.")
+    code = "compiled QP solver" + (" and CMA-ES" if searches else "")
+    text = f"The fit ran on truebid's {code}, in place of cvxpy{' and cma' if searches else ''}."
+    if "BUILTIN" not in slots:
+        text = "The fit ran on the fast backend, which does not go through cvxpy."
+    if by_cvxpy:
+        text += f" Where that failed, cvxpy took over, with {by_cvxpy}."
+    flag = f"--solver {settings.solvers[0].lower()}"
+    return Note.of(text, f"Add {flag} to use cvxpy throughout, which is far slower.")
 
 
 def quality(fit: Mapping[str, Any]) -> str:

@@ -41,7 +41,13 @@ def fit_flags(
         "With exclusive, a unit's shares add up to at most 1.", "free|exclusive|none"
     ),
     effort: str | None = option("Trade time for fit.", "plain|normal|high"),
-    backend: str | None = option("The reference uses cvxpy and cma.", "fast|reference"),
+    solver: str | None = option(
+        "Fit with cvxpy and cma, and try this solver first. It is some 200 times slower.",
+        "clarabel|osqp|ecos|scs",
+    ),
+    backend: str | None = option(
+        "The default is compiled; the reference uses cvxpy and cma.", "fast|reference"
+    ),
     seed: int | None = options.SEED,
 ) -> None:
     """How the market is fitted."""

@@ -161,4 +161,20 @@ def settings_from(flags: Flags, reading: Flags) -> "Settings":
         own |= {"slope_days": None} if "slope" in own else {}
         changes[stack] = changes.get(stack, {}) | own
     start = Settings.from_toml(config, preset) if config else Settings.preset(preset or "default")
+    if solver := changes.pop("solver", None):
+        changes = {"backend": "reference", "solvers": _first_of(solver, start)} | changes
     return start.replace(**{name: value for name, value in changes.items() if value != {}})
+
+
+def _first_of(solver: str, settings: "Settings") -> list[str]:
+    """The settings' chain of solvers, with this one at its head."""
+    from truebid.calibrate.solvers import installed
+    from truebid.errors import SettingsError
+
+    named: list[str] = list(settings.replace(solvers=solver).solvers)
+    if lacking := [name for name in named if name not in installed()]:
+        raise SettingsError(
+            f"The solver {lacking[0]} is not installed. Install it with pip install"
+            f" {lacking[0].lower()}, or choose another."
+        )
+    return named + [name for name in settings.solvers if name not in named]

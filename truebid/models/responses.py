@@ -8,7 +8,8 @@ from truebid.models.arrays import SAME_MWH, TICK, TIE_MWH, Floats, Ints, floats
 from truebid.models.beliefs import Beliefs
 from truebid.models.market import Market, Outlook, Player
 
-_TEMPERATURE = 5e-5
+#: The soft response's τ, as a share of the load's worth over the range of the real-time costs.
+TEMPERATURE = 5e-5
 
 
 def candidates(market: Market, beliefs: Beliefs, cap: float) -> Floats:
@@ -45,9 +46,9 @@ def tie_of(market: Market) -> float:
     return float(TIE_MWH * abs(market.real_time.costs[-1]))
 
 
-def temperature_of(costs: Floats) -> float:
+def temperature_of(costs: Floats, share: float = TEMPERATURE) -> float:
     """τ for each MWh of load. A lone real-time unit has no range of costs, so its own serves."""
-    return float(_TEMPERATURE * (costs[-1] - costs[0] or abs(costs[-1]) or 1.0))
+    return float(share * (costs[-1] - costs[0] or abs(costs[-1]) or 1.0))
 
 
 def best_index(market: Market, utilities: Floats) -> Ints:
@@ -82,16 +83,19 @@ def best_response(
     return float(outlook.reports[best_index(market, utilities)])
 
 
-def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float) -> float:
+def soft_response(
+    market: Market, beliefs: Beliefs, player: Player, total: float, temperature: float = TEMPERATURE
+) -> float:
     """The candidates' mean under the weights exp(U/τ).
 
-    τ is money: the total load times 5e-5 of the range of the real-time costs.
+    τ is money: the total load, times the range of the real-time costs, times `temperature`.
 
     Args:
         market: The market.
         beliefs: One player's.
         player: That player.
         total: The total load in MWh.
+        temperature: As the setting `search.temperature`.
 
     Returns:
         The report in MWh.
@@ -102,8 +106,8 @@ def soft_response(market: Market, beliefs: Beliefs, player: Player, total: float
     """
     outlook = _choices(market, beliefs, player)
     utilities = market.utility(outlook, player)
-    temperature = temperature_of(market.real_time.costs) * total
-    weights = np.exp((utilities - utilities.max()) / temperature)
+    tau = temperature_of(market.real_time.costs, temperature) * total
+    weights = np.exp((utilities - utilities.max()) / tau)
     return float(weights @ outlook.reports / weights.sum())
 
 

@@ -30,7 +30,7 @@ from truebid.analysis.gap import Gap, gap_of, gap_tables, price_sentences
 from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_text
 from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import extent, quality
+from truebid.calibrate.wording import engine, extent, quality
 from truebid.display import (
     Block,
     as_html,
@@ -179,7 +179,11 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
         "next_day": next_day[:1],
         "next_day_tables": next_day[1:],
         "data": [
-            " ".join([extent(run.loads, run.settings, run.counts), quality(run.fit)]),
+            sentences(
+                extent(run.loads, run.settings, run.counts),
+                engine(run.settings, run.fit).for_readers,
+                quality(run.fit),
+            ),
             "\n".join(notes),
         ],
     }

@@ -95,8 +95,15 @@ class Penalty:
 
     @property
     def is_variant(self) -> bool:
-        """Whether it is no form of the paper's mechanism, M^S."""
-        return self.rule is None or self.settings.offset != "share"
+        """Whether it is not M^S: truebid's own rules, guess, margin and reset are variants."""
+        settings = self.settings
+        is_changed = settings.offset != "share" or settings.margin or settings.reset_gain
+        return self.rule is None or self.name == "ranked" or bool(is_changed)
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether it is M^S just as the paper states it, with the load ascribed equally."""
+        return not self.is_variant and self.settings.reference == "equal"
 
     @property
     def title(self) -> str:

@@ -71,7 +71,7 @@ class RealTimeSettings(_StackSettings):
 
 
 class PenaltySettings(Section):
-    """The penalty of M^S. The defaults give the paper's mechanism with the log rule."""
+    """The penalty of M^S. The defaults give the log rule, with the load ascribed by size."""
 
     rule: Annotated[str, one_of(*PENALTIES)] = "log"
     reference: Literal["size", "equal"] = "size"

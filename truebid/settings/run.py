@@ -18,6 +18,7 @@ from pydantic import (
 from truebid.aliases import BY_SLOT, POOLED, with_pool_and_estimator
 from truebid.atomic import StrPath
 from truebid.errors import SettingsError, suggest
+from truebid.models.responses import TEMPERATURE
 from truebid.settings import limits
 from truebid.settings.base import (
     ByPlayer,
@@ -29,7 +30,13 @@ from truebid.settings.base import (
     read_toml,
 )
 from truebid.settings.limits import at_most
-from truebid.settings.market import DayAheadSettings, Listed, PenaltySettings, RealTimeSettings
+from truebid.settings.market import (
+    DayAheadSettings,
+    Listed,
+    PenaltySettings,
+    Positive,
+    RealTimeSettings,
+)
 from truebid.settings.parsing import parse_by_player, parse_hours
 
 Solver = Annotated[
@@ -54,6 +61,10 @@ def _totals_or_path(value: Any) -> Any:
     return value
 
 
+class _NotNamedNow(tuple[str, ...]):
+    """Solvers from a preset or from earlier settings. Unlike the user's, they select no backend."""
+
+
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "0.1": {
@@ -71,7 +82,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "reach": "total",
         "ownership": "free",
         "prices": "assumed",
-        "solvers": ("OSQP", "ECOS", "SCS"),
+        "solvers": _NotNamedNow(("OSQP", "ECOS", "SCS")),
         "default_mu": "paper",
         "penalty": {"reference": "equal"},
     },
@@ -92,6 +103,16 @@ def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
     return dict(values)
 
 
+class QPSettings(Section):
+    """The weights of the inner QP's four terms: the paper's γ_slack, γ_α, γ_v and γ_d."""
+
+    slack_weight: Positive = 1.0
+    share_weight: Positive = 0.005
+    valuation_weight: Positive = 0.005
+    #: By default each prior has a weight of its own.
+    prior_weight: Positive | None = None
+
+
 class SearchSettings(Section):
     """The search's budget. `starts` serves the pooled fit, and the rest the slot-by-slot one."""
 
@@ -102,6 +123,10 @@ class SearchSettings(Section):
     good_enough: Annotated[Number, Field(ge=0, lt=1)] = _NORMAL["good_enough"]
     good_enough_mwh: Annotated[Number, Field(ge=0)] | None = None
     starts: Annotated[Whole, Field(ge=1), at_most(limits.STARTS)] = _NORMAL["starts"]
+    #: The paper's τ, as a share of the load's worth over the range of the real-time costs.
+    temperature: Positive = TEMPERATURE
+    #: The window of the warm-up round.
+    warm_up_horizon: Annotated[Whole, Field(ge=1), at_most(limits.HORIZON)] = 2
 
     @model_validator(mode="after")
     def _within_the_limit(self) -> Self:
@@ -151,9 +176,11 @@ class Settings(Section):
     default_mu: Literal["bill", "paper"] = "bill"
     #: What a study's last answer is about. Unless it is given, `penalty` where one is stated.
     report_on: Literal["design", "penalty"] = "design"
+    #: `reference` is cvxpy and cma. Unless it is given, naming `solvers` selects that.
     backend: Literal["fast", "reference"] = "fast"
     solvers: Annotated[tuple[Solver, ...], Listed] = ("CLARABEL", "OSQP", "ECOS", "SCS")
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    qp: QPSettings = QPSettings()
     search: SearchSettings = SearchSettings()
     day_ahead: DayAheadSettings = DayAheadSettings()
     real_time: RealTimeSettings = RealTimeSettings()
@@ -164,7 +191,7 @@ class Settings(Section):
         """A named set of settings.
 
         Args:
-            name: `"default"`, `"paper"` for the paper's printed reading, or `"0.1"` for the
+            name: `"default"`, `"paper"` for the paper's choices, or `"0.1"` for the
                 defaults of truebid 0.1.
             **changes: As for `replace`.
 
@@ -210,6 +237,8 @@ class Settings(Section):
             return super().replace(search=EFFORTS[effort]).replace(**changes)
         if isinstance(penalty := changes.get("penalty"), Mapping):
             changes["penalty"] = self.penalty.without_stale_mu(penalty)
+        if "solvers" in self.model_fields_set:
+            changes.setdefault("solvers", _NotNamedNow(self.solvers))
         return super().replace(**with_pool_and_estimator(changes, self.pool))
 
     def to_dict(self) -> dict[str, Any]:
@@ -224,6 +253,14 @@ class Settings(Section):
     @classmethod
     def _pool_names_an_estimator(cls, values: Any) -> Any:
         return with_pool_and_estimator(values) if isinstance(values, Mapping) else values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_solvers_select_cvxpy(cls, values: Any) -> Any:
+        is_named = isinstance(values, Mapping) and "solvers" in values
+        if is_named and not isinstance(values["solvers"], _NotNamedNow):
+            return {"backend": "reference", **values}
+        return values
 
     @field_validator("hours", "count")
     @classmethod

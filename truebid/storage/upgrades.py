@@ -103,7 +103,26 @@ def upgraded_check(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_design(stored: Mapping[str, Any]) -> dict[str, Any]:
-    design = deepcopy(dict(stored))
+    design = _with_todays_keys(deepcopy(dict(stored)))
+    if "form" not in design["best"]:
+        # Up to format 3, the ranked rule, a margin and a reset all passed for the paper's.
+        for point in _points(design):
+            setting = point["penalty"]
+            point["form"] = "variant" if point["variant"] else setting["reference"]
+            is_changed = setting["margin"] or setting.get("reset_gain")
+            point["variant"] |= setting["rule"] == "ranked" or bool(is_changed)
+        paper = design["best_paper"]
+        if paper and (paper["variant"] or paper["form"] != "equal"):
+            design["best_paper"] = None
+    return design
+
+
+def _points(design: Mapping[str, Any]) -> list[dict[str, Any]]:
+    leaders = [design[name] for name in ("best", "best_paper", "best_variant") if design[name]]
+    return [*leaders, *design["frontier"], *design["mu_star"]]
+
+
+def _with_todays_keys(design: dict[str, Any]) -> dict[str, Any]:
     if "gap" in design:
         played = design["best_under"]["long_run"]
         if "misfit" not in design and design["play"] == "long-run" and played:
@@ -120,8 +139,7 @@ def upgraded_design(stored: Mapping[str, Any]) -> dict[str, Any]:
         design["given"] = {"slope": None, "capacities": None}
         held_out = design["best"]["held_out"]
         design["best_under"] = {"next_day": held_out, "long_run": None, "no_long_run": None}
-    leaders = [design[name] for name in ("best", "best_paper", "best_variant") if design[name]]
-    for point in (*leaders, *design["frontier"], *design["mu_star"]):
+    for point in _points(design):
         setting = point["penalty"]
         point["title"] = f"the {setting['rule']} rule"
         if setting["rule"] in PENALTIES:

@@ -83,8 +83,14 @@ def test_no_choice_on_a_coarse_grid_beats_the_search(seed):
     assert chosen["imbalance_removed"] >= removed - 0.01 > 0.2
 
 
-def test_the_papers_offset_gets_a_margin_too(chosen):
-    assert chosen["best_paper"]["penalty"]["margin"] != 0
+def test_a_scoring_rule_gets_a_margin_but_is_then_not_called_the_papers(chosen):
+    tuned = [one for one in chosen["frontier"] if one["form"] == "size" and one["best_of_family"]]
+    assert tuned
+    assert all(one["penalty"]["margin"] != 0 and one["variant"] for one in tuned)
+    paper = chosen["best_paper"]["penalty"]
+    assert paper["rule"] in ("log", "brier", "power", "exponential")
+    stated = {"reference": "equal", "offset": "share", "margin": 0, "reset_gain": 0}
+    assert stated.items() <= paper.items()
 
 
 def test_a_bill_that_is_not_positive_has_no_budget(market):

@@ -15,8 +15,8 @@ def studies():
 
 def test_the_four_effects(studies):
     best = studies.best.pivot(index="players", columns="case", values="gain")
-    assert best.index.tolist() == [5, 10, 50, 100, 150, 200]
-    assert (best["consumer"] > 0).tolist() == [True, True, False, False, False, False]
+    assert best.index.tolist() == [5, 10, 20, 30, 40, 50, 100, 150, 200]
+    assert best.loc[:10, "consumer"].min() > 0 > best.loc[40:, "consumer"].max()
     assert best["prosumer"].min() > 30
     assert np.all(np.diff(best[["prosumer", "μ = 50", "μ = 100", "μ = 130", "μ = 150"]]) < 0)
     assert best.loc[200, "μ = 150"] < 0
@@ -65,3 +65,26 @@ def test_the_table_beside_the_papers_is_latex_too(tmp_path):
     assert r"\begin{longtable}" in text
     assert r"0.5\% at 150" in text
     assert text.isascii()
+
+
+def test_the_consumers_bound_has_its_closed_form(studies):
+    # For a uniform demand of width 40, l·√(1 − l/40) is greatest at l = 80/3.
+    spread = 80 / 3 * (1 / 3) ** 0.5 * 49**0.5
+    bound = (6 / 5000 * 100**3 + 2 * 6 * 100**2) / spread
+    assert studies.consumer_bound[50] == approx(bound, rel=0.01)
+
+
+def test_the_figures_hold_the_papers_bound_axis_and_auction(studies):
+    figures = truebid.figures(studies)
+    lines = {line.get_label(): line for line in figures["consumer"].axes[1].lines}
+    (bound,) = (line for name, line in lines.items() if name.startswith("The paper's bound"))
+    assert (bound.get_ydata() - lines["consumer"].get_ydata()).min() == approx(0, abs=1e-9)
+
+    figures["trade_off"].draw_without_rendering()
+    (money,) = figures["trade_off"].axes
+    (percent,) = money.child_axes
+    assert percent.get_ylim() == approx(100 * np.array(money.get_ylim()) / studies.payoff)
+
+    # Three bids and three offers trade 300 MWh, between the last offer's 77 and the last bid's 95.
+    cleared = figures["auction"].axes[0].lines[-1]
+    assert cleared.get_xydata().tolist() == [[300, 77], [300, 95]]

@@ -12,7 +12,6 @@ from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
 from truebid import Settings, SolverError
 from truebid.calibrate import solvers
 from truebid.calibrate.by_slot.compiled import search as fast_search
-from truebid.calibrate.by_slot.reference import qp as reference_qp
 
 SOLVERS = [name for name in ("CLARABEL", "OSQP", "ECOS", "SCS") if name in cp.installed_solvers()]
 
@@ -27,6 +26,9 @@ def test_the_worked_example(solver, capfd):
     assert run.primitives["valuation"].tolist() == [121] * 3
     assert run.capacities.iloc[0].tolist()[1:] == [12, 15, 10, 58, solver]
     assert capfd.readouterr() == ("", "")
+
+
+WEIGHTS = {"slack_weight": 1, "share_weight": 0.005, "valuation_weight": 0.005, "prior_weight": 1}
 
 
 def random_market(seed):
@@ -47,6 +49,7 @@ def random_market(seed):
         "real_time": stack,
         "ownership": ownership,
         "solvers": ["CLARABEL", "SCS"],
+        "qp": {name: usual * 3 ** random.normal() for name, usual in WEIGHTS.items() if seed % 2},
     }
 
 
@@ -84,7 +87,7 @@ def test_the_chain_passes_over_a_solver_that_stops_short(monkeypatch):
 
 
 def test_a_slot_that_defeats_every_solver_is_listed_and_the_rest_goes_on(monkeypatch, tmp_path):
-    compiled, infer = fast_search.fit_slots, reference_qp.infer
+    compiled, infer = fast_search.fit_slots, truebid.InnerQP._optimum
 
     def fail_twice(*arguments):
         found = compiled(*arguments)
@@ -92,13 +95,13 @@ def test_a_slot_that_defeats_every_solver_is_listed_and_the_rest_goes_on(monkeyp
         demands[:2] = np.nan
         return replace(found, demands=demands)
 
-    def fail_once(market, beliefs, reports, total, *rest):
-        if total == 490:
+    def fail_once(qp, solvers):
+        if qp._slot.totals[0] == 490:
             raise SolverError("CLARABEL: infeasible")
-        return infer(market, beliefs, reports, total, *rest)
+        return infer(qp, solvers)
 
     monkeypatch.setattr(fast_search, "fit_slots", fail_twice)
-    monkeypatch.setattr(reference_qp, "infer", fail_once)
+    monkeypatch.setattr(truebid.InnerQP, "_optimum", fail_once)
     run = truebid.fit(daily_loads(EXAMPLE), Settings(**EXAMPLE_SETTINGS).replace(horizon=2))
     run = truebid.open_run(truebid.save_run(run, tmp_path / "run"))
     assert run.failed == {"2024-01-03T12:00:00Z": "CLARABEL: infeasible"}

@@ -174,8 +174,8 @@ def design(
         slope_confirmed=standing.slope_confirmed if standing else True,
         today=held_out.today(),
         best=best,
-        best_paper=contest.leader(variant=False),
-        best_variant=contest.leader(variant=True),
+        best_paper=contest.best_paper(),
+        best_variant=contest.best_variant(),
         best_under=findings.BothPlays(
             next_day, settled.to_dict() if settled else None, no_long_run
         ),
@@ -226,8 +226,8 @@ def _played(market: StandingMarket, players: tuple[str, ...], penalty: Penalty) 
 def _play_rivals(
     contest: Contest, market: StandingMarket, players: tuple[str, ...], play_all: bool
 ) -> None:
-    """The leaders of both kinds are printed, so they get the exact play too."""
-    rivals = [contest.leader(variant=variant) for variant in (False, True)]
+    """The paper's mechanism and the best variant are printed, so they get the exact play too."""
+    rivals = [contest.best_paper(), contest.best_variant()]
     if play_all:
         rivals += [one for one in contest.frontier if one.best_of_family]
     rough = {id(one.held_out): one for one in rivals if one and not one.exact}.values()

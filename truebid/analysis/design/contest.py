@@ -38,6 +38,13 @@ class Contest:
                 [one for one in points if one.best_of_family] if has_gap else points[:1]
             )
             self._families |= {id(one): family for one in points}
+        # These only stand beside the choice: each is a special case of a family that has entered.
+        papers = [one for one in families if one.is_papers]
+        frontiers = self.workers.map(self._frontier, [(one, False) for one in papers])
+        for family, points in zip(papers, frontiers, strict=True):
+            best = next(one for one in points if one.best_of_family) if has_gap else points[0]
+            self.frontier.append(replace(best, form="paper"))
+            self._families[id(self.frontier[-1])] = family
 
     def try_resets(self, gains: tuple[float, ...]) -> None:
         """Only the leaders of both kinds, and any penalty that is a price, go on to other years."""
@@ -46,7 +53,9 @@ class Contest:
             return
         if len(choosing.market.months.months) < lasting.LEAST_MONTHS:
             return
-        leaders = self.leader(variant=False), self.leader(variant=True)
+        scoring = [one for one in self._entrants if one.form != "variant"]
+        others = [one for one in self._entrants if one.form == "variant"]
+        leaders = self._best_of(scoring), self._best_of(others)
         finalists = [
             one for one in self._entrants if one in leaders or self._families[id(one)].is_price
         ]
@@ -59,20 +68,30 @@ class Contest:
             self._families |= {id(one): self._families[id(point)] for one in tried}
         self.frontier += [one for one in self._entrants if one.penalty.reset_gain]
 
-    def leader(self, *, variant: bool | None = None) -> Point | None:
-        """The half that is held out has no say. A tie goes to the paper's mechanism."""
-        entrants = [one for one in self._entrants if variant in (None, one.variant)]
+    def leader(self) -> Point | None:
+        return self._best_of(self._entrants)
+
+    def best_variant(self) -> Point | None:
+        return self._best_of([one for one in self._entrants if one.variant])
+
+    def best_paper(self) -> Point | None:
+        return self._best_of([one for one in self.frontier if one.form == "paper"])
+
+    def _best_of(self, entrants: list[Point]) -> Point | None:
+        """The half that is held out has no say. A tie goes to a scoring rule."""
         today_mwh = self.frontier[0].choosing.imbalance_mwh
         closed = [abs(today_mwh) - abs(one.choosing.imbalance_mwh) for one in entrants]
         closed = [one.lasting for one in entrants if one.lasting is not None] or closed
         most = max(closed, default=0.0)
         if self.play == NEXT_DAY:
             leaders = [one for one, own in zip(entrants, closed, strict=True) if own == most]
-            return min(leaders, key=lambda one: one.variant, default=None)
+            return min(leaders, key=lambda one: one.form == "variant", default=None)
         # Where several families remove about the whole gap, the cheapest of them is best.
         least = most - 2 * AS_GOOD * abs(most)
         leaders = [one for one, own in zip(entrants, closed, strict=True) if own >= least]
-        return min(leaders, key=lambda one: (one.choosing.honest_cost, one.variant), default=None)
+        return min(
+            leaders, key=lambda one: (one.choosing.honest_cost, one.form == "variant"), default=None
+        )
 
     def penalty_at(self, point: Point) -> Penalty:
         return at_setting(self._families[id(point)], point.penalty)
@@ -90,12 +109,14 @@ class Contest:
         self.frontier = list(map(amended, self.frontier))
         self._entrants = list(map(amended, self._entrants))
 
-    def _frontier(self, penalty: Penalty) -> list[Point]:
-        family = self.choosing.family(penalty)
+    def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Point]:
+        family = self.choosing.family(penalty, with_margin=with_margin)
         front, best = search(family, self.budget, VERDICT_SEED)
         margins = front.margins.tolist()
         chosen_on = family.outcomes(front.mus, margins)
-        measured_on = self.held_out.family(penalty).outcomes(front.mus, margins)
+        measured_on = self.held_out.family(penalty, with_margin=with_margin).outcomes(
+            front.mus, margins
+        )
         settings = map(partial(measured, penalty), front.mus, margins, measured_on)
         return [
             self._point(setting, choosing=chosen_on[n], best_of_family=n == best)
@@ -142,4 +163,6 @@ def measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> 
         for name, value in (typed | {"mu": text}).items()
     )
     title = penalty.title + (", reset each month" if settings.reset_gain else "")
-    return Measured(setting, title, flags, penalty.is_variant, held_out)
+    variant = at_setting(penalty, setting).is_variant
+    form = settings.reference if penalty.rule and settings.offset == "share" else "variant"
+    return Measured(setting, title, flags, variant, held_out, form=form)

@@ -58,15 +58,14 @@ class Measured:
     penalty: Setting
     title: str
     flags: str
-    #: Whether it is no form of the paper's mechanism.
+    #: Whether it is not M^S; see `Penalty.is_variant`.
     variant: bool
     held_out: Outcome
     #: False where `held_out` is the search's approximation of long-run play. That is never printed.
     exact: bool = field(default=True, kw_only=True)
-
-    @property
-    def form(self) -> str:
-        return "variant" if self.variant else self.penalty.reference
+    #: For a scoring rule with the paper's guess, its reference: `size` or `equal`. Else `variant`.
+    #: The search of the paper's own mechanism, which has no margin, is `paper`.
+    form: str = field(kw_only=True)
 
     @property
     def family(self) -> str:
@@ -144,6 +143,7 @@ class Findings:
     slope_confirmed: bool
     today: MarketOutcome
     best: Point
+    #: The best setting of M^S just as the paper states it, and the best that is not M^S.
     best_paper: Point | None
     best_variant: Point | None
     best_under: BothPlays

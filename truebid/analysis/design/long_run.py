@@ -58,8 +58,8 @@ class LongRunHalf(Half):
     def today(self) -> MarketOutcome:
         return shifted_figures(self.market, np.zeros(self.honest.reports.shape[1]))
 
-    def family(self, penalty: Penalty) -> Family:
-        return LongRunFamily(self, penalty)
+    def family(self, penalty: Penalty, *, with_margin: bool = True) -> Family:
+        return LongRunFamily(self, penalty, self.margins if with_margin else self.margins[:1])
 
 
 def shifted_figures(market: StandingMarket, shifts: Floats) -> MarketOutcome:
@@ -103,13 +103,13 @@ class LongRunFamily(Family):
     children = 90
     frontier_step = 0.05
 
-    def __init__(self, half: LongRunHalf, penalty: Penalty) -> None:
+    def __init__(self, half: LongRunHalf, penalty: Penalty, margins: Floats) -> None:
         self._half = half
         self._market = half.market
-        self.places = len(half.margins)
+        self.places = len(margins)
         family = half.penalties.index(penalty)
         self._tables = [half.tables.of(family, place) for place in range(self.places)]
-        contrasts, rebates = penalty.unit_charges(half.honest, half.market.settings, half.margins)
+        contrasts, rebates = penalty.unit_charges(half.honest, half.market.settings, margins)
         #: For μ = 1: (margins, slots, players).
         self._honest = contrasts - rebates
         by_slot = np.swapaxes(self._honest, 1, 2)

@@ -43,8 +43,8 @@ class NextDayHalf(Half):
     def today(self) -> MarketOutcome:
         return self.outcome(self.fitted.responses)
 
-    def family(self, penalty: Penalty) -> Family:
-        return NextDayFamily(self, penalty)
+    def family(self, penalty: Penalty, *, with_margin: bool = True) -> Family:
+        return NextDayFamily(self, penalty, _MARGINS if with_margin else (0.0, 0.0))
 
     def outcome(self, responses: Floats) -> MarketOutcome:
         market = self.fitted.clear(responses)
@@ -77,7 +77,8 @@ class NextDayFamily(Family):
     children = 3000
     frontier_step = 0.015
 
-    def __init__(self, half: NextDayHalf, penalty: Penalty) -> None:
+    def __init__(self, half: NextDayHalf, penalty: Penalty, margins: tuple[float, float]) -> None:
+        self._margins = margins
         self._half = half
         self._fitted = half.fitted
         self._penalty = penalty
@@ -150,8 +151,8 @@ class NextDayFamily(Family):
             error = ratio_error(blocks, income, np.ones(len(blocks)))
             return rebates, income.mean(axis=1) - SAFETY * error >= 0
 
-        low, high = (np.full(len(levels), end) for end in _MARGINS)
-        for _ in range(_MARGIN_STEPS):
+        low, high = (np.full(len(levels), end) for end in self._margins)
+        for _ in range(_MARGIN_STEPS if (low < high).any() else 0):
             middle = ((low + high) / 2).round(4)
             affordable = rebates_at(middle)[1]
             low, high = np.where(affordable, middle, low), np.where(affordable, high, middle)

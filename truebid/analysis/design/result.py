@@ -23,7 +23,7 @@ class Design(Detailed):
     Example:
         >>> frontier = truebid.design(run, rules="brier").frontier
         >>> sorted(set(frontier["family"]))
-        ['brier, equal', 'brier, size', 'brier, variant']
+        ['brier, equal', 'brier, paper', 'brier, size', 'brier, variant']
     """
 
     _figures: Mapping[str, Any]

@@ -102,15 +102,15 @@ def _outcome(design: Findings, one: Measured) -> str:
 
 
 def _rival(design: Findings) -> str:
-    """The choice among the paper's forms if a variant won, and the other way round."""
+    """The paper's own mechanism if a variant won, and the other way round."""
     best = design.best
     rival = design.best_paper if best.variant else design.best_variant
-    kind = "the forms of the paper's mechanism" if best.variant else "the variants"
+    kind = "the settings of the paper's own mechanism" if best.variant else "truebid's variants"
     if rival is None:
         return ""
     if not rival.penalty.charges:
         return f"Among {kind}, none removes any of the imbalance within the budget."
-    text = f"Among {kind} the choice is {rival.title}. It {_outcome(design, rival)}"
+    text = f"Among {kind}, the choice is {rival.title}. It {_outcome(design, rival)}"
     if rival.held_out.honest_cost > design.max_honest_cost:
         return f"{text} That exceeds the budget."
     removes_more = design.closed_mwh(rival.held_out) > design.closed_mwh(best.held_out)

@@ -1,6 +1,7 @@
 """The paper's four simulations: one player in markets of growing size, by Monte Carlo."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib.resources import as_file, files
 from typing import Annotated, Any, Self
 
@@ -12,7 +13,7 @@ from truebid.analysis.counterfactual.honest_cost import paid
 from truebid.atomic import StrPath
 from truebid.display import Block, Shown, Table, jsonable, number, percent
 from truebid.errors import SettingsError
-from truebid.models import Beliefs, Market, Player, Stack, scoring_rule
+from truebid.models import Beliefs, Market, Player, Stack, bounds, scoring_rule
 from truebid.models.arrays import TICK, Floats, floats
 from truebid.models.market import consumer_shares
 from truebid.models.penalty import contrast_with, reference_distribution
@@ -23,10 +24,18 @@ from truebid.settings.base import Number, Section, Whole, one_of, read_toml
 from truebid.settings.market import Positive
 
 _Size = Annotated[Whole, Field(ge=2, le=10_000)]
+_Orders = Annotated[tuple[tuple[Number, Positive], ...], Field(min_length=1)]
 _REPORTS = 101
 _TRADE_OFF_POINTS = 16
 _COSTS = ("honest_cost", "worst_honest_cost")
-_IN_THE_PAPER = ("50", "about 50", "0.89", "0 or less at 150", "5,128", "0.5% at 150")
+_IN_THE_PAPER = (
+    "50, the next after 10",
+    "about 50",
+    "0.89",
+    "0 or less at 150",
+    "5,128",
+    "0.5% at 150",
+)
 
 
 class ExperimentMarket(Section):
@@ -44,6 +53,8 @@ class ExperimentMarket(Section):
     shares: tuple[Annotated[Number, Field(ge=0)], ...]
     imbalance_mean: Number
     imbalance_spread: Annotated[Number, Field(ge=0)]
+    bids: _Orders
+    offers: _Orders
     batches: Annotated[Whole, Field(ge=2), limits.at_most(1000)]
     draws: Annotated[Whole, Field(ge=1), limits.at_most(10_000)]
     seed: Annotated[Whole, Field(ge=0)]
@@ -69,6 +80,8 @@ class Experiments(Shown):
         best: The best gain over reports below the demand.
         trade_off: In the largest market, the best gain and the honest cost as μ grows.
         payoff: The truthful prosumer's payoff under M^E in the largest market.
+        consumer_bound: By the number of players, the paper's bound ε on the consumer's gain, with
+            its open constant C taken as 1.
 
     Example:
         >>> _ = Path("small.toml").write_text("sizes = [5]")
@@ -81,6 +94,7 @@ class Experiments(Shown):
     best: pd.DataFrame
     trade_off: pd.DataFrame
     payoff: float
+    consumer_bound: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def beside_paper(self) -> Table:
@@ -108,6 +122,8 @@ class Experiments(Shown):
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid experiments --json` prints them."""
         tables = {"best": self.best, "trade_off": self.trade_off}
+        bound = list(self.consumer_bound.items())
+        tables["consumer_bound"] = pd.DataFrame(bound, columns=["players", "bound"])
         return dict(jsonable({"market": self.market.to_dict(), "payoff": self.payoff, **tables}))
 
     def _blocks(self) -> list[Block]:
@@ -194,7 +210,22 @@ def experiments(config: StrPath | None = None, *, seed: int | None = None) -> Ex
     columns = ["mu", "gain", "error", *_COSTS, *map(error_of, _COSTS)]
     costs = pd.DataFrame(trade_off, columns=columns)
     tables = pd.concat(curves, ignore_index=True), pd.DataFrame(best), costs
-    return Experiments(market, *tables, float(payoff.mean()))
+    return Experiments(market, *tables, float(payoff.mean()), _consumer_bounds(market))
+
+
+def _consumer_bounds(setup: ExperimentMarket) -> dict[int, float]:
+    """The others' demands are alike, so the bound's denominator grows with their number's root."""
+    one_other = bounds.variability(np.linspace(0, setup.demand_width, 2001)[:, None], setup.demand)
+    return {
+        size: bounds.consumer_bound(
+            _day_ahead_stack(setup, size), setup.demand, one_other * (size - 1) ** 0.5
+        )
+        for size in sorted(set(setup.sizes))
+    }
+
+
+def _day_ahead_stack(setup: ExperimentMarket, size: int) -> Stack:
+    return Stack.of(setup.day_ahead_costs, [size * setup.demand])
 
 
 def _batch(
@@ -208,8 +239,7 @@ def _batch(
     residuals = demand + random.normal(setup.imbalance_mean, setup.imbalance_spread, setup.draws)
     beliefs = Beliefs(others, residuals[None])
     market = Market(
-        Stack.of(setup.day_ahead_costs, [size * demand]),
-        Stack.of(setup.real_time_costs, setup.real_time_capacities),
+        _day_ahead_stack(setup, size), Stack.of(setup.real_time_costs, setup.real_time_capacities)
     )
     outlook = market.outlook(beliefs, np.maximum(shares * demand, TICK))
     consumer, prosumer = (

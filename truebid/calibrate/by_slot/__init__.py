@@ -1,1 +1,1 @@
-"""The paper's fit: every slot has capacities and shares of its own."""
+"""The paper's fit: `inner_qp` and `outer_search` in every slot, or their compiled twin."""

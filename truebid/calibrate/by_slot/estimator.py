@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from truebid.calibrate.by_slot.compiled import search
-from truebid.calibrate.by_slot.problem import slot_capacity
 from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, EarlierFit, Estimator, gap_parts
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.outer_search import fit_slot, slot_capacity
 from truebid.calibrate.regret.moves import Walkers
 from truebid.calibrate.regret.ranges import Ranges, explore
 from truebid.calibrate.regret.tables import LEAST_REPORT_ERROR
@@ -21,7 +21,7 @@ class BySlot(Estimator):
     name = "by-slot"
     title = "fitted slot by slot"
     label = "Slot by slot"
-    backends = ("fast", "reference")
+    solves_qps = True
     knows_other_purchases = holds_to_prior = True
     ignores = ("search.starts",)
     capacity_search = ("seed", *ROUNDS_OF_SEARCH)
@@ -67,7 +67,6 @@ class BySlot(Estimator):
             yield EarlierFit(skipped + rows, solution[rows - lag], parts[rows])
 
     def _fit_by_reference(self, slots: Slots) -> Solution:
-        # cvxpy and cma take seconds to import.
-        from truebid.calibrate.by_slot.reference.search import fit_slots
-
-        return fit_slots(slots, self.settings)
+        """With cvxpy and cma."""
+        rows = range(len(slots))
+        return Solution.join([fit_slot(slots[row : row + 1], self.settings) for row in rows])

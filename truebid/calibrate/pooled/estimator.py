@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, Estimator
+from truebid.calibrate.estimator import QP_WEIGHTS, ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.pooled.search import Parameters, Search, pooled_capacity
 from truebid.calibrate.priors.centres import CENTRED, PRIOR_WEIGHTS, prior_terms
@@ -25,7 +25,7 @@ class Pooled(Estimator):
     name = "pooled"
     default_prior = "proportional"
     tells_noise = sound_ranges = knows_other_purchases = True
-    ignores = ("reach", *ROUNDS_OF_SEARCH)
+    ignores = ("reach", *ROUNDS_OF_SEARCH, *QP_WEIGHTS)
     rival = "by-slot"
     sample_slots = 200
 

@@ -23,7 +23,7 @@ def prior_weight(settings: Settings) -> float:
     """
     stack = settings.real_time
     span = max(1 - stack.surplus_price / stack.costs[-1], 0.01) if settings.prior in CENTRED else 1
-    return PRIOR_WEIGHTS[settings.prior] * span
+    return (settings.qp.prior_weight or PRIOR_WEIGHTS[settings.prior]) * span
 
 
 def with_centres(

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, Estimator
+from truebid.calibrate.estimator import QP_WEIGHTS, ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.priors.centres import nearest_allowed
 from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.solution import Solution
@@ -22,9 +22,9 @@ from truebid.settings import Settings
 
 class StructuralFit(Estimator):
     name, title, label = "structural", "fitted structurally", "Structural"
-    backends = ("fast", "reference")
+    solves_qps = True
     uses_history = knows_other_purchases = holds_to_prior = True
-    ignores = ("seed", "reach", "search.starts", *ROUNDS_OF_SEARCH)
+    ignores = ("seed", "reach", "search.starts", *ROUNDS_OF_SEARCH, *QP_WEIGHTS)
     rival, sample_slots = "by-slot", 10**9
     cannot_serve: ClassVar[Mapping[str, str]] = {
         "placebo": "the test of strategy takes its place",

@@ -60,7 +60,7 @@ def _designed(card: Card, design: Findings) -> Card:
         card = _despite(card, design.misfit.in_words() if design.misfit else "")
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
-        rival = f"The chosen scoring rule (M^S) removes {share}."
+        rival = f"The paper's own mechanism (M^S) removes {share}."
         card = replace(card, detail=sentences(card.detail, rival))
     if design.verdict is Verdict.FAILS:
         why = f"In {held_out} the best one {failed(design, design.play)}."
@@ -171,7 +171,7 @@ def _whole_bill(settled: LongRun) -> str:
     if math.isnan(change):
         return ""
     share = ratio(abs(change), settled.figures["day_ahead_bill"])
-    of_bill = f" ({percent(share)} of their bill)" if share >= 0 else ""
+    of_bill = f" ({percent(share, 2)} of their bill)" if share >= 0 else ""
     fixed = ", at a fixed day-ahead price" if settled.day_ahead_source == "unknown" else ""
     return f"In all, buyers pay {more_or_less(change, settled.currency)}{of_bill}{fixed}."
 

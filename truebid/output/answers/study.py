@@ -4,8 +4,8 @@ from truebid.analysis.checks.result import strategy_of
 from truebid.analysis.counterfactual.compare import Comparison, both_plays
 from truebid.analysis.design.result import design_of
 from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import extent
-from truebid.display import Block, Card
+from truebid.calibrate.wording import engine, extent
+from truebid.display import Block, Card, sentences
 from truebid.output.answers.gap import gap_card
 from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
@@ -26,6 +26,7 @@ def answers(run: Calibration, page: str = "", comparison: Comparison | None = No
 
 
 def study_summary(run: Calibration, page: str) -> list[Block]:
-    basis = trust(run), extent(run.loads, run.settings, run.counts), *run.assumptions
+    fit = extent(run.loads, run.settings, run.counts), engine(run.settings, run.fit).for_readers
+    basis = trust(run), sentences(*fit), *run.assumptions
     basis += penalty_of(run.settings.penalty).idle_settings()
     return [*answers(run, page), "\n".join(["What this rests on", *basis])]

@@ -43,6 +43,8 @@ class Panel:
     player: str | None = None
     stacked: bool = False
     log_x: bool = False
+    #: A second scale on the right: its label, and its value for each unit of the left one.
+    right_axis: tuple[str, float] | None = None
 
     @property
     def by_slot(self) -> bool:

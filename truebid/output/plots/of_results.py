@@ -1,6 +1,6 @@
-"""The charts of a gap, a design, the checks and the experiments."""
+"""The charts of a gap, a design and the checks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from truebid.analysis.checks.recovery import Recovery
 from truebid.analysis.counterfactual.long_run.result import LongRun
 from truebid.analysis.design.findings import Findings, Measured
 from truebid.analysis.gap import Gap
-from truebid.analysis.theory.experiments import Experiments, error_of
 from truebid.display import per
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
@@ -80,7 +79,7 @@ def design_chart(design: Findings) -> Chart:
     for title, form in (
         ("Loads ascribed by size", "size"),
         ("Loads ascribed equally", "equal"),
-        ("Variants that are not in the paper", "variant"),
+        ("Other guesses and charges", "variant"),
     ):
         lines = []
         for place, rule in enumerate(rules):
@@ -90,6 +89,8 @@ def design_chart(design: Findings) -> Chart:
             lines += series(rule, fixed, charts.colour(place), "marked")
             lines += series(f"{rule}, reset monthly", reset, charts.colour(place), "rings")
         lines += series("μ*", within(design.mu_star, form), GREY, "stars")
+        if form == "equal" and design.best_paper:
+            lines += series("The paper's mechanism", [design.best_paper], BLACK, "rings")
         lines += series("Chosen", within([design.best], form), BLACK, "stars")
         if lines:
             cost = "Honest cost (% of the day-ahead bill)"
@@ -222,45 +223,3 @@ def check_chart(checks: CheckFindings) -> Chart:
         " clearly below the simple methods'."
     )
     return Chart("checks", "The checks", caption, panels)
-
-
-def experiment_charts(result: Experiments) -> Iterator[Chart]:
-    gain = "Gain (currency per hour)"
-
-    def line(name: str, x: Any, rows: pd.DataFrame, place: int, value: str = "gain") -> Series:
-        y = rows[value].to_numpy()
-        spread = 2 * rows[error_of(value)].to_numpy()
-        return Series(name, x.to_numpy(), y, charts.colour(place), "marked", y - spread, y + spread)
-
-    def curves(case: str) -> Panel:
-        near = result.curves.query("case == @case and report_share >= 0.7")
-        series = [
-            Series(f"{size} players", rows["report_share"], rows["gain"], charts.colour(place))
-            for place, (size, rows) in enumerate(near.groupby("players"))
-        ]
-        return Panel(f"Gain by report: {case}", "Report, as a share of demand", gain, series)
-
-    def best(cases: list[str]) -> Panel:
-        series = []
-        for place, case in enumerate(cases):
-            rows = result.best[result.best["case"] == case]
-            series.append(line(case, rows["players"], rows, place))
-        return Panel("Best gain from under-reporting", "Players", gain, series)
-
-    cases = list(dict.fromkeys(result.best["case"]))
-    trade_off = result.trade_off
-    errors = "Whiskers are two Monte Carlo standard errors."
-    for name, title, compared in (
-        ("consumer", "The consumer's gain vanishes", cases[:1]),
-        ("prosumer", "The prosumer's gain persists", cases[:2]),
-        ("penalty", "M^S removes the prosumer's gain", cases),
-    ):
-        yield Chart(name, title, errors, [curves(compared[-1]), best(compared)])
-    shown = {
-        "gain": "Best gain",
-        "worst_honest_cost": "Worst honest cost",
-        "honest_cost": "Mean honest cost",
-    }
-    series = [line(shown[key], trade_off["mu"], trade_off, n, key) for n, key in enumerate(shown)]
-    largest = Panel("The largest market", "μ (currency per hour)", "Currency per hour", series)
-    yield Chart("trade_off", "Deterrence against honest cost", errors, [largest])

@@ -28,9 +28,10 @@ _MOST_MONTHS = 24
 
 
 def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
-    """Those that show something, with the panels that do."""
+    """Those that show something. A flat panel stays if another player's of its kind is not flat."""
     for chart in _all_charts(run, comparison):
-        if panels := [panel for panel in chart.panels if not panel.is_flat]:
+        shown = {panel.title for panel in chart.panels if not panel.is_flat}
+        if panels := [panel for panel in chart.panels if panel.title in shown]:
             yield replace(chart, panels=panels)
 
 

@@ -26,13 +26,8 @@ from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import BLACK, Chart, Panel
-from truebid.output.plots.of_results import (
-    check_chart,
-    design_chart,
-    experiment_charts,
-    gap_chart,
-    months_chart,
-)
+from truebid.output.plots.of_experiments import experiment_charts
+from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, months_chart
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.storage.stored_run import as_run
 
@@ -98,7 +93,8 @@ def figures(
         notes = (result.title + ".", *result.notes)
     elif isinstance(result, Experiments):
         charts = list(experiment_charts(result))
-        notes = ("A synthetic market, chosen to show this effect.",)
+        note = "A synthetic market, chosen to show this effect."
+        return {chart.name: _draw(chart, (chart.caption, note), None) for chart in charts}
     elif isinstance(result, Design):
         charts = [design_chart(result._findings)]
         if (settled := result._findings.long_run) and settled.figures["reset_gain"] > 0:
@@ -220,6 +216,11 @@ def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) ->
         axes.minorticks_off()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    if panel.right_axis:
+        label, factor = panel.right_axis
+        there_and_back = (lambda y: floats(y) * factor), (lambda y: floats(y) / factor)
+        right = axes.secondary_yaxis("right", functions=there_and_back)
+        right.set_ylabel(_literal(label))
     title = " · ".join(filter(None, (panel.title, panel.player, slots and slots[2])))
     axes.set_title(_literal(title), fontsize=10)
     axes.set(xlabel=_literal(panel.x_label), ylabel=_literal(panel.y_label), axisbelow=True)

@@ -1,26 +1,50 @@
-"""The inner QP of one slot, compiled. `reference.qp` states the same problem readably.
+"""The inner QP of one slot, compiled. `calibrate/inner_qp.py` states the same problem readably.
 
 A player's variables are its part of the gap, its valuation's scaled rise above the floor, and its
 shares in every unit but the last.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from truebid.calibrate.by_slot.compiled.hinge_qp import HARD, HingeQP, solve
-from truebid.calibrate.by_slot.problem import (
-    ON_FLOOR,
-    SHARE_WEIGHT,
-    VALUATION_WEIGHT,
-    Primitives,
-    QPSettings,
-    Slot,
-)
-from truebid.calibrate.kernel_inputs import SlotArrays
+from truebid.calibrate.inner_qp import ON_FLOOR
+from truebid.calibrate.kernel_inputs import Slot, SlotArrays
+from truebid.calibrate.priors.centres import prior_weight
+from truebid.calibrate.solution import Primitives
 from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel, lean_kernel
+from truebid.settings import Settings
+from truebid.settings.derived import valuation_floor
 
 _GAP_PART, _VALUATION, _SHARES = range(3)
+
+
+class QPSettings(NamedTuple):
+    """The settings that shape the inner QP. Its weights are relative to the slacks'."""
+
+    valuation_floor: float
+    share_weight: float
+    valuation_weight: float
+    prior_weight: float
+    reach_total: bool
+    owners: bool
+    exclusive: bool
+
+
+def qp_settings(settings: Settings) -> QPSettings:
+    weights = settings.qp
+    return QPSettings(
+        valuation_floor(settings),
+        share_weight=weights.share_weight / weights.slack_weight,
+        valuation_weight=weights.valuation_weight / weights.slack_weight,
+        prior_weight=prior_weight(settings) / weights.slack_weight,
+        reach_total=settings.reach == "total",
+        owners=settings.ownership != "none",
+        exclusive=settings.ownership == "exclusive",
+    )
 
 
 @kernel
@@ -102,15 +126,15 @@ def _pose(
                 problem.quadratic[i, a, b] = 0.0
         problem.quadratic[i, _GAP_PART, _GAP_PART] = weight * gap
         problem.linear[i, _GAP_PART] = -weight * centre
-        problem.quadratic[i, _VALUATION, _VALUATION] = 2 * VALUATION_WEIGHT
-        problem.linear[i, _VALUATION] = 0.0 if prices.settled else 2 * VALUATION_WEIGHT
+        problem.quadratic[i, _VALUATION, _VALUATION] = 2 * choices.valuation_weight
+        problem.linear[i, _VALUATION] = 0.0 if prices.settled else 2 * choices.valuation_weight
         y[i, _GAP_PART] = 1 / players
         y[i, _VALUATION] = 0.1
         for a in range(_SHARES, size):
             y[i, a] = 1 / size
-            problem.linear[i, a] = -2 * SHARE_WEIGHT
+            problem.linear[i, a] = -2 * choices.share_weight
             for b in range(_SHARES, size):
-                problem.quadratic[i, a, b] = 2 * SHARE_WEIGHT * (2 if a == b else 1)
+                problem.quadratic[i, a, b] = 2 * choices.share_weight * (2 if a == b else 1)
 
         reach = slot.total if choices.reach_total else report + gap
         count = sweep.find_breakpoints(

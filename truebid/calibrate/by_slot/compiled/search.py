@@ -1,4 +1,4 @@
-"""The slot-by-slot fit, compiled. `reference` runs the same rounds with cvxpy and cma.
+"""The slot-by-slot fit, compiled. `calibrate/outer_search.py` runs the same rounds readably.
 
 The rounds are steered from here, for all slots of a group at once: a kernel around both steps would
 have to compile them again.
@@ -10,14 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from truebid.calibrate.by_slot import problem
 from truebid.calibrate.by_slot.compiled import evolution, soft_loss
-from truebid.calibrate.by_slot.compiled.qp import infer
+from truebid.calibrate.by_slot.compiled.qp import infer, qp_settings
 from truebid.calibrate.by_slot.compiled.side_by_side import compiling_aside
-from truebid.calibrate.by_slot.problem import Budget, Primitives, Slot, miss
-from truebid.calibrate.kernel_inputs import SlotArrays, prices_for, seed_at, slot_arrays
+from truebid.calibrate.kernel_inputs import Slot, SlotArrays, miss, prices_for, seed_at, slot_arrays
+from truebid.calibrate.outer_search import (
+    FIRST_STEP,
+    GOOD_MISS,
+    RESTART_STEP,
+    STALLED,
+    Budget,
+    budget_of,
+    slot_capacity,
+)
 from truebid.calibrate.priors.centres import prior_terms
-from truebid.calibrate.solution import Solution
+from truebid.calibrate.solution import Primitives, Solution
 from truebid.models.arrays import Floats, Ints, packed
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
@@ -31,9 +38,9 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     count, players = slots.reports.shape
     units = len(settings.real_time.costs)
     prices = prices_for(settings)
-    choices = problem.qp_settings(settings)
-    budget = problem.budget_of(settings)
-    best, low, high = map(packed, capacity_box(problem.slot_capacity(slots, settings), settings))
+    choices = qp_settings(settings)
+    budget = budget_of(settings)
+    best, low, high = map(packed, capacity_box(slot_capacity(slots, settings), settings))
     shapes = (count, players), (count, players), (count, players, units)
     kept_primitives = Primitives(*(np.full(shape, np.nan) for shape in shapes))
     now = Primitives(*map(np.copy, kept_primitives))
@@ -42,14 +49,14 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     streams, jumps = _random_numbers(slots, settings, (budget.rounds + 1, units - 1))
     least = np.full(count, np.inf)
     stalled = np.zeros(count, dtype=bool)
-    warm_up = slot_arrays(slots, settings, problem.WARM_UP_HORIZON)
+    warm_up = slot_arrays(slots, settings, settings.search.warm_up_horizon)
     full = slot_arrays(slots, settings)
     work, tags = sweep.workspace(full.others.shape[2], full.scenarios.shape[2], prices)
     box = np.log(low + 1e-300), np.log(high + 1e-300)
     for round_ in range(0 if budget.generations else 1, budget.rounds + 1):
         arrays = full if round_ else warm_up
         going = ~(least < budget.good_enough_loss)
-        moved = np.clip(best * np.exp(problem.RESTART_STEP * jumps[:, round_]), low, high)
+        moved = np.clip(best * np.exp(RESTART_STEP * jumps[:, round_]), low, high)
         capacities[stalled] = moved[stalled]
         table = soft_loss.allocate(players, arrays.scenarios.shape[2], units)
         rows = np.flatnonzero(going)
@@ -59,7 +66,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
             solved = infer(arrays, rows, priors, capacities, prices, choices, work, tags, now)
         _search(arrays, np.flatnonzero(solved), *searched)
         if round_:
-            stalled = ~solved | (losses > problem.STALLED * least)
+            stalled = ~solved | (losses > STALLED * least)
             better = losses < least
             least[better] = losses[better]
             for kept, new in zip((best, *kept_primitives), (capacities, *now), strict=True):
@@ -117,7 +124,7 @@ def _search(
             soft_loss.prepare(slot, own, prices, table)
         for unit in range(len(trial)):
             trial[unit] = math.log(best[unit])
-        evolution.begin(state, trial, problem.STEP)
+        evolution.begin(state, trial, FIRST_STEP)
         # Before the first generation come the capacities as they are.
         for generation in range(budget.generations + 1 if budget.generations else 0):
             if generation:
@@ -135,7 +142,7 @@ def _search(
                     least = loss
                     for unit in range(len(trial)):
                         best[unit] = trial[unit]
-            if least <= (problem.GOOD_MISS * slot.total) * (problem.GOOD_MISS * slot.total):
+            if least <= (GOOD_MISS * slot.total) * (GOOD_MISS * slot.total):
                 break
             if generation:
                 evolution.tell(state)

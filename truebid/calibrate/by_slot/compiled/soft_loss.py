@@ -1,7 +1,7 @@
 """The search's loss without a sort: every breakpoint is priced side by side, in single precision.
 
 It takes the day-ahead price as fixed, and counts two equal breakpoints twice. `suits` says where
-that will do, and elsewhere `problem.miss` serves. Which round is kept never rests on it.
+that will do, and elsewhere `miss` serves. Which round is kept never rests on it.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from truebid.calibrate.by_slot.problem import Primitives, Slot
+from truebid.calibrate.kernel_inputs import Slot
+from truebid.calibrate.solution import Primitives
 from truebid.models.arrays import TICK, Floats
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import lean_kernel, vector_kernel

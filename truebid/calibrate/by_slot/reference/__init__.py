@@ -1,1 +1,0 @@
-"""The slot-by-slot fit with cvxpy and cma, written to be read."""

@@ -1,9 +1,10 @@
 """Set up a private environment in .venv, then run truebid or the tests in it.
 
-python3 run.py demo     any truebid command, with its flags
-python3 run.py test     the tests; further arguments go to pytest
-python3 run.py lint     ruff, mypy and import-linter
-python3 run.py docs     the manual, into docs/_build
+python3 run.py demo       any truebid command, with its flags
+python3 run.py test       the tests; further arguments go to pytest
+python3 run.py lint       ruff, mypy and import-linter
+python3 run.py docs       the manual, into docs/_build
+python3 run.py notebooks  JupyterLab, on the notebooks
 """
 
 import hashlib
@@ -23,6 +24,7 @@ PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "test": ("test", [["pytest", "-n", "auto", "--maxprocesses", "4"]]),
     "lint": ("dev", [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]),
+    "notebooks": ("notebooks", [["jupyter-lab", "notebooks"]]),
     "docs": ("dev", [["sphinx-build", "-q", "-E", "-W", "--keep-going", "docs", "docs/_build"]]),
 }
 

@@ -198,3 +198,10 @@ def test_a_remark_reaches_the_reader_without_its_advice_or_its_folder(market, tm
     page = truebid.report(folder, tmp_path / "report.html").read_text("utf-8")
     assert "<p>half-hours.csv: no unit is named" in page
     assert "--sub-hourly" not in page
+
+
+def test_a_player_who_is_never_charged_keeps_its_panel(run):
+    axes = truebid.figures(run, hour=19, penalty={"mu": {"A": 0}})["payoffs"].axes
+    kinds = "Penalty", "Expected utility"
+    titles = [f"{kind} · {player} · 19:00" for player in run.players for kind in kinds]
+    assert [one.get_title() for one in axes] == titles

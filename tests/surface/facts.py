@@ -6,6 +6,7 @@
 import dataclasses
 import inspect
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -61,9 +62,15 @@ def _describe(path, value):
         # Users build the mathematics' objects themselves; results are made for them.
         if value.__module__.startswith("truebid.models"):
             yield from _arguments(path, value)
-        for name in {*dir(value), *(field.name for field in dataclasses.fields(value))}:
+        for name in {*dir(value), *_attributes(value)}:
             if not name.startswith("_"):
                 yield from _describe(f"{path}.{name}", getattr(value, name, None))
+
+
+def _attributes(kind):
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    return re.findall(r"^ {8}(\w+): ", kind.__doc__, re.MULTILINE)
 
 
 def _arguments(path, function):

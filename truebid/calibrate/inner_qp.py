@@ -254,5 +254,8 @@ def _with_constraints(problem: Any, further: Sequence[Any]) -> Any:
 
 def _onto_simplex(values: Floats) -> Floats:
     """Remove a solver's last rounding errors."""
-    kept = np.maximum(values, 1e-300)
-    return floats(kept / kept.sum(axis=-1, keepdims=True))
+    kept = np.maximum(values, 0.0)
+    sums = kept.sum(axis=-1, keepdims=True)
+    return floats(
+        np.divide(kept, sums, out=np.full(kept.shape, 1 / kept.shape[-1]), where=sums > 0)
+    )

@@ -177,8 +177,9 @@ def _pair(
 
 def _payoffs(run: Calibration, comparison: Comparison) -> Chart:
     money = _money(run, "hour")
-    _, charged = _by_slot(comparison, "charged_penalty")
-    _, honest = _by_slot(comparison, "honest_charge")
+    # Rounded, or the axis of a player who is never charged would magnify rounding errors.
+    charged = _by_slot(comparison, "charged_penalty")[1].round(6)
+    honest = _by_slot(comparison, "honest_charge")[1].round(6)
     panels = []
     for i, player in enumerate(run.players):
         penalties = [

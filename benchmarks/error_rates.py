@@ -16,7 +16,6 @@ from scipy.stats import binomtest
 
 import truebid
 from truebid.analysis.design.findings import Verdict
-from truebid.analysis.design.result import design_of
 from truebid.analysis.estimates import MeanGap
 from truebid.analysis.shortfalls import shortfalls_in
 from truebid.calibrate.fit import resolve_for_fit
@@ -25,6 +24,7 @@ from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
+from truebid.results.design import design_of
 
 FIRST_SEED = 35_000
 #: Of each kind.

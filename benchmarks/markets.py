@@ -13,8 +13,7 @@ from scipy.signal import lfilter
 
 import truebid
 from truebid.models import Market, Player, Stack, form_beliefs
-from truebid.models.kernels.outlooks import best_responses
-from truebid.models.replay import play_forward
+from truebid.simulation.replay import best_responses, play_forward
 
 SIZES = {"A": 2600, "B": 1400, "C": 900}
 ERROR = 0.03

@@ -20,9 +20,9 @@ from truebid.calibrate.fit import resolve_for_fit
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.power import planted
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
+from truebid.simulation.power import planted
 
 FIRST_SEED = 8000
 EIGHT = dict(zip("ABCDEFGH", (1200, 900, 700, 600, 500, 400, 350, 250), strict=True))

@@ -1,29 +1,12 @@
 # The one list of public names: `__init__.py` reads it, and so do type checkers.
 from . import models as models
-from .analysis.checks.check import check as check
-from .analysis.checks.result import Checks as Checks
-from .analysis.counterfactual.compare import Comparison as Comparison, compare as compare
-from .analysis.counterfactual.long_run.result import LongRun as LongRun
-from .analysis.counterfactual.settle import Bills as Bills, settle as settle
-from .analysis.design.choose import design as design
-from .analysis.design.result import Design as Design
-from .analysis.gap import Gap as Gap, gap as gap
 from .analysis.one_hour import inner_qp as inner_qp, outer_search as outer_search
-from .analysis.theory.bounds import Bounds as Bounds, bounds as bounds
-from .analysis.theory.experiments import Experiments as Experiments, experiments as experiments
-from .calibrate.calibration import Calibration as Calibration
-from .calibrate.fit import fit as fit
+from .calibrate.estimator import Estimator as Estimator
 from .calibrate.inner_qp import InnerQP as InnerQP
 from .calibrate.priors.demands import estimate_demands as estimate_demands
-from .calibrate.registry import Estimator as Estimator
-from .calibrate.structural.result import Structural as Structural
 from .data_sources.fetch.fetching import Fetched as Fetched, fetch as fetch
 from .data_sources.loading import load as load
 from .data_sources.loads import Loads as Loads
-from .data_sources.synthetic import (
-    SyntheticMarket as SyntheticMarket,
-    synthetic_market as synthetic_market,
-)
 from .errors import (
     DataError as DataError,
     FetchError as FetchError,
@@ -36,10 +19,27 @@ from .models.scoring import ScoringRule as ScoringRule
 from .output.exports import export as export
 from .output.plots.static import figures as figures, save_figures as save_figures
 from .output.report import report as report
-from .output.run_folder import save_findings as save_findings, save_run as save_run
 from .penalties import Penalty as Penalty
+from .results.bills import Bills as Bills, settle as settle
+from .results.bounds import Bounds as Bounds, bounds as bounds
+from .results.checks.check import check as check
+from .results.checks.result import Checks as Checks
+from .results.compare import compare as compare
+from .results.comparison import Comparison as Comparison
+from .results.design import Design as Design, design as design
+from .results.experiments import Experiments as Experiments, experiments as experiments
+from .results.gap import Gap as Gap, gap as gap
+from .results.long_run import LongRun as LongRun
+from .results.saving import save_findings as save_findings, save_run as save_run
+from .run.calibration import Calibration as Calibration
+from .run.fit import fit as fit
+from .run.reading import open_run as open_run
+from .run.structural import Structural as Structural
 from .settings import Settings as Settings
-from .storage.stored_run import open_run as open_run
+from .simulation.synthetic import (
+    SyntheticMarket as SyntheticMarket,
+    synthetic_market as synthetic_market,
+)
 from .version import __version__ as __version__
 from .workflows.batch import Study as Study, batch as batch
 from .workflows.demo import Demo as Demo, demo as demo

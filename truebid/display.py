@@ -6,11 +6,7 @@ import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from enum import Enum
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass
 
 from truebid.latex import latex_tables
 
@@ -74,27 +70,6 @@ def some(names: Iterable[object], most: int = 5) -> str:
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
-
-
-def jsonable(value: Any) -> Any:
-    """Plain JSON values. What is not a finite number becomes null, as JSON has no such numbers."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "if" and np.isfinite(value).all():
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if hasattr(value, "columns"):
-        return jsonable(value.to_dict("records"))
-    if is_dataclass(value):
-        return {field.name: jsonable(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, Enum):
-        return value.value
-    if hasattr(value, "tolist"):
-        return jsonable(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
 
 
 def _filled(text: str, indent: str = "") -> str:

@@ -6,7 +6,8 @@ import pytest
 from scipy.stats import sem, t
 
 import truebid
-from truebid.analysis.shortfalls import about_totals, standing_shortfalls
+from truebid.analysis.shortfalls import standing_shortfalls
+from truebid.results.shortfalls import about_totals
 
 TIMES = pd.date_range("2023-01-01", "2023-04-30 23:00", freq="h", tz="UTC")
 SEASON = 1 + 0.1 * np.cos(np.arange(len(TIMES)) / 900)

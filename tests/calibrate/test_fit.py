@@ -136,7 +136,7 @@ def test_kernels_run_where_no_cache_can_be_written():
 import numba.core.caching as caching, numpy as np
 def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
-from truebid.calibrate.regret.merging import _combine, combine
+from truebid.legacy.ranges.merging import _combine, combine
 print(combine(np.ones((1, 2)), np.ones((1, 2))).min() == 2, type(_combine._cache).__name__)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [

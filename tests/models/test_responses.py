@@ -16,14 +16,11 @@ from truebid.models import (
     soft_response,
 )
 from truebid.models.arrays import TICK, packed
-from truebid.models.kernels import contrasts, score_tables, sweep
-from truebid.models.kernels.outlooks import (
-    best_reports,
-    best_responses,
-    candidate_outlook,
-    prices_of,
-)
+from truebid.models.kernels import sweep
+from truebid.models.kernels.outlooks import best_reports, candidate_outlook, prices_of
 from truebid.models.scoring import RULE_NAMES
+from truebid.penalties.kernels import contrasts, score_tables
+from truebid.simulation.replay import best_responses
 
 CASES = [random_case(seed) for seed in range(150)]
 

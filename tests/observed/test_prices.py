@@ -8,7 +8,7 @@ from pytest import approx
 import truebid
 from tests.support import flat
 from truebid import Settings, SettingsError
-from truebid.models.price_curve import PriceCurve
+from truebid.observed.price_curve import PriceCurve
 
 
 @pytest.fixture(scope="module")

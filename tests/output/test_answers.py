@@ -9,7 +9,7 @@ import truebid
 from tests.support import ROOT, flat, renamed
 from truebid import Settings
 from truebid.analysis.checks.strategy import Strategy
-from truebid.calibrate.structural.result import Estimates
+from truebid.calibrate.structural.findings import Estimates
 from truebid.display import as_text
 from truebid.output.answers.gap import gap_card
 from truebid.output.answers.penalty import penalty_card

@@ -8,10 +8,10 @@ import pytest
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, thresholds
-from truebid.analysis.checks.result import strategy_of
 from truebid.analysis.shortfalls import standing_shortfalls
 from truebid.output.answers.players import owners_card, strategy_card
 from truebid.output.answers.study import answers
+from truebid.results.checks.result import strategy_of
 
 QUICK = Settings(search={"rounds": 1, "evaluations": 0})
 STRUCTURAL = Settings(estimator="structural")

@@ -1,45 +1,16 @@
 """Figures with their sampling error, and what may be concluded from them."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from typing import Annotated, Any, Self, TypeVar
+from typing import Self
 
 import numpy as np
-from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
-from truebid.display import number, percent
-from truebid.errors import StorageError
-from truebid.models import intervals
 from truebid.models.arrays import SAME_MWH, Floats, Ints, ratio
 from truebid.observed.hours import Hours
-from truebid.thresholds import LEAST_SLOTS, LEAST_WEEKS
-
-Result = TypeVar("Result")
-#: A figure that may be undefined, which is NaN here and null in JSON.
-Real = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
-
-_adapter: Any = cache(TypeAdapter)
-
-
-def from_json(kind: type[Result], figures: Mapping[str, Any]) -> Result:
-    """The typed result that `jsonable` wrote."""
-    try:
-        result: Result = _adapter(kind).validate_python(figures)
-    except ValidationError as error:
-        place = ".".join(map(str, error.errors()[0]["loc"]))
-        message = f"The stored findings are damaged at {place}. Run check or design again."
-        raise StorageError(message) from None
-    return result
-
-
-def change_in_words(before: float, after: float, removed: float) -> str:
-    """From one mean to another, with the share that goes where there is such a share."""
-    change = f"from {number(before)} to {number(after)} MWh"
-    if abs(after) - abs(before) >= 0.05:
-        return f"{change}, further from zero"
-    return change if math.isnan(removed) else f"{change} ({percent(max(removed, 0))} removed)"
+from truebid.serialization import Real
+from truebid.statistics import intervals
+from truebid.thresholds import LEAST_SLOTS
 
 
 def is_long_enough(seconds: Ints) -> bool:
@@ -109,23 +80,3 @@ class MeanGap:
     def is_clear(self) -> bool:
         """Whether a share of it is defined."""
         return self.is_shortfall or self.high < -SAME_MWH
-
-    def doubt(self) -> str:
-        """What stands against removing it, if anything does."""
-        if self.is_shortfall and self.from_weeks:
-            return ""
-        if self.is_shortfall:
-            return (
-                "The period is too short to be sure that there is a gap to remove: that takes"
-                f" {LEAST_WEEKS} weeks."
-            )
-        if self.is_clear:
-            return (
-                "There is no shortfall to remove: on average the reports exceed the load by"
-                f" {number(-self.mwh)} MWh (95% interval {number(-self.high)} to"
-                f" {number(-self.low)})."
-            )
-        doubt = f"There is no clear gap to remove: the mean gap is {number(self.mwh)} MWh"
-        if math.isnan(self.low):
-            return f"{doubt}, on a single day."
-        return f"{doubt}, with a 95% interval from {number(self.low)} to {number(self.high)}."

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.inner_qp import InnerQP
 from truebid.calibrate.outer_search import best_round, rounds
@@ -15,7 +14,8 @@ from truebid.calibrate.priors.centres import with_centres
 from truebid.errors import SettingsError
 from truebid.observed.capacities import known_capacities
 from truebid.observed.hours import numbered
-from truebid.storage.stored_run import as_run
+from truebid.run.calibration import Calibration
+from truebid.run.reading import as_run
 
 
 def inner_qp(
@@ -48,7 +48,7 @@ def inner_qp(
     if capacities is not None:
         given = capacities if isinstance(capacities, str) else list(capacities)
         sizes = known_capacities(run.settings.replace(real_time={"capacities": given}))
-    return InnerQP(hour.slots, run.settings, sizes, run.players)
+    return InnerQP(hour.slots, run.settings, sizes)
 
 
 def outer_search(run: Calibration | StrPath, time: str | datetime) -> pd.DataFrame:

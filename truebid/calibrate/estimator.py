@@ -7,10 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.regret.ranges import Ranges
 from truebid.calibrate.solution import Solution
-from truebid.errors import Obstacle, SettingsError
+from truebid.errors import SettingsError
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.market import consumer_shares
 from truebid.observed import Hours, Slots
@@ -186,10 +184,6 @@ class Estimator:
         """What to report for the backstop, which moves no price."""
         usual = starting_capacity(slots.recent_gaps, slots.totals, self.settings)
         return floats(np.maximum(usual, slots.recent_gaps.max(axis=1)))
-
-    def ranges(self, series: FittedMarket, tolerance: float) -> tuple[Ranges, list[Solution]]:
-        """The ranges in one clock hour's series, and a solution at each end of each demand's."""
-        raise Obstacle(f"the estimator {self.name} gives no identified sets")
 
     def earlier_fits(self, series: Slots, first: int) -> Iterator[EarlierFit]:
         """What the hold-out check predicts a series from, from row `first` on. Rows may repeat.

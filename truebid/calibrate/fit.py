@@ -1,78 +1,34 @@
 """Fit a market: cut its slots into parts, solve them in parallel, and put the result together."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
-from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import Checkpoints
 from truebid.calibrate.estimator import Estimator
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.registry import estimator_for
 from truebid.calibrate.solution import Solution
-from truebid.data_sources.loading import Input, as_loads
-from truebid.data_sources.loads import TIME_FORMAT, Loads
+from truebid.data_sources.loads import Loads
 from truebid.errors import SolverError
-from truebid.models.arrays import digest_of
-from truebid.observed.defaults import assumed_costs, resolve
+from truebid.observed.defaults import resolve
 from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
 from truebid.observed.slots import Slots, buys_too_much, require_slots, with_windows
 from truebid.parallel import Progress, Workers
 from truebid.parallel.workers import serial_blas
 from truebid.penalties.registry import penalty_of, with_default_mu
 from truebid.settings import Settings
-from truebid.settings.derived import given_zone
 
 
-def fit(
-    loads: Loads | Input,
-    settings: Settings | None = None,
-    *,
-    seed: int | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    checkpoints: StrPath | None = None,
-    progress: Progress | None = None,
-) -> Calibration:
-    """Infer demands, valuations, shares and real-time capacities from the reports.
-
-    The primitives are those under which each report is, as nearly as can be, its player's best
-    response. Demands sum to the total load, and none is below its report.
-
-    Args:
-        loads: The hourly table, or one input for `load`.
-        settings: The model and the search; the defaults if None.
-        seed: Takes the place of the settings' own. The structural fit does not use it.
-        jobs: The cores to use; all by default. The numbers do not depend on it.
-        scheduler: The address of a Dask scheduler that takes the work.
-        checkpoints: A folder that keeps finished parts. The same call goes on from them.
-        progress: Called with the slots done and the slots in all.
-
-    Returns:
-        The run.
-
-    Example:
-        >>> truebid.fit(market.loads, truebid.Settings(horizon=10)).counts["fit"]
-        20
-    """
-    loads = as_loads(loads, given_zone(settings) if settings else None)
-    given = settings or Settings()
-    workers = Workers(jobs, scheduler)
-    with nullcontext() if checkpoints is None else Checkpoints(checkpoints) as saved:
-        given = given if seed is None else given.replace(seed=seed)
-        return fit_with(loads, given, workers, saved, progress)
-
-
-def fit_with(
+def fit_market(
     loads: Loads,
     given: Settings,
     workers: Workers,
-    saved: Checkpoints | None,
-    progress: Progress | None,
-) -> Calibration:
+    saved: Checkpoints | None = None,
+    progress: Progress | None = None,
+) -> FittedMarket:
+    """Every fit slot under the settings' estimator. One that defeated every solver holds NaN."""
     hours = complete_hours(loads, given)
     settings = resolve_for_fit(given, loads, hours)
     estimator = estimator_for(settings)
@@ -83,19 +39,9 @@ def fit_with(
         saved.begin(slots, settings)
     with serial_blas():
         solution = _solve(slots, estimator, workers, saved, progress)
-
-    settings = estimator.with_own_costs(hours, solution)
-    failed = solution.failed
-    if len(slots) and failed.all():
+    if len(slots) and solution.failed.all():
         raise SolverError(f"Every solver failed on every slot ({solution.solvers[0]}). Try others.")
-    reasons = zip(slots[failed].times.strftime(TIME_FORMAT), solution.solvers[failed], strict=True)
-    return Calibration(
-        loads,
-        FittedMarket(slots, solution, settings)[~failed],
-        fingerprint=digest_of(slots, solution, text=settings.to_toml())[:16],
-        failed={time: str(reason) for time, reason in reasons},
-        assumed_costs=assumed_costs(given),
-    )
+    return FittedMarket(slots, solution, estimator.with_own_costs(hours, solution))
 
 
 def resolve_for_fit(settings: Settings, loads: Loads, hours: Hours) -> Settings:

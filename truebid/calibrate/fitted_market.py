@@ -52,10 +52,9 @@ class FittedMarket:
         """All complete hours at the settings' clock hours, fitted or not."""
         return self.slots.history.at_clock_hours(self.settings.hours)
 
-    def primitives(self, players: tuple[str, ...]) -> pd.DataFrame:
+    def primitives(self) -> pd.DataFrame:
         """The table of `primitives.csv`."""
         return self.slots.by_player(
-            players,
             report_mwh=self.slots.reports,
             demand_mwh=self.solution.demands,
             valuation=self.solution.valuations + self.slots.price_levels[:, None],

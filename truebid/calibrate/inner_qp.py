@@ -91,19 +91,14 @@ class InnerQP:
     """
 
     def __init__(
-        self,
-        slot: Slots,
-        settings: Settings,
-        capacities: Floats,
-        players: Sequence[str] = (),
-        horizon: int | None = None,
+        self, slot: Slots, settings: Settings, capacities: Floats, horizon: int | None = None
     ) -> None:
         # cvxpy takes seconds to import, and the default fit does not need it.
         cp = import_without_filters("cvxpy")
         reports, load = slot.reports[0], float(slot.totals[0])
         count, units = len(reports), len(settings.real_time.costs)
         everyone = slot.beliefs(settings, horizon)
-        self.players = tuple(players or map(str, range(count)))
+        self.players = slot.players
         self.market = market_of(settings, slot.day_ahead[0], capacities)
         self.beliefs = {
             name: Beliefs(everyone.others[0, i], everyone.residuals[0, i], everyone.fixed_totals)
@@ -206,7 +201,7 @@ class InnerQP:
             advice = "The constraints may contradict the model's." if constraints else "Try others."
             raise SolverError(f"No solver found the optimum ({error}). {advice}") from None
         solution = Solution.of_one(primitives, self.market.real_time.capacities, used)
-        table = FittedMarket(self._slot, solution, settings).primitives(self.players)
+        table = FittedMarket(self._slot, solution, settings).primitives()
         return table.set_axis(list(self.players))
 
     def _optimum(

@@ -39,7 +39,7 @@ class Budget(NamedTuple):
     good_enough_loss: float
 
 
-class Progress(NamedTuple):
+class Step(NamedTuple):
     """The best capacities after a generation, and their soft loss in MWh²."""
 
     capacities: Floats
@@ -52,7 +52,7 @@ class Round(NamedTuple):
     primitives: Primitives
     solver: str
     #: The start, and then each generation.
-    search: list[Progress]
+    search: list[Step]
     #: That of the exact best responses, at the search's last capacities.
     exact_loss: float
 
@@ -90,7 +90,7 @@ def rounds(slot: Slots, settings: Settings) -> Iterator[Round]:
 
         # The inner level: the primitives at these capacities.
         try:
-            qp = InnerQP(slot, settings, capacities, horizon=horizon)
+            qp = InnerQP(slot, settings, capacities, horizon)
             primitives, solver = qp._optimum(settings.solvers)
         except SolverError as error:
             stalled, failure = number > 0, str(error)
@@ -121,9 +121,9 @@ def cma_es(
     budget: Budget,
     good_loss: float,
     random: np.random.Generator,
-) -> list[Progress]:
+) -> list[Step]:
     """Minimise the loss over the capacities' logarithms, with Hansen's `cma` package."""
-    history = [Progress(start, loss(start))]
+    history = [Step(start, loss(start))]
     if not budget.generations:
         return history
     cma = import_without_filters("cma")
@@ -146,7 +146,7 @@ def cma_es(
         trials = [np.exp(point[: len(start)]) for point in points]
         losses = [loss(capacities) for capacities in trials]
         strategy.tell(points, losses)
-        tried = map(Progress, trials, losses)
+        tried = map(Step, trials, losses)
         history.append(min(history[-1], *tried, key=lambda one: one.loss))
     return history
 

@@ -2,9 +2,9 @@
 
 from truebid.calibrate.by_slot import estimator as _by_slot  # noqa: F401
 from truebid.calibrate.estimator import ESTIMATORS, Estimator
-from truebid.calibrate.pooled import estimator as _pooled  # noqa: F401
 from truebid.calibrate.structural import estimator as _structural  # noqa: F401
 from truebid.errors import SettingsError, suggest
+from truebid.legacy.pooled import estimator as _pooled  # noqa: F401
 from truebid.settings import Settings
 
 __all__ = ["Estimator", "estimator_for", "estimator_of", "with_estimator"]

@@ -44,6 +44,20 @@ class Solution(Rows):
         return cls(demands, valuations, shares, np.array([capacities]), np.array([solver]))
 
     @classmethod
+    def constant(
+        cls, demands: Floats, valuation: float, shares: Floats, capacities: Floats
+    ) -> Self:
+        """For a made-up market, in which only the demands (slots, players) differ between slots."""
+        count = len(demands)
+        return cls(
+            demands.view(),
+            np.broadcast_to(valuation, demands.shape),
+            np.broadcast_to(shares, (count, *shares.shape)),
+            np.broadcast_to(capacities, (count, len(capacities))),
+            np.full(count, ""),
+        )
+
+    @classmethod
     def of_failure(cls, players: int, units: int, reasons: str) -> Self:
         """For a slot that defeated every solver."""
         unknown = np.full(players, np.nan)

@@ -62,9 +62,10 @@ def opened(folder: Path) -> "Calibration":
 
 def save_findings(findings: "Checks | Design", folder: Path, jobs: int | None) -> None:
     """A report in the folder is written again, so that it never disagrees with them."""
-    from truebid.output.run_folder import has_report, write_findings
+    from truebid.results.saving import store_findings
+    from truebid.run.writing import has_report
 
-    write_findings(findings, folder)
+    store_findings(findings, folder)
     if has_report(folder):
         with progress_bar("Reporting") as progress:
             page = folder / "report.html"
@@ -79,8 +80,8 @@ def require_not_input(out: Path | None, inputs: list[Path]) -> None:
 def write_result(path: Path, table: "pd.DataFrame", pictured: Any = None) -> None:
     """A table as CSV, or as Parquet or a picture where the file's ending asks for one."""
     from truebid.atomic import write_bytes, write_text
-    from truebid.output.run_folder import require_no_run_file
-    from truebid.storage.csv_files import csv_text
+    from truebid.run.csv_files import csv_text
+    from truebid.run.writing import require_no_run_file
 
     require_no_run_file(path)
     ending = path.suffix.lower()

@@ -75,8 +75,8 @@ def calibrate(
     settings = options.settings_from(chosen | {"penalty": penalty} | fit, reading)
     if penalty:
         settings = settings.replace(report_on="penalty")
-    from truebid.output.run_folder import require_free
     from truebid.parallel import Workers
+    from truebid.run.writing import require_free
     from truebid.settings.derived import given_zone
     from truebid.workflows.running import load_or_fetch, parts_folder
 
@@ -104,10 +104,10 @@ def calibrate(
 
 
 def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool) -> None:
-    from truebid.analysis.counterfactual.compare import comparison_findings
-    from truebid.analysis.shortfalls import shortfall_blocks
     from truebid.display import as_text, blocks_of
     from truebid.penalties import penalty_of
+    from truebid.results.comparison import comparison_findings
+    from truebid.results.shortfalls import shortfall_blocks
     from truebid.workflows.running import calibrate_into
 
     with progress_bar("Fitting slots") as progress:
@@ -134,7 +134,7 @@ def _whole_study(
 ) -> None:
     from truebid.display import as_text
     from truebid.output.answers.study import study_summary
-    from truebid.output.run_folder import REPORT
+    from truebid.run.writing import REPORT
 
     with progress_bar("Fitting, checking and designing") as progress:
         run = truebid.calibrate_and_report(

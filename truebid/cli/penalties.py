@@ -23,7 +23,7 @@ def compare(
     as_json: bool = options.JSON,
 ) -> None:
     """Try another penalty on a run, with no new fit."""
-    from truebid.storage.csv_files import with_caveat
+    from truebid.run.csv_files import with_caveat
 
     fitted = console.opened(run)
     with console.progress_bar("Comparing") as progress:
@@ -68,8 +68,8 @@ def design(
     as_json: bool = options.JSON,
 ) -> None:
     """Choose a penalty within a budget for the honest cost."""
+    from truebid.run.csv_files import with_caveat
     from truebid.settings.parsing import as_share
-    from truebid.storage.csv_files import with_caveat
 
     budget = as_share(max_honest_cost, "--max-honest-cost", bare_up_to=0.1)
     opened = {folder: console.opened(folder) for folder in run}
@@ -124,8 +124,8 @@ def settle(
     as_json: bool = options.JSON,
 ) -> None:
     """Bill the penalty as an operator would, with no fit."""
+    from truebid.run.csv_files import with_caveat
     from truebid.settings.derived import given_zone
-    from truebid.storage.csv_files import with_caveat
 
     console.require_not_input(out, inputs)
     tables = {"penalty": penalty | given(window=window), "real_time": given(capacities=capacities)}

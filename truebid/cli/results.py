@@ -51,7 +51,7 @@ def export(
     format: str | None = option("By default, the ending of --out.", "csv|parquet|xlsx|json|latex"),
 ) -> None:
     """Write the fitted primitives and capacities, with units."""
-    from truebid.calibrate.calibration import trust
+    from truebid.run.calibration import trust
 
     fitted = opened(run)
     with progress_bar("Exporting"):
@@ -70,7 +70,7 @@ def report(
     jobs: int | None = options.JOBS,
 ) -> None:
     """Write one HTML page that opens offline."""
-    from truebid.output.run_folder import OTHER_REPORT, REPORT
+    from truebid.run.writing import OTHER_REPORT, REPORT
 
     fitted = opened(run)
     if figures:

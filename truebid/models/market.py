@@ -166,3 +166,8 @@ class Market:
         else:
             value += valuation * x
         return np.where(x > 0, value, 0.0)
+
+
+def with_backstop(owned: Floats) -> Floats:
+    """Shares of all units but the last, with what they leave of 1 as the last share."""
+    return np.concatenate([owned, np.maximum(1 - owned.sum(axis=-1, keepdims=True), 0.0)], axis=-1)

@@ -11,9 +11,9 @@ from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
 from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, other_purchases, utc_index
 from truebid.data_sources.outliers import find_outliers
 from truebid.errors import DataError, SettingsError
-from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats
+from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats, packed
 from truebid.models.beliefs import window_shares
-from truebid.models.price_curve import PriceCurve
+from truebid.observed.price_curve import PriceCurve
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
 
@@ -39,6 +39,28 @@ class Hours(Rows):
     spreads: Floats
     #: The demands that the prior expects; NaN until `priors.centres` has set them.
     centres: Floats
+    #: Their names, in the order of the reports' columns.
+    players: tuple[str, ...]
+
+    @staticmethod
+    def of(
+        local: pd.DatetimeIndex, players: tuple[str, ...], reports: Floats, totals: Floats
+    ) -> "Hours":
+        """At these times on the market's clock, with no prices and no other purchases."""
+        unknown = np.full(len(local), np.nan)
+        return Hours(
+            seconds=epoch_seconds(local),
+            clock_hours=local.hour.to_numpy(dtype=np.int64),
+            days=local.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64),
+            months=(12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
+            reports=packed(reports),
+            totals=packed(totals),
+            other_purchases=np.zeros(len(local)),
+            da_prices=unknown,
+            spreads=unknown,
+            centres=np.full(reports.shape, np.nan),
+            players=players,
+        )
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -93,12 +115,12 @@ class Hours(Rows):
         """The rows of each clock hour."""
         return (np.flatnonzero(self.clock_hours == hour) for hour in np.unique(self.clock_hours))
 
-    def by_player(self, names: tuple[str, ...], **columns: Any) -> pd.DataFrame:
+    def by_player(self, **columns: Any) -> pd.DataFrame:
         """A long table from arrays of shape (hours, players), or (hours, 1) for an hour's own."""
         shape = self.reports.shape
         flat = {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()}
-        times = self.times.repeat(len(names))
-        return pd.DataFrame({"time": times, "player": list(names) * len(self), **flat})
+        times = self.times.repeat(len(self.players))
+        return pd.DataFrame({"time": times, "player": list(self.players) * len(self), **flat})
 
 
 def with_others(reports: Floats, other_purchases: Floats) -> Floats:
@@ -148,27 +170,22 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
         return hours
     split = floats(list((settings.split or EQUAL_SPLIT).values()))
     reports = hours.reports * (split / split.sum())
-    return replace(hours, reports=reports, centres=np.full(reports.shape, np.nan))
+    centres = np.full(reports.shape, np.nan)
+    return replace(hours, reports=reports, centres=centres, players=player_names(loads, settings))
 
 
 def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     """The complete hours with the table's own columns of reports, which may be a lone forecast."""
     require_complete(loads)
     table = count_off(without_outliers(loads, settings), settings.count)
-    reports = table[list(loads.players)].to_numpy(dtype=float, copy=True)
+    reports = table[list(loads.players)].to_numpy(float)
     day_ahead, real_time = loads.prices.reindex(table.index, columns=PRICES).to_numpy(float).T
     local = local_times(table, in_own_zone(settings, loads).timezone)
-    return Hours(
-        epoch_seconds(table.index),
-        local.hour.to_numpy(dtype=np.int64),
-        local.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64),
-        (12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
-        np.ascontiguousarray(reports),
-        table[ACTUAL].to_numpy(dtype=float, copy=True),
-        other_purchases(loads, table),
-        day_ahead.copy(),
-        real_time - day_ahead,
-        np.full(reports.shape, np.nan),
+    return replace(
+        Hours.of(local, loads.players, reports, table[ACTUAL].to_numpy(float)),
+        other_purchases=other_purchases(loads, table),
+        da_prices=day_ahead.copy(),
+        spreads=real_time - day_ahead,
     )
 
 

@@ -9,12 +9,12 @@ from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market, form_beliefs
 from truebid.models.arrays import Floats, floats
 from truebid.models.beliefs import others_of
-from truebid.models.intervals import daily_interval
 from truebid.models.settlement import Cleared, clear
 from truebid.observed.hours import Hours, with_others
 from truebid.observed.prices import day_ahead_bills, price_levels
 from truebid.settings import Settings
 from truebid.settings.derived import market_of
+from truebid.statistics.intervals import daily_interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,12 @@ class Slots(Hours):
     def centred_as(self, hours: Hours) -> "Slots":
         """With the prior's centres that these hours, which include the slots, were given."""
         return replace(self, centres=hours.centres[self.rows_in(hours)])
+
+    @property
+    def usual_reports(self) -> Floats:
+        """The naive guess: each player's mean share of the load in the window, of today's load."""
+        shares = (self.past_reports / self.past_totals[..., None]).mean(axis=1)
+        return floats(shares * self.totals[:, None])
 
     @property
     def past_gaps(self) -> Floats:
@@ -104,7 +110,7 @@ def with_windows(hours: Hours, settings: Settings, *, billed: bool = False) -> S
     row, window = np.concatenate(rows)[order], np.concatenate(windows)[order]
     capacities = (settings.day_ahead.capacities or ())[: len(settings.day_ahead.costs) - 1]
     return Slots(
-        **hours[row].arrays(),
+        **vars(hours[row]),
         past_reports=hours.reports[window],
         past_totals=hours.totals[window],
         past_other_purchases=hours.other_purchases[window],

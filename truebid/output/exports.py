@@ -8,20 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.analysis.counterfactual.compare import compare
-from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_bytes, write_text
-from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import coverage
-from truebid.display import Table, jsonable, number
+from truebid.display import Table, number
 from truebid.errors import SettingsError, suggest
 from truebid.latex import latex_text
 from truebid.observed.capacities import given_capacities
 from truebid.output.definitions import meaning_of, unit_of
-from truebid.output.run_folder import require_no_run_file
+from truebid.results.compare import compare
+from truebid.results.shortfalls import shortfall_blocks
+from truebid.run.calibration import Calibration, trust
+from truebid.run.csv_files import csv_text, with_caveat, with_text_times
+from truebid.run.reading import as_run
+from truebid.run.summary import coverage
+from truebid.run.writing import require_no_run_file
+from truebid.serialization import jsonable
 from truebid.settings.derived import on_floor
-from truebid.storage.csv_files import csv_text, with_caveat, with_text_times
-from truebid.storage.stored_run import as_run
 
 _Tables = dict[str, pd.DataFrame]
 _FORMATS = ("csv", "parquet", "xlsx", "json", "latex")

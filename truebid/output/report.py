@@ -11,43 +11,31 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from truebid.analysis.checks.meters import Meters, validate
-from truebid.analysis.checks.result import checks_of, strategy_of
+from truebid.analysis.checks.meters import validate
 from truebid.analysis.checks.verdicts import Answer
-from truebid.analysis.counterfactual.compare import (
-    Comparison,
-    both_plays,
-    compare,
-    comparison_findings,
-    misfit_warning,
-)
-from truebid.analysis.counterfactual.long_run.incidence import incidence_table
-from truebid.analysis.counterfactual.long_run.result import long_run_answer, long_run_details
 from truebid.analysis.design.findings import Verdict
-from truebid.analysis.design.result import design_of
-from truebid.analysis.design.wording import design_answer, design_tables, strengths_table
-from truebid.analysis.gap import Gap, gap_of, gap_tables, price_sentences
-from truebid.analysis.shortfalls import shortfall_blocks
 from truebid.atomic import StrPath, write_text
-from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import engine, extent, quality
-from truebid.display import (
-    Block,
-    as_html,
-    blocks_of,
-    counted,
-    for_readers,
-    html_text,
-    jsonable,
-    sentences,
-)
+from truebid.display import Block, as_html, blocks_of, counted, for_readers, html_text, sentences
 from truebid.models.arrays import floats
 from truebid.output.answers.study import answers
 from truebid.output.plots.charts import Chart, Panel
 from truebid.output.plots.of_runs import run_charts, telling_hour
-from truebid.output.run_folder import describe, require_no_run_file
 from truebid.parallel import Progress, part_of
-from truebid.storage.stored_run import as_run
+from truebid.results.checks.of_demands import ShownMeters
+from truebid.results.checks.result import checks_of, strategy_of
+from truebid.results.compare import both_plays, compare
+from truebid.results.comparison import Comparison, comparison_findings, misfit_warning
+from truebid.results.design import design_of
+from truebid.results.design_wording import design_answer, design_tables, strengths_table
+from truebid.results.gap import Gap, gap_of, gap_tables, price_sentences
+from truebid.results.incidence import incidence_table
+from truebid.results.long_run import long_run_answer, long_run_details
+from truebid.results.shortfalls import shortfall_blocks
+from truebid.run.calibration import Calibration, trust
+from truebid.run.reading import as_run
+from truebid.run.summary import engine, extent, quality
+from truebid.run.writing import describe, require_no_run_file
+from truebid.serialization import jsonable
 
 _PLAYS = (
     "Next-day figures take each buyer to do its best against its memory of recent days, and the"
@@ -195,7 +183,8 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
     # Stored estimates may rest on an earlier test, which a later one has not confirmed.
     if run.structural and (not run.structural.identified or (test and test.answer() is Answer.YES)):
         blocks["owners"] = blocks_of(run.structural)
-    if meters := validate(run, run.ranges):
+    if validated := validate(run, run.ranges):
+        meters = ShownMeters(**vars(validated))
         blocks["mark"], blocks["mark_table"] = [meters.explanation()], [*meters.tables()]
     if design := design_of(run):
         blocks["design"] = design_answer(design)
@@ -206,7 +195,7 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
             if design.long_run and np.isfinite(design.long_run.figures["energy_bill_change"]):
                 blocks["incidence"] = [incidence_table(design.long_run.figures, design.currency)]
     if checks := checks_of(run):
-        blocks["checks"] = checks.details(without=Meters)
+        blocks["checks"] = checks.details(without=ShownMeters)
     return blocks
 
 

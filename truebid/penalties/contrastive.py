@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from truebid.models import Beliefs, Market, ScoringRule, form_beliefs
 from truebid.models.arrays import Floats, floats, packed
 from truebid.models.beliefs import others_of, window_shares
-from truebid.models.kernels import standing as kernels
-from truebid.models.kernels.contrasts import Contrasts
-from truebid.models.kernels.score_tables import score_tables
 from truebid.observed import Slots
 from truebid.observed.capacities import known_capacities
 from truebid.observed.slots import shifted_slots
+from truebid.penalties.kernels import standing as kernels
+from truebid.penalties.kernels.contrasts import Contrasts
+from truebid.penalties.kernels.score_tables import score_tables
 from truebid.penalties.penalty import Operator, Penalty, Standing
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from truebid.errors import Obstacle
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.models.intervals import DAY
 from truebid.observed import Slots
 from truebid.observed.day_ahead import DayAheadSlope
 from truebid.penalties.penalty import Penalty
 from truebid.settings import Settings
+from truebid.statistics.intervals import DAY
 
 #: The operator measures the slope over up to this many days, and at least over this many.
 _MEMORY_DAYS, _LEAST_DAYS = 365, 7

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.models.intervals import DAY
 from truebid.observed import Hours
 from truebid.penalties.penalty import LONG_RUN, Penalty, Standing
+from truebid.statistics.intervals import DAY
 
 _DAYS = 30
 

@@ -9,22 +9,23 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
-from truebid.analysis.checks.sensitivity import headline_cells
-from truebid.analysis.counterfactual.compare import compare
 from truebid.atomic import StrPath, write_text
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.reading.options import ReadOptions
-from truebid.display import Block, Shown, Table, jsonable, number
+from truebid.display import Block, Shown, Table, number
 from truebid.errors import SettingsError, TruebidError
-from truebid.output.run_folder import REPORT
 from truebid.parallel import Progress, Workers, part_of
+from truebid.results.checks.of_predictions import headline_cells
+from truebid.results.compare import compare
+from truebid.run.csv_files import csv_text
+from truebid.run.reading import open_run
+from truebid.run.record import FINDINGS
+from truebid.run.writing import REPORT
+from truebid.serialization import jsonable
 from truebid.settings import Settings, limits
 from truebid.settings.base import Section, Whole, read_toml
 from truebid.settings.derived import given_zone
 from truebid.settings.run import with_paths_from
-from truebid.storage.csv_files import csv_text
-from truebid.storage.record import FINDINGS
-from truebid.storage.stored_run import open_run
 from truebid.workflows.running import calibrate_into, load_or_fetch, require_same
 from truebid.workflows.whole_study import examine
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from truebid.analysis.counterfactual.compare import Comparison, compare
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration
-from truebid.data_sources.synthetic import SyntheticMarket, synthetic_market
 from truebid.display import Block, Shown, Table, number, percent
 from truebid.output.answers.study import study_summary
-from truebid.output.run_folder import REPORT, require_free
 from truebid.parallel import Progress
+from truebid.results.compare import compare
+from truebid.results.comparison import Comparison
+from truebid.run.calibration import Calibration
+from truebid.run.writing import REPORT, require_free
 from truebid.settings import SearchSettings, Settings
+from truebid.simulation.synthetic import SyntheticMarket, synthetic_market
 from truebid.workflows.whole_study import calibrate_and_report
 
 _SETTINGS = Settings(hours=tuple(range(6, 22)), search=SearchSettings(starts=2))

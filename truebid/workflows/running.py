@@ -5,18 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from truebid.analysis.counterfactual.compare import Comparison, compare
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.checkpoints import Checkpoints
-from truebid.calibrate.fit import fit_with, resolve_for_fit
+from truebid.calibrate.fit import fit_market, resolve_for_fit
 from truebid.calibrate.registry import estimator_of
 from truebid.data_sources.loading import load
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, StorageError
 from truebid.observed.hours import complete_hours
-from truebid.output.run_folder import require_free, write_run
 from truebid.parallel import Progress, Workers
+from truebid.results.compare import compare
+from truebid.results.comparison import Comparison
+from truebid.results.saving import save_with
+from truebid.run.calibration import Calibration
+from truebid.run.fit import as_calibration
+from truebid.run.writing import require_free
 from truebid.settings import Settings
 from truebid.version import __version__
 
@@ -63,9 +66,9 @@ def calibrate_into(
         require_free(out, force=force)
         if not resume:
             parts.discard()
-        run = fit_with(loads, settings, workers, parts, progress)
+        run = as_calibration(loads, settings, fit_market(loads, settings, workers, parts, progress))
         comparison = compare(run)
-        write_run(run, comparison, out, force=force)
+        save_with(run, comparison, out, force=force)
         parts.discard()
     return run, comparison
 

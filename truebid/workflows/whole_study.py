@@ -3,20 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
-from truebid.analysis.checks.check import check
-from truebid.analysis.checks.result import checks_of
-from truebid.analysis.design.choose import design
 from truebid.atomic import StrPath
-from truebid.calibrate.calibration import Calibration
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
 from truebid.output.report import report
-from truebid.output.run_folder import REPORT, require_free, write_findings
 from truebid.parallel import Progress, Workers, part_of
+from truebid.results.checks.check import check
+from truebid.results.checks.result import checks_of
+from truebid.results.design import design
+from truebid.results.saving import store_findings
+from truebid.run.calibration import Calibration
+from truebid.run.reading import open_run
+from truebid.run.writing import REPORT, require_free
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
-from truebid.storage.stored_run import open_run
 from truebid.workflows.running import calibrate_into, parts_folder, require_same
 
 # The shares of the time by which the fit, the checks and the design have ended.
@@ -93,7 +94,7 @@ def examine(
     lacking = earlier.to_be_made() if earlier else None
     if lacking or not earlier:
         checks = check(run, only=lacking, jobs=jobs, progress=part_of(progress, _FITTED, _CHECKED))
-        write_findings(checks, folder)
+        store_findings(checks, folder)
         run = checks.attach(run)
     if "design" not in run.findings:
         try:
@@ -101,7 +102,7 @@ def examine(
         except Obstacle as obstacle:
             run = replace(run, remarks=(*run.remarks, f"No penalty was chosen. {obstacle.cause}"))
         else:
-            write_findings(chosen, folder)
+            store_findings(chosen, folder)
             run = chosen.attach(run)
     report(run, folder / REPORT, folder=folder, jobs=jobs, progress=part_of(progress, _DESIGNED, 1))
     return run

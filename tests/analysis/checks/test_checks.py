@@ -8,10 +8,10 @@ from scipy.stats import t
 import truebid
 from tests.support import find_ranges, flat, with_truth
 from truebid import Settings
-from truebid.analysis.checks.holdout import naive_guess, predict
-from truebid.analysis.checks.placebo import judge, placebo_slots
+from truebid.analysis.checks.holdout import predict
 from truebid.analysis.checks.recovery import recover
-from truebid.calibrate.regret import ranges as walks
+from truebid.legacy.placebo import judge, placebo_slots
+from truebid.legacy.ranges import walk as walks
 from truebid.models.arrays import rmse
 from truebid.observed.hours import complete_hours
 from truebid.observed.slots import with_windows
@@ -66,7 +66,7 @@ def test_a_slots_reports_do_not_change_its_prediction(market, pool):
 
 def test_the_naive_guess_on_greece(greece):
     slots = with_windows(complete_hours(greece, Settings()), Settings(prices="assumed"))
-    assert rmse(naive_guess(slots) - slots.reports) == approx(133.6, abs=0.05)
+    assert rmse(slots.usual_reports - slots.reports) == approx(133.6, abs=0.05)
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,10 @@ from pytest import approx
 
 import truebid
 from truebid.analysis.checks import examination, placebo, strategy
-from truebid.calibrate.regret import ranges as walks
 from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.panel import Panel
+from truebid.legacy.ranges import walk as walks
 from truebid.observed.hours import complete_hours
 from truebid.parallel import Workers
 

@@ -10,11 +10,11 @@ from pytest import approx
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, SettingsError
-from truebid.analysis.counterfactual.honest_cost import HonestCost
 from truebid.analysis.design.halves import standing_halves
-from truebid.calibrate.calibration import penalty_for
-from truebid.models.intervals import ratio_error
 from truebid.parallel import Workers
+from truebid.penalties.honest_cost import HonestCost
+from truebid.run.calibration import penalty_for
+from truebid.statistics.intervals import ratio_error
 
 
 @pytest.fixture(scope="module")

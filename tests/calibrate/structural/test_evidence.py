@@ -9,11 +9,12 @@ from scipy.stats import norm
 
 import truebid
 from truebid.calibrate.fit import resolve_for_fit
-from truebid.calibrate.structural import evidence, power
+from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.search import Point, search
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
+from truebid.simulation import power
 
 ONE_CORE = Workers(1)
 FOUR_HOURS = truebid.Settings(hours=[2, 8, 13, 19])
@@ -113,7 +114,7 @@ def test_the_power_is_that_of_the_very_same_test(market, monkeypatch):
 
     def test(hours, settings, _):
         seen.append(hours)
-        return evidence.Test(coefficient=len(seen) - 1.0, std_error=0.1, weeks=9)
+        return evidence.StrategyTest(coefficient=len(seen) - 1.0, std_error=0.1, weeks=9)
 
     monkeypatch.setattr(power, "strategy_test", test)
     panel = Panel.of(*prepared(market.loads, market.settings))

@@ -9,9 +9,9 @@ from truebid.calibrate.structural import expectations
 from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.qp import Limits, minimise
 from truebid.models import Player
-from truebid.models.kernels.outlooks import best_responses
 from truebid.observed import complete_hours
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
+from truebid.simulation.replay import best_responses
 
 
 def panel_of(loads, settings):

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.next_day import headline_parts, play
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.registry import estimator_of, with_estimator
 from truebid.errors import Obstacle
-from truebid.models.intervals import Ratio
 from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Workers
 from truebid.penalties import NEXT_DAY, Penalty, penalty_of
+from truebid.run.calibration import Calibration
 from truebid.settings import Settings
+from truebid.statistics.intervals import Ratio
 from truebid.thresholds import LEAST_SLOTS, VERDICT_SEED
 
 # Of a pooled search. The real reports and the placebos get the same, so the test stays fair.

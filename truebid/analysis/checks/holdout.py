@@ -11,26 +11,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, errors_in_words
-from truebid.analysis.estimates import Estimate, Real
+from truebid.analysis.checks.verdicts import Answer, answer_of
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.estimator import EarlierFit, Estimator
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.registry import estimator_for
 from truebid.data_sources.loads import Loads
-from truebid.models.arrays import Floats, Ints, floats, rmse
+from truebid.models.arrays import Floats, Ints, rmse
 from truebid.models.beliefs import window_shares
-from truebid.models.intervals import DAY
 from truebid.observed.defaults import data_capacities, default_capacities, resolve, unresolved
 from truebid.observed.hours import Hours, complete_hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Progress, Workers, part_of
+from truebid.serialization import Real
 from truebid.settings import Settings
+from truebid.statistics.intervals import DAY
 from truebid.thresholds import LEAST_WEEKS
 
 
 @dataclass(frozen=True)
-class Holdout(Finding):
+class Holdout:
     rmse_mwh: Real
     naive_rmse_mwh: Real
     no_ownership_rmse_mwh: Real
@@ -41,31 +42,8 @@ class Holdout(Finding):
     long_enough: bool
     slots: int
 
-    title = "Hold-out"
-    question = "Does the model predict reports better than a naive guess?"
-
     def answer(self) -> Answer:
         return answer_of(self.against_naive, 1)
-
-    def figure(self) -> str:
-        return errors_in_words(self.rmse_mwh, "the guess", self.naive_rmse_mwh, self.against_naive)
-
-    def explanation(self) -> str:
-        rival = "a model with no ownership"
-        estimate = self.against_no_ownership
-        errors = errors_in_words(self.rmse_mwh, rival, self.no_ownership_rmse_mwh, estimate)
-        return (
-            f"Each of {self.slots:,} slots is predicted from earlier ones and its total load. Does"
-            f" ownership help? {answer_of(estimate, 1).value}: {errors}."
-        )
-
-    def clause(self) -> str:
-        return {
-            Answer.YES: "the model predicts better than a naive guess",
-            Answer.NO: "the model predicts worse than a naive guess",
-            Answer.UNCLEAR: "the model does not clearly predict better than a naive guess",
-            Answer.TOO_SHORT: "the run is too short to judge the model's predictions",
-        }.get(self.answer(), "")
 
 
 def check_holdout(exam: Examination, progress: Progress) -> Holdout:
@@ -77,7 +55,7 @@ def check_holdout(exam: Examination, progress: Progress) -> Holdout:
 
     own = misses(settings, part_of(progress, 0, 0.5))
     no_owners = misses(settings.replace(ownership="none"), part_of(progress, 0.5, 1))
-    naive = naive_guess(slots) - slots.reports
+    naive = slots.usual_reports - slots.reports
     against_naive = Estimate.of_errors(slots.seconds, own, naive)
     against_no_owners = Estimate.of_errors(slots.seconds, own, no_owners)
     return Holdout(
@@ -91,11 +69,6 @@ def check_holdout(exam: Examination, progress: Progress) -> Holdout:
         long_enough=not math.isnan(against_naive.high),
         slots=len(slots),
     )
-
-
-def naive_guess(slots: Slots) -> Floats:
-    usual_shares = (slots.past_reports / slots.past_totals[..., None]).mean(axis=1)
-    return floats(usual_shares * slots.totals[:, None])
 
 
 def predict(
@@ -158,7 +131,7 @@ def _predict_series(slots: Slots, settings: Settings, first: int) -> Floats:
         if len(part):
             unreported = part.past_gaps + part.past_other_purchases
             usual_gap = (unreported / part.past_totals).mean(axis=1) * part.totals
-            demands = naive_guess(part) + earlier.gap_parts * usual_gap[:, None]
+            demands = part.usual_reports + earlier.gap_parts * usual_gap[:, None]
             guess = FittedMarket(part, replace(earlier.solution, demands=demands), settings)
             sums[earlier.rows] += np.concatenate([one.responses() for one in guess.choice_sets()])
             counts[earlier.rows] += 1

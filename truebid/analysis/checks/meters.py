@@ -6,24 +6,17 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, errors_in_words
-from truebid.analysis.estimates import Estimate, Real
-from truebid.calibrate.calibration import Calibration
+from truebid.analysis.checks.verdicts import Answer, answer_of
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.priors.centres import nearest_allowed
 from truebid.calibrate.priors.demands import guess_demands, interval_ends, unaided_guess
 from truebid.calibrate.priors.weights import was_learnt_on
-from truebid.display import Table, number, percent, sentences
 from truebid.errors import Obstacle
 from truebid.models.arrays import SAME_MWH, Flags, Floats, ratio, rmse
 from truebid.observed.hours import meters_of
 from truebid.parallel import Progress
-
-GUESSES = {
-    "rmse_mwh": "Estimated demands",
-    "history_rmse_mwh": "History alone",
-    "by_size_rmse_mwh": "Gap shared by size",
-    "reports_rmse_mwh": "The reports",
-}
+from truebid.run.calibration import Calibration
+from truebid.serialization import Real
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Meters(Errors, Finding):
+class Meters(Errors):
     against_size: Estimate | None
     #: Whether the demands that are judged had seen the meters, as in truebid 0.3 they could.
     fitted_to_meters: bool
@@ -53,58 +46,8 @@ class Meters(Errors, Finding):
     #: The run's own demands use the meters, so an estimate that has not seen them is judged.
     stands_in: bool = False
 
-    title = "Meters"
-    question = "Are the demands nearer the meters than sharing the gap by size is?"
-
     def answer(self) -> Answer:
         return Answer.NO_TEST if self.fitted_to_meters else answer_of(self.against_size, 1)
-
-    def figure(self) -> str:
-        errors = errors_in_words(self.rmse_mwh, "sharing", self.by_size_rmse_mwh, self.against_size)
-        if self.fitted_to_meters:
-            return f"{errors}, but this fit was given the meters"
-        return f"{errors}, but the prior was learnt on this market" if self.learnt_here else errors
-
-    def explanation(self) -> str:
-        return sentences(
-            "This run's own demands use the meters, so these figures are for the estimate that"
-            " truebid makes without them."
-            if self.stands_in
-            else "",
-            f"The {'estimated' if self.stands_in else 'fitted'} demands miss the meters by"
-            f" {number(self.rmse_mwh)} MWh, and the reports miss them by"
-            f" {number(self.reports_rmse_mwh)}.",
-            f"The intervals aim at 90%, and cover {percent(self.coverage, 0)} of the meters.",
-            "This fit was given the meters, so that is no test." if self.fitted_to_meters else "",
-            "It was given meter totals, which sharing by size was not."
-            if self.given_totals
-            else "",
-            "The prior and the intervals were learnt partly on this market, so this is no"
-            " independent test."
-            if self.learnt_here
-            else "",
-        )
-
-    def clause(self) -> str:
-        nearer = {
-            Answer.YES: "nearer the meters than",
-            Answer.NO: "further from the meters than",
-            Answer.UNCLEAR: "not clearly nearer the meters than",
-        }.get(self.answer())
-        return f"the demands are {nearer} sharing the gap by size" if nearer else ""
-
-    def tables(self) -> list[Table]:
-        headings = {key: title.replace(" ", "\n", 1) for key, title in GUESSES.items()}
-        headings["metered_shortfall_mwh"] = "Shortfall,\nmetered"
-        headings["fitted_shortfall_mwh"] = "Shortfall,\nestimated"
-        rows = (
-            {"Player": name}
-            | {heading: number(getattr(one, key)) for key, heading in headings.items()}
-            | {"Coverage": percent(one.coverage, 0)}
-            for name, one in [*self.players.items(), ("All", self)]
-        )
-        title = "In the fit slots: the RMSE against the meters, and the mean shortfalls (MWh)"
-        return [Table.of(title, rows)]
 
 
 def check_meters(exam: Examination, _: Progress) -> Meters:

@@ -1,6 +1,5 @@
 """The identified sets of a run, and the counterfactual at their ends."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, interval_of
+from truebid.analysis.checks.verdicts import Answer, answer_of
 from truebid.analysis.counterfactual.next_day import figures_from, headline_parts, play
-from truebid.analysis.estimates import Estimate, Real
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.registry import estimator_for
-from truebid.calibrate.regret.ranges import Ranges
 from truebid.calibrate.solution import Solution
-from truebid.display import Table, number, percent
+from truebid.legacy.identified_sets import ranges_of
+from truebid.legacy.ranges.walk import Ranges
 from truebid.models.arrays import SAME_MWH, Floats, Ints
 from truebid.observed.hours import numbered
 from truebid.observed.slots import Slots
 from truebid.parallel import Progress, part_of
 from truebid.penalties import penalty_of
+from truebid.serialization import Real
 from truebid.settings.derived import on_floor
 from truebid.thresholds import NARROW_RANGE, VERDICT_SEED
 
@@ -39,7 +39,7 @@ class PlayerRanges:
 
 
 @dataclass(frozen=True)
-class IdentifiedSets(Finding):
+class IdentifiedSets:
     tolerance: float
     demand_width_mwh: Real
     demand_width_of_gap: Real
@@ -53,52 +53,8 @@ class IdentifiedSets(Finding):
     #: The slots that were walked, where they are a sample. The figures are then theirs.
     sampled_slots: int | None = None
 
-    title = "Ranges"
-    question = "If the model is true, do the reports pin down who withholds?"
-
     def answer(self) -> Answer:
         return answer_of(self.width, NARROW_RANGE)
-
-    def figure(self) -> str:
-        if math.isnan(self.demand_width_of_gap):
-            return "there is no gap to share out"
-        interval = interval_of(self.width, lambda share: percent(share, 0))
-        return (
-            f"the identified set of a demand is {percent(self.demand_width_of_gap, 0)} as wide as"
-            f" the gap{interval}, where under {percent(NARROW_RANGE, 0)} is asked"
-        )
-
-    def explanation(self) -> str:
-        low, high = map(percent, self.counterfactual["imbalance_removed"])
-        sample = f", in a sample of {self.sampled_slots:,} slots" if self.sampled_slots else ""
-        return (
-            f"That is {number(self.demand_width_mwh)} MWh{sample}. At the ends of these ranges"
-            f" the penalty removes {low} to {high} of the short hours' imbalance the next day. Not"
-            f" identified: the {percent(self.valuations_on_floor, 0)} of valuations that rest on"
-            " their floor, and the last capacity."
-        )
-
-    def clause(self) -> str:
-        if math.isnan(self.demand_width_of_gap):
-            return ""
-        return f"a demand's range covers {percent(self.demand_width_of_gap, 0)} of the gap"
-
-    def tables(self) -> list[Table]:
-        rows = (
-            {
-                "Player": name,
-                "Under-reports (MWh)": number(one.under_reporting_mwh[0]),
-                "Range (MWh)": " to ".join(map(number, one.under_reporting_mwh[1:])),
-                "Share of the\ncheapest unit": percent(one.share_1[0]),
-                "Range": " to ".join(map(percent, one.share_1[1:])),
-            }
-            for name, one in self.players.items()
-        )
-        title = (
-            "Means over the slots. Values within a range explain the reports almost as well as the"
-            f" best do (with a tolerance of {100 * self.tolerance:g}%). They name no owner."
-        )
-        return [Table.of(title, rows)]
 
 
 def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
@@ -114,7 +70,7 @@ def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
     is_sample = len(walked) < len(run.fitted)
     parts = list(_even_parts(len(slots)) if is_sample else _parts(slots))
     tasks = [(fitted[rows], exam.tolerance) for rows in parts]
-    walks = exam.workers.map(estimator.ranges, tasks, part_of(progress, 0, 0.9))
+    walks = exam.workers.map(ranges_of, tasks, part_of(progress, 0, 0.9))
     order = np.argsort(np.concatenate(parts))
     ends = Ranges.join([one for one, _ in walks])[order]
     extremes = [
@@ -143,7 +99,7 @@ def check_ranges(exam: Examination, progress: Progress) -> IdentifiedSets:
             **numbered("share", in_every_slot(ends.shares[:, end]), suffix),
             **numbered("capacity", in_every_slot(ends.capacities[:, end, None]), suffix),
         }
-    exam.ranges = run.fitted.slots.by_player(run.players, **columns)
+    exam.ranges = run.fitted.slots.by_player(**columns)
 
     widths = (ends.demands[:, 1] - ends.demands[:, 0]).mean(axis=1)
     width = Estimate.of_ratio(

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, errors_in_words
-from truebid.analysis.counterfactual.adaptive import replay
-from truebid.analysis.estimates import Estimate, Real
+from truebid.analysis.checks.verdicts import Answer, answer_of
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fit import refit
-from truebid.calibrate.fitted_market import ChoiceSet, FittedMarket
+from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import CENTRED
 from truebid.calibrate.priors.demands import unaided_guess
-from truebid.display import number
 from truebid.models.arrays import Floats, floats, rmse
 from truebid.parallel import Progress
+from truebid.serialization import Real
+from truebid.simulation.replay import best_responses, replay
 from truebid.thresholds import RECOVERY_RATIO
 
 
 @dataclass(frozen=True)
-class Recovery(Finding):
+class Recovery:
     slots: int
     noise_mwh: Real
     against_size: Estimate | None
@@ -30,25 +30,8 @@ class Recovery(Finding):
     share_rmse: Real = math.nan
     recovers_demands: bool = False
 
-    title = "Recovery"
-    question = "On its own simulated demands, does it halve the error of sharing by size?"
-
     def answer(self) -> Answer:
         return answer_of(self.against_size, RECOVERY_RATIO)
-
-    def figure(self) -> str:
-        if not self.slots:
-            return "with the noise that the fit leaves, every simulated slot is over-scheduled"
-        errors = self.demand_rmse_mwh, "sharing", self.by_size_rmse_mwh, self.against_size
-        return f"{errors_in_words(*errors)}, where {RECOVERY_RATIO} is asked"
-
-    def explanation(self) -> str:
-        return (
-            "The reports are simulated from the fit's own values, with the"
-            f" {number(self.noise_mwh)} MWh of noise that it leaves. It misses the shares by"
-            f" {number(self.share_rmse, 2)}. The simulated truth came from the same prior, so a"
-            " pass shows that the method agrees with itself, not that it is right."
-        )
 
 
 def check_recovery(exam: Examination, _: Progress) -> Recovery:
@@ -62,7 +45,7 @@ def recover(truth: FittedMarket) -> Recovery:
 
     def respond(now: FittedMarket) -> Floats:
         own = errors[np.searchsorted(truth.slots.seconds, now.slots.seconds)]
-        return floats(np.maximum(ChoiceSet(now).responses() + own, 0.0))
+        return floats(np.maximum(best_responses(now) + own, 0.0))
 
     simulated = replay(truth, respond).slots
     settings = truth.settings

@@ -1,31 +1,30 @@
 """The next-day figures with one assumption changed at a time, each on the same slots."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, interval_of
+from truebid.analysis.checks.verdicts import Answer, answer_of
 from truebid.analysis.counterfactual.next_day import figures_from
-from truebid.analysis.estimates import Estimate, Real
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.registry import estimator_for, with_estimator
 from truebid.data_sources.columns import CLEARED
 from truebid.data_sources.loads import Loads
-from truebid.display import Table, number, percent
 from truebid.errors import DataError
 from truebid.models.arrays import Floats, floats, rmse
-from truebid.models.intervals import Ratio
 from truebid.observed.hours import Hours, complete_hours
 from truebid.observed.prices import has_measured_costs, spreads_of
 from truebid.observed.slots import with_windows
 from truebid.parallel import Progress
+from truebid.serialization import Real
 from truebid.settings import Settings
+from truebid.statistics.intervals import Ratio
 from truebid.thresholds import ROBUST_CHANGE
 
 _DEARER = 1.5
@@ -51,20 +50,17 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Sensitivity(Finding):
+class Sensitivity:
     #: The share that is removed in the sample, as run.
     effect: Estimate | None
     #: The first is the run itself.
     cases: list[Case]
 
-    title = "Sensitivity"
-    question = "Does that effect stay within half of its size under other assumptions?"
-
     def answer(self) -> Answer:
         has_effect = answer_of(self.effect, 0, above=True)
         if has_effect in (Answer.OUTDATED, Answer.TOO_SHORT):
             return has_effect
-        if has_effect is not Answer.YES or not (changes := self._changes().values()):
+        if has_effect is not Answer.YES or not (changes := self.changes_that_count().values()):
             return Answer.UNDEFINED
         limit = ROBUST_CHANGE * self.cases[0].imbalance_removed
         if any(one.low > limit or one.high < -limit for one in changes):
@@ -72,57 +68,13 @@ class Sensitivity(Finding):
         within = all(-limit < one.low and one.high < limit for one in changes)
         return Answer.YES if within else Answer.UNCLEAR
 
-    def figure(self) -> str:
-        own = self.cases[0].imbalance_removed
-        changes = self._changes()
-        if self.answer() is Answer.UNDEFINED:
-            return "the sample shows no clear effect to test"
-        if not changes:
-            return f"{percent(own, 0)} is removed in the sample"
-        values = [one.value for one in changes.values()]
-        name = max(changes, key=lambda name: abs(changes[name].value))
-        return (
-            f"they move the sample's {percent(own, 0)} by {_points(min(values))} to"
-            f" {_points(max(values))} points, where ±{number(100 * ROBUST_CHANGE * own)} is"
-            f" allowed. The largest move{interval_of(changes[name], _points)} comes from “{name}”"
-        )
-
-    def explanation(self) -> str:
-        text = "Each change is measured against the run's own settings, on the same slots."
-        thin = [one.name for one in self.cases[1:] if one.name not in self._changes()]
-        if thin and self._changes():
-            text += f" Too few slots to count: {'; '.join(thin)}."
-        return text
-
-    def tables(self) -> list[Table]:
-        rows = (
-            {"": one.name, "Fit\nslots": f"{one.fit_slots:,}", "Slots\ncompared": f"{one.slots:,}"}
-            | headline_cells(vars(one))
-            | {"Change\n(points)": _points(one.change.value) if one.change else "n/a"}
-            for one in self.cases
-        )
-        return [Table.of("One assumption changed at a time", rows)]
-
-    def _changes(self) -> dict[str, Estimate]:
+    def changes_that_count(self) -> dict[str, Estimate]:
         least = min(_FEW_SLOTS, self.cases[0].slots / 2)
         return {
             one.name: one.change
             for one in self.cases[1:]
             if one.change and one.slots >= least and not math.isnan(one.change.low)
         }
-
-
-def _points(change: float) -> str:
-    return "n/a" if math.isnan(change) else f"{100 * change:+z.1f}"
-
-
-def headline_cells(figures: Mapping[str, Any]) -> dict[str, str]:
-    return {
-        "RMSE\n(MWh)": number(figures["rmse_mwh"]),
-        "Imbalance,\nM^E (MWh)": number(figures["imbalance_e_mwh"]),
-        "Imbalance\nremoved": percent(figures["imbalance_removed"]),
-        "Honest\ncost": percent(figures["honest_cost"], 2),
-    }
 
 
 def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:

@@ -1,23 +1,16 @@
 """The next-day figures' sampling error, and their spread over seeds."""
 
-import math
 from dataclasses import dataclass
 
 from truebid.analysis.checks.examination import Examination
-from truebid.analysis.checks.verdicts import Answer, Finding, answer_of, interval_of
+from truebid.analysis.checks.verdicts import Answer, answer_of
 from truebid.analysis.counterfactual.next_day import figures_from
-from truebid.analysis.estimates import Estimate, Real
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fit import refit
-from truebid.display import Table, number, percent
 from truebid.parallel import Progress
+from truebid.serialization import Real
 
 _SEEDS = 5
-_HEADLINES = {
-    "imbalance_e_mwh": ("Imbalance, M^E (MWh)", number, 1),
-    "imbalance_s_mwh": ("Imbalance with the penalty (MWh)", number, 1),
-    "imbalance_removed": ("Imbalance removed", percent, 1),
-    "honest_cost": ("Honest cost (of the bill)", percent, 2),
-}
 
 
 @dataclass(frozen=True)
@@ -28,14 +21,11 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Uncertainty(Finding):
+class Uncertainty:
     seeds: int
     figures: dict[str, Spread]
     #: In words, unless it is the run's own.
     penalty: str | None = None
-
-    title = "Uncertainty"
-    question = "Does the penalty cut the short hours' imbalance on the next day?"
 
     @property
     def removed(self) -> Estimate | None:
@@ -44,30 +34,6 @@ class Uncertainty(Finding):
 
     def answer(self) -> Answer:
         return answer_of(self.removed, 0, above=True)
-
-    def figure(self) -> str:
-        value = self.figures["imbalance_removed"].value
-        if math.isnan(value):
-            return "there is no imbalance to cut"
-        text = f"by {percent(value)} within the model{interval_of(self.removed, percent)}"
-        return f"{text}, under the {self.penalty}" if self.penalty else text
-
-    def explanation(self) -> str:
-        return "The intervals show sampling error alone, and take the model as true."
-
-    def tables(self) -> list[Table]:
-        rows = []
-        for key, (title, shown, digits) in _HEADLINES.items():
-            figure = self.figures[key]
-            spans = [
-                " to ".join(shown(end, digits) for end in ends)
-                if ends and not math.isnan(ends[0])
-                else "n/a"
-                for ends in (figure.interval, figure.over_seeds)
-            ]
-            rows.append([title, shown(figure.value, digits), *spans])
-        header = ["", "Value", "95% interval\nover weeks", f"{self.seeds} seeds, on\nthe sample"]
-        return [Table("The next-day figures", header, rows)]
 
 
 def check_uncertainty(exam: Examination, progress: Progress) -> Uncertainty:

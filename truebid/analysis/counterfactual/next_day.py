@@ -1,17 +1,18 @@
 """Next-day play: best responses under M^E and M^S, with the primitives and the beliefs held."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
-from truebid.analysis.counterfactual.honest_cost import HonestCost
-from truebid.calibrate.fitted_market import FittedMarket
-from truebid.display import number
+from truebid.calibrate.fitted_market import ChoiceSet, FittedMarket
 from truebid.models.arrays import Floats, Rows, pick, ratio
-from truebid.models.intervals import Ratio
 from truebid.models.responses import at_demand
 from truebid.penalties import Penalty
+from truebid.penalties.honest_cost import HonestCost
+from truebid.penalties.penalty import Operator
+from truebid.statistics.intervals import Ratio
 from truebid.thresholds import MISFIT_FACTOR, MISFIT_OF_LOAD
 
 
@@ -45,41 +46,49 @@ class Misfit:
         is_far = high > MISFIT_FACTOR * low and high - low > MISFIT_OF_LOAD * slots.totals.mean()
         return cls(*means) if is_far else None
 
-    def in_words(self) -> str:
-        return (
-            "Warning: the model misses the data. In the fitted hours it gives today's market a mean"
-            f" imbalance of {number(self.modelled_mwh)} MWh, against {number(self.observed_mwh)}"
-            " observed. So do not rely on its next-day effects of a penalty."
-        )
-
 
 def play(fitted: FittedMarket, penalty: Penalty) -> tuple[Profile, Profile]:
     """The profiles under M^E and under M^S."""
     if not len(fitted):
         nothing = Profile(*[fitted.slots.reports] * len(fields(Profile)))
         return nothing, nothing
-    today = []
-    penalised = []
-    mu = penalty.mu
+    today, (penalised,) = play_each(fitted, penalty, penalty.mu[None], [penalty.settings.margin])
+    return today, penalised
+
+
+def play_each(
+    fitted: FittedMarket, penalty: Penalty, mus: Floats, margins: Sequence[float]
+) -> tuple[Profile, list[Profile]]:
+    """The profile under M^E, and one for each setting: a row of `mus` with its margin."""
+    today, penalised = [], []
     for choices in fitted.choice_sets():
-        reports = choices.outlook.reports
-        utilities = choices.utilities
-        best = choices.best()
+        reports, utilities, best = choices.outlook.reports, choices.utilities, choices.best()
         zero = np.zeros(reports.shape[:-1])
         today.append(Profile(pick(reports, best), pick(utilities, best), zero, zero, zero, zero))
-
         operator = choices.fitted.operator(penalty)
-        contrasts = choices.charges(penalty)
-        best = choices.best(contrasts)
-        responses = pick(reports, best)
-        rebate = mu * operator.rebate(responses, penalty.settings.margin)
-        expected = pick(contrasts, best) - rebate
-        charged = mu * operator.charged(responses) - rebate
-        honest = at_demand(contrasts) - rebate
-        billed = mu * operator.charged(choices.fitted.solution.demands, responses) - rebate
-        utility = pick(utilities, best) - expected
-        penalised.append(Profile(responses, utility, expected, charged, honest, billed))
-    return Profile.join(today), Profile.join(penalised)
+        contrasts = operator.expected(reports)
+        settings = zip(mus, margins, strict=True)
+        penalised.append([_respond(choices, operator, contrasts, *one) for one in settings])
+    return Profile.join(today), [Profile.join(list(one)) for one in zip(*penalised, strict=True)]
+
+
+def _respond(
+    choices: ChoiceSet, operator: Operator, contrasts: Floats, mu: Floats, margin: float
+) -> Profile:
+    """Each player's best response to μ times the `contrasts`, which are for μ = 1."""
+    charges = mu[:, None] * contrasts
+    best = choices.best(charges)
+    responses = pick(choices.outlook.reports, best)
+    rebate = mu * operator.rebate(responses, margin)
+    expected = pick(charges, best) - rebate
+    return Profile(
+        response_mwh=responses,
+        utility=pick(choices.utilities, best) - expected,
+        expected_penalty=expected,
+        charged_penalty=mu * operator.charged(responses) - rebate,
+        honest_charge=at_demand(charges) - rebate,
+        honest_bill=mu * operator.charged(choices.fitted.solution.demands, responses) - rebate,
+    )
 
 
 def headline_parts(fitted: FittedMarket, today: Profile, penalised: Profile) -> dict[str, Ratio]:

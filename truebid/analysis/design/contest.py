@@ -3,147 +3,155 @@
 import shlex
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, Generic, TypeVar
 
+from truebid.analysis.counterfactual.long_run.play import play_long_run
+from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design import lasting
 from truebid.analysis.design.findings import Measured, Outcome, Point, Setting
-from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf
+from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf, as_outcome
 from truebid.analysis.design.search import Half, search
 from truebid.models.arrays import Floats
 from truebid.parallel import Progress, Workers
-from truebid.penalties import NEXT_DAY, Penalty
+from truebid.penalties import Penalty
 from truebid.thresholds import VERDICT_SEED
 
 NO_RESET = {"reset_gain": 0, "reset_target": 0, "reset_price": None}
+
+
+Result = TypeVar("Result", bound=Measured)
+
+
+@dataclass(eq=False)
+class Entry(Generic[Result]):
+    """A setting with its family. Two rules of a user's own may share a name."""
+
+    family: Penalty
+    point: Result
+
+    @property
+    def penalty(self) -> Penalty:
+        return at_setting(self.family, self.point.penalty)
 
 
 @dataclass(eq=False)
 class Contest:
     choosing: Half
     held_out: Half
-    play: str
     budget: float
     workers: Workers
-    frontier: list[Point] = field(default_factory=list)
-    _entrants: list[Point] = field(default_factory=list)
-    #: By each point's identity, since two rules of a user's own may share a name.
-    _families: dict[int, Penalty] = field(default_factory=dict)
+    frontier: list[Entry[Point]] = field(default_factory=list)
+    #: Those that may still be chosen.
+    _entrants: list[Entry[Point]] = field(default_factory=list)
 
     def search(self, families: list[Penalty], has_gap: bool, progress: Progress) -> None:
         """With no gap, each family enters its first setting, which charges nothing."""
-        frontiers = self.workers.map(self._frontier, [(one,) for one in families], progress)
-        for family, points in zip(families, frontiers, strict=True):
-            self.frontier += points
-            self._entrants += (
-                [one for one in points if one.best_of_family] if has_gap else points[:1]
-            )
-            self._families |= {id(one): family for one in points}
+
+        def best(frontier: list[Entry[Point]]) -> Entry[Point]:
+            return next(one for one in frontier if one.point.best_of_family or not has_gap)
+
+        for frontier in self.workers.map(self._frontier, [(one,) for one in families], progress):
+            self.frontier += frontier
+            self._entrants.append(best(frontier))
         # These only stand beside the choice: each is a special case of a family that has entered.
-        papers = [one for one in families if one.is_papers]
-        frontiers = self.workers.map(self._frontier, [(one, False) for one in papers])
-        for family, points in zip(papers, frontiers, strict=True):
-            best = next(one for one in points if one.best_of_family) if has_gap else points[0]
-            self.frontier.append(replace(best, form="paper"))
-            self._families[id(self.frontier[-1])] = family
+        papers = [(one, False) for one in families if one.is_papers]
+        for entry in map(best, self.workers.map(self._frontier, papers)):
+            self.frontier.append(Entry(entry.family, replace(entry.point, form="paper")))
 
     def try_resets(self, gains: tuple[float, ...]) -> None:
-        """Only the leaders of both kinds, and any penalty that is a price, go on to other years."""
+        """The best scoring rule, the best other one and any price go on to other years."""
         choosing, held_out = self.choosing, self.held_out
         if not (isinstance(choosing, LongRunHalf) and isinstance(held_out, LongRunHalf)):
             return
         if len(choosing.market.months.months) < lasting.LEAST_MONTHS:
             return
-        scoring = [one for one in self._entrants if one.form != "variant"]
-        others = [one for one in self._entrants if one.form == "variant"]
+        scoring = [one for one in self._entrants if one.point.form != "variant"]
+        others = [one for one in self._entrants if one.point.form == "variant"]
         leaders = self._best_of(scoring), self._best_of(others)
-        finalists = [
-            one for one in self._entrants if one in leaders or self._families[id(one)].is_price
-        ]
+        finalists = [one for one in self._entrants if one in leaders or one.family.is_price]
         tasks = [(one, choosing, held_out, gains) for one in finalists]
-        self._entrants = []
-        for point, tried in zip(
-            finalists, self.workers.map(self._in_other_years, tasks), strict=True
-        ):
-            self._entrants += tried
-            self._families |= {id(one): self._families[id(point)] for one in tried}
-        self.frontier += [one for one in self._entrants if one.penalty.reset_gain]
+        self._entrants = list(chain(*self.workers.map(self._in_other_years, tasks)))
+        self.frontier += [one for one in self._entrants if one.point.penalty.reset_gain]
 
-    def leader(self) -> Point | None:
-        return self._best_of(self._entrants)
+    def leader(self) -> Entry[Point]:
+        leader = self._best_of(self._entrants)
+        assert leader, "every family has entered a setting"
+        return leader
 
-    def best_variant(self) -> Point | None:
-        return self._best_of([one for one in self._entrants if one.variant])
+    def best_variant(self) -> Entry[Point] | None:
+        return self._best_of([one for one in self._entrants if one.point.variant])
 
-    def best_paper(self) -> Point | None:
-        return self._best_of([one for one in self.frontier if one.form == "paper"])
+    def best_paper(self) -> Entry[Point] | None:
+        return self._best_of([one for one in self.frontier if one.point.form == "paper"])
 
-    def _best_of(self, entrants: list[Point]) -> Point | None:
+    def bests_of_families(self) -> list[Entry[Point]]:
+        return [one for one in self.frontier if one.point.best_of_family]
+
+    def play_exactly(self, entry: Entry[Any], progress: Progress | None = None) -> Settled:
+        """Replace the search's approximate figures by those of the exact held-out equilibrium."""
+        assert isinstance(self.held_out, LongRunHalf)
+        market = self.held_out.market
+        settled = play_long_run(market, entry.penalty, self.workers, progress)
+        highest = float(settled.players["honest_cost"].fillna(0.0).max())
+        outcome = as_outcome(market, settled.figures, highest)
+        entry.point = replace(entry.point, held_out=outcome, exact=True)
+        return settled
+
+    def _best_of(self, entries: list[Entry[Point]]) -> Entry[Point] | None:
         """The half that is held out has no say. A tie goes to a scoring rule."""
-        today_mwh = self.frontier[0].choosing.imbalance_mwh
-        closed = [abs(today_mwh) - abs(one.choosing.imbalance_mwh) for one in entrants]
-        closed = [one.lasting for one in entrants if one.lasting is not None] or closed
-        most = max(closed, default=0.0)
-        if self.play == NEXT_DAY:
-            leaders = [one for one, own in zip(entrants, closed, strict=True) if own == most]
-            return min(leaders, key=lambda one: one.form == "variant", default=None)
-        # Where several families remove about the whole gap, the cheapest of them is best.
-        least = most - 2 * AS_GOOD * abs(most)
-        leaders = [one for one, own in zip(entrants, closed, strict=True) if own >= least]
-        return min(
-            leaders, key=lambda one: (one.choosing.honest_cost, one.form == "variant"), default=None
+        today_mwh = abs(self.frontier[0].point.choosing.imbalance_mwh)
+
+        def effect(point: Point) -> float:
+            closed = today_mwh - abs(point.choosing.imbalance_mwh)
+            return closed if point.lasting is None else point.lasting
+
+        def drawbacks(point: Point) -> tuple[float, bool]:
+            cost = 0.0 if self.choosing.is_exact else point.choosing.honest_cost
+            return cost, point.form == "variant"
+
+        most = max((effect(one.point) for one in entries), default=0.0)
+        # Approximate effects are too rough to rank near ties, so the cheapest of those is best.
+        least = most if self.choosing.is_exact else most - 2 * AS_GOOD * abs(most)
+        leaders = [one for one in entries if effect(one.point) >= least]
+        return min(leaders, key=lambda one: drawbacks(one.point), default=None)
+
+    def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Entry[Point]]:
+        choosing, held_out = (
+            half.family(penalty, with_margin=with_margin) for half in (self.choosing, self.held_out)
         )
-
-    def penalty_at(self, point: Point) -> Penalty:
-        return at_setting(self._families[id(point)], point.penalty)
-
-    def amend(self, point: Point, held_out: Outcome) -> None:
-        """Give a point its exact held-out figures, wherever it stands."""
-
-        def amended(one: Point) -> Point:
-            if one.held_out is not point.held_out:
-                return one
-            played = replace(one, held_out=held_out, exact=True)
-            self._families[id(played)] = self._families[id(point)]
-            return played
-
-        self.frontier = list(map(amended, self.frontier))
-        self._entrants = list(map(amended, self._entrants))
-
-    def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Point]:
-        family = self.choosing.family(penalty, with_margin=with_margin)
-        front, best = search(family, self.budget, VERDICT_SEED)
+        front, best = search(choosing, self.budget, VERDICT_SEED)
         margins = front.margins.tolist()
-        chosen_on = family.outcomes(front.mus, margins)
-        measured_on = self.held_out.family(penalty, with_margin=with_margin).outcomes(
-            front.mus, margins
-        )
+        chosen_on = choosing.outcomes(front.mus, margins)
+        measured_on = held_out.outcomes(front.mus, margins)
         settings = map(partial(measured, penalty), front.mus, margins, measured_on)
         return [
-            self._point(setting, choosing=chosen_on[n], best_of_family=n == best)
+            self._entry(penalty, setting, choosing=chosen_on[n], best_of_family=n == best)
             for n, setting in enumerate(settings)
         ]
 
-    def _point(self, setting: Measured, **figures: Any) -> Point:
-        """The search interpolates its long-run bills, so those figures are only approximate."""
-        exact = self.play == NEXT_DAY or not setting.penalty.charges
-        return Point(**vars(replace(setting, exact=exact)), **figures)
+    def _entry(self, family: Penalty, setting: Measured, **figures: Any) -> Entry[Point]:
+        exact = self.held_out.is_exact or not setting.penalty.charges
+        return Entry(family, Point(**vars(replace(setting, exact=exact)), **figures))
 
     def _in_other_years(
-        self, point: Point, choosing: LongRunHalf, held_out: LongRunHalf, gains: tuple[float, ...]
-    ) -> list[Point]:
+        self,
+        entry: Entry[Point],
+        choosing: LongRunHalf,
+        held_out: LongRunHalf,
+        gains: tuple[float, ...],
+    ) -> list[Entry[Point]]:
         """The setting as it is, and its family's best one with a reset."""
-        family, static = self._families[id(point)], self.penalty_at(point)
-        points = [replace(point, lasting=lasting.as_it_is(choosing, family, static))]
-        if reset := lasting.best_reset(choosing, family, static, gains, self.budget):
-            penalty = reset.penalty
-            own, other = (
-                lasting.reset_outcome(one, family, penalty) for one in (choosing, held_out)
-            )
-            setting = measured(penalty, penalty.mu, penalty.settings.margin, other)
-            points.append(
-                self._point(setting, choosing=own, best_of_family=True, lasting=reset.removed)
-            )
-        return points
+        family, static = entry.family, entry.penalty
+        entry.point = replace(entry.point, lasting=lasting.as_it_is(choosing, family, static))
+        reset = lasting.best_reset(choosing, family, static, gains, self.budget)
+        if reset is None:
+            return [entry]
+        penalty = reset.penalty
+        own, other = (half.outcome_with_reset(family, penalty) for half in (choosing, held_out))
+        setting = measured(penalty, penalty.mu, penalty.settings.margin, other)
+        figures = {"choosing": own, "best_of_family": True, "lasting": reset.removed}
+        return [entry, self._entry(family, setting, **figures)]
 
 
 def at_setting(family: Penalty, setting: Setting) -> Penalty:

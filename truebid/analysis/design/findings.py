@@ -1,14 +1,15 @@
 """What a design found. The fields are the keys of `design.json`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
 
-from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.counterfactual.long_run.settled import Settled, StoredSettled
 from truebid.analysis.counterfactual.next_day import Misfit
-from truebid.analysis.estimates import Estimate, MeanGap, Real
+from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.penalties import LONG_RUN, NEXT_DAY
+from truebid.serialization import Real
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ class Halves:
 @dataclass(frozen=True)
 class BothPlays:
     next_day: Outcome | None
-    #: As `LongRun.to_dict` gives it, or else the reason why there is none.
-    long_run: dict[str, Any] | None
+    #: The equilibrium, or else the reason why there is none.
+    long_run: StoredSettled | None
     no_long_run: str | None
 
 
@@ -161,10 +162,10 @@ class Findings:
     misfit: Misfit | None = None
 
     @cached_property
-    def long_run(self) -> LongRun | None:
+    def long_run(self) -> Settled | None:
         """The best setting's equilibrium on the held-out half."""
-        stored = self.best_under.long_run
-        return LongRun._from_json(stored, self.currency) if stored else None
+        settled = self.best_under.long_run
+        return replace(settled, currency=self.currency) if settled else None
 
     @property
     def verdict(self) -> Verdict:

@@ -10,17 +10,17 @@ import pandas as pd
 
 from truebid.analysis.counterfactual.long_run import market
 from truebid.analysis.counterfactual.long_run.market import Capacities, Slope, StandingMarket
-from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.fit import fit_with
+from truebid.calibrate.fit import fit_market
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import Flags, Floats, Ints
-from truebid.models.intervals import DAY, weeks_of
 from truebid.observed.day_ahead import DayAheadSlope
 from truebid.observed.defaults import resolve, unresolved
 from truebid.observed.hours import complete_hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Workers
+from truebid.run.calibration import Calibration
+from truebid.statistics.intervals import DAY, weeks_of
 from truebid.thresholds import VERDICT_SEED
 
 YEARS = "years"
@@ -148,9 +148,12 @@ def standing_halves(
 
     def fit() -> FittedMarket:
         nonlocal shares_the_fit
-        own = fit_with(loads, given, workers, None, None).fitted
+        own = fit_market(loads, given, workers)
+        own = own[~own.solution.failed]
         # Windows that skip every other week can flatten an assumed slope to nothing.
-        shares_the_fit = len(seen) >= market.LEAST_SLOTS and not market.assumed_slope(own).rises
+        shares_the_fit = (
+            len(seen) >= market.LEAST_BILLED_SLOTS and not market.assumed_slope(own).rises
+        )
         return seen if shares_the_fit else own
 
     try:
@@ -160,7 +163,7 @@ def standing_halves(
             fit,
             slope,
             capacities,
-            market.LEAST_SLOTS // 2,
+            market.LEAST_BILLED_SLOTS // 2,
         )
     except Obstacle as obstacle:
         cause = f"In the {halves.name} that choose: {obstacle.cause}"
@@ -181,7 +184,7 @@ def standing_halves(
             market.observed_slope(hours[~halves.chooses(hours.seconds)], whole.settings)
             or _NO_SLOPE
         )
-    elif rise.source == "assumed" and len(unseen) >= market.LEAST_SLOTS // 2:
+    elif rise.source == "assumed" and len(unseen) >= market.LEAST_BILLED_SLOTS // 2:
         rise = market.assumed_slope(unseen)
     bins = choosing.settings.real_time.capacities
     held_out = replace(

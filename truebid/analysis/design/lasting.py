@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.analysis.counterfactual.honest_cost import HonestCost, paid
 from truebid.analysis.counterfactual.long_run.monthly import Habits, MonthlyPlay
-from truebid.analysis.design.findings import Outcome
-from truebid.analysis.design.long_run import LongRunHalf, shifted_figures
+from truebid.analysis.design.long_run import LongRunHalf
 from truebid.analysis.design.search import SAFETY, three_digits
 from truebid.models.arrays import SAME_MWH, floats
-from truebid.models.intervals import block_sums, ratio_error
 from truebid.penalties import Penalty
+from truebid.penalties.honest_cost import paid
+from truebid.statistics.intervals import block_sums, ratio_error
 
 #: With fewer months, a reset has too little time to act.
 LEAST_MONTHS = 4
@@ -36,14 +35,14 @@ class Lasting(NamedTuple):
 
 
 def as_it_is(half: LongRunHalf, family: Penalty, penalty: Penalty) -> float:
-    return _removed(half, _play(half, family, penalty), penalty)
+    return _removed(half, half.monthly_play(family, penalty), penalty)
 
 
 def best_reset(
     half: LongRunHalf, family: Penalty, static: Penalty, gains: tuple[float, ...], budget: float
 ) -> Lasting | None:
     """On the half itself, it must keep the budget and the account, by two standard errors."""
-    market, play = half.market, _play(half, family, static)
+    market, play = half.market, half.monthly_play(family, static)
     candidates, margins = _scaled(half, play, static, gains), [static.settings.margin]
     if family.is_price:
         candidates = _prices(half, family, gains)
@@ -65,28 +64,6 @@ def best_reset(
         if income.mean() >= SAFETY * ratio_error(half.blocks, income, np.ones(len(income))):
             return lasting
     return None
-
-
-def reset_outcome(half: LongRunHalf, family: Penalty, penalty: Penalty) -> Outcome:
-    market = half.market
-    habits = _play(half, family, penalty).habits(penalty, market.both_slopes)
-    honest = market.hourly_bills(penalty, market.honest_shifts, habits.mus)
-    cost = HonestCost(honest, market.day_ahead_bills)
-    bills = market.hourly_bills(penalty, habits.shifts, habits.mus)
-    return Outcome(
-        **vars(shifted_figures(market, habits.shifts)),
-        honest_cost=cost.overall,
-        honest_cost_billed=cost.overall,
-        highest_honest_cost=cost.highest,
-        neutrality_account=float(bills.sum(axis=1).mean()),
-    )
-
-
-def _play(half: LongRunHalf, family: Penalty, penalty: Penalty) -> MonthlyPlay:
-    if family.is_price:
-        return MonthlyPlay(half.market, None)
-    place = half.margins.tolist().index(penalty.settings.margin)
-    return MonthlyPlay(half.market, half.tables.of(half.penalties.index(family), place))
 
 
 def _prices(half: LongRunHalf, family: Penalty, gains: tuple[float, ...]) -> Iterator[Penalty]:

@@ -4,25 +4,26 @@ The honest cost is linear in the players' μ, and tables of their bills give any
 at once. The search starts from the μ that make chosen shifts each player's best, and breeds them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 
-from truebid.analysis.counterfactual.honest_cost import HonestCost, paid
 from truebid.analysis.counterfactual.long_run.curves import BillTables
 from truebid.analysis.counterfactual.long_run.equilibrium import LEAST_REACH, gain_unit
-from truebid.analysis.counterfactual.long_run.incidence import incidence
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
-from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.counterfactual.long_run.monthly import MonthlyPlay
+from truebid.analysis.counterfactual.long_run.play import effects
 from truebid.analysis.design.findings import MarketOutcome, Outcome
 from truebid.analysis.design.halves import StandingHalves
 from truebid.analysis.design.search import SAFETY, Family, Half, Tried, three_digits
 from truebid.models.arrays import SAME_MWH, Floats, floats
-from truebid.models.intervals import block_sums, ratio_error
 from truebid.observed.capacities import known_capacities
 from truebid.observed.slots import shifted_slots
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
+from truebid.penalties.honest_cost import HonestCost, paid
+from truebid.statistics.intervals import block_sums, ratio_error
 from truebid.thresholds import MOST_GAIN_LEFT
 
 # Margins are tried at these multiples of the mean gap's share of the load.
@@ -37,6 +38,8 @@ _OTHER_SLOPES = floats([0.85, 1.15])
 
 
 class LongRunHalf(Half):
+    is_exact = False
+
     def __init__(
         self,
         market: StandingMarket,
@@ -56,46 +59,46 @@ class LongRunHalf(Half):
         self.honest = shifted_slots(market.slots, market.settings, market.honest_shifts)
 
     def today(self) -> MarketOutcome:
-        return shifted_figures(self.market, np.zeros(self.honest.reports.shape[1]))
+        nothing = np.zeros(self.honest.reports.shape)
+        today = self.outcome(nothing[0], nothing, 0.0)
+        return MarketOutcome(*(getattr(today, one.name) for one in fields(MarketOutcome)))
+
+    def outcome(self, shifts: Floats, honest_charges: Floats, account: float) -> Outcome:
+        cost = HonestCost(honest_charges, self.market.day_ahead_bills)
+        return as_outcome(self.market, effects(self.market, shifts, cost, account), cost.highest)
+
+    def outcome_with_reset(self, family: Penalty, penalty: Penalty) -> Outcome:
+        market = self.market
+        habits = self.monthly_play(family, penalty).habits(penalty, market.both_slopes)
+        honest = market.hourly_bills(penalty, market.honest_shifts, habits.mus)
+        bills = market.hourly_bills(penalty, habits.shifts, habits.mus)
+        return self.outcome(habits.shifts, honest, float(bills.sum(axis=1).mean()))
+
+    def monthly_play(self, family: Penalty, penalty: Penalty) -> MonthlyPlay:
+        if family.is_price:
+            return MonthlyPlay(self.market, None)
+        place = self.margins.tolist().index(penalty.settings.margin)
+        return MonthlyPlay(self.market, self.tables.of(self.penalties.index(family), place))
 
     def family(self, penalty: Penalty, *, with_margin: bool = True) -> Family:
         return LongRunFamily(self, penalty, self.margins if with_margin else self.margins[:1])
 
 
-def shifted_figures(market: StandingMarket, shifts: Floats) -> MarketOutcome:
-    slots = market.slots
-    added = market.added(shifts)
-    total = float(added.sum(axis=1).mean())
-    periods = floats(slots.months * (shifts.ndim > 1))
-    change = incidence(market, added.sum(axis=1), periods)["generation_cost_change"]
-    return MarketOutcome(
-        imbalance_removed=float(market.removed(total)),
-        imbalance_mwh=market.mean_gap - total,
-        imbalance_mean_square=float(np.mean((slots.gaps - added.sum(axis=1)) ** 2)),
-        dispatch_cost=_dispatch_cost_today(market) + change,
-    )
-
-
-def exact_outcome(market: StandingMarket, settled: LongRun) -> Outcome:
-    """The figures of a penalty that was played to its equilibrium, with `settle`'s own bills."""
-    figures = settled.figures
+def as_outcome(market: StandingMarket, figures: Mapping[str, float], highest: float) -> Outcome:
+    """From the figures of `effects`, and the highest honest cost of any one player."""
+    slots, settings = market.slots, market.settings
+    # The stacks give only the level of the dispatch cost. The slopes give any change in it.
+    today = slots.clear(settings, known_capacities(settings), slots.reports).dispatch_cost.mean()
     return Outcome(
         imbalance_removed=figures["imbalance_removed"],
         imbalance_mwh=figures["mean_gap_after_mwh"],
         imbalance_mean_square=figures["rms_gap_after_mwh"] ** 2,
-        dispatch_cost=_dispatch_cost_today(market) + figures["generation_cost_change"],
+        dispatch_cost=float(today) + figures["generation_cost_change"],
         honest_cost=figures["honest_cost"],
         honest_cost_billed=figures["honest_cost"],
-        highest_honest_cost=float(settled.players["honest_cost"].fillna(0.0).max()),
+        highest_honest_cost=highest,
         neutrality_account=figures["neutrality_account"],
     )
-
-
-def _dispatch_cost_today(market: StandingMarket) -> float:
-    """The stacks give only the level. Under long-run play, the slopes give any change in it."""
-    slots, settings = market.slots, market.settings
-    cleared = slots.clear(settings, known_capacities(settings), slots.reports)
-    return float(cleared.dispatch_cost.mean())
 
 
 class LongRunFamily(Family):
@@ -131,20 +134,11 @@ class LongRunFamily(Family):
         return self._try(mus * np.minimum(0.997 * budget / costs, 1.0)[:, None], place)
 
     def outcomes(self, mus: Floats, margins: Sequence[float]) -> list[Outcome]:
-        market = self._market
         outcomes = []
         for mu, margin in zip(mus, margins, strict=True):
             place = self._half.margins.tolist().index(margin)
-            cost = HonestCost(mu * self._honest[place], market.day_ahead_bills)
-            (shifts,), (bills,), _ = self._tables[place].equilibria(mu[None], market.both_slopes)
-            outcome = Outcome(
-                **vars(shifted_figures(market, shifts)),
-                honest_cost=cost.overall,
-                honest_cost_billed=cost.overall,
-                highest_honest_cost=cost.highest,
-                neutrality_account=float(bills.sum()),
-            )
-            outcomes.append(outcome)
+            (shifts,), bills, _ = self._tables[place].equilibria(mu[None], self._market.both_slopes)
+            outcomes.append(self._half.outcome(shifts, mu * self._honest[place], bills.sum()))
         return outcomes
 
     def best(self, tried: Tried, budget: float) -> int:

@@ -10,15 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from truebid.analysis.counterfactual.honest_cost import HonestCost
+from truebid.analysis.counterfactual.next_day import play_each
 from truebid.analysis.design.findings import MarketOutcome, Outcome, Surcharge
 from truebid.analysis.design.halves import Split
 from truebid.analysis.design.search import SAFETY, Family, Half, Tried, three_digits
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, floats, ratio
-from truebid.models.intervals import ratio_error
 from truebid.models.responses import at_demand
 from truebid.penalties import Penalty
+from truebid.penalties.honest_cost import HonestCost
+from truebid.statistics.intervals import ratio_error
 
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for a price.
@@ -35,6 +36,8 @@ _SURCHARGES = (0.05, 0.1, 0.2, 0.4)
 
 
 class NextDayHalf(Half):
+    is_exact = True
+
     def __init__(self, fitted: FittedMarket, halves: Split) -> None:
         self.fitted = fitted
         self.slots = len(fitted)
@@ -55,6 +58,22 @@ class NextDayHalf(Half):
             imbalance_mean_square=float(np.mean(market.imbalance_mwh**2)),
             dispatch_cost=float(market.dispatch_cost.mean()),
         )
+
+    def outcomes(self, penalty: Penalty, mus: Floats, margins: Sequence[float]) -> list[Outcome]:
+        bills = self.fitted.day_ahead_bills
+        return [
+            Outcome(
+                **vars(self.outcome(one.response_mwh)),
+                honest_cost=HonestCost(one.honest_charge, bills).overall,
+                honest_cost_billed=HonestCost(one.honest_bill, bills).overall,
+                highest_honest_cost=HonestCost(one.honest_charge, bills).highest,
+                neutrality_account=float(one.charged_penalty.sum(axis=1).mean()),
+            )
+            for one in play_each(self.fitted, penalty, mus, margins)[1]
+        ]
+
+    def outcome_under(self, penalty: Penalty) -> Outcome:
+        return self.outcomes(penalty, penalty.mu[None], [penalty.settings.margin])[0]
 
     def two_price(self) -> list[Surcharge]:
         """A surcharge on each metered MWh of deviation, which an honest player never pays."""
@@ -117,22 +136,7 @@ class NextDayFamily(Family):
         return self.work_out(levels[rows]) if len(rows) else tried[:0]
 
     def outcomes(self, mus: Floats, margins: Sequence[float]) -> list[Outcome]:
-        all_responses, truthful = self._respond(mus)
-        outcomes = []
-        for mu, margin, responses in zip(mus, margins, all_responses, strict=True):
-            rebates = self._operator.rebate(responses, margin)
-            honest = HonestCost(mu * (truthful - rebates), self._bills)
-            billed = self._operator.charged(self._fitted.solution.demands, responses) - rebates
-            income = mu * (self._operator.charged(responses) - rebates)
-            outcome = Outcome(
-                **vars(self._half.outcome(responses)),
-                honest_cost=honest.overall,
-                honest_cost_billed=HonestCost(mu * billed, self._bills).overall,
-                highest_honest_cost=honest.highest,
-                neutrality_account=float(income.sum(axis=1).mean()),
-            )
-            outcomes.append(outcome)
-        return outcomes
+        return self._half.outcomes(self._penalty, mus, margins)
 
     def work_out(self, levels: Ints) -> Tried:
         """Places on the grid. Each gets the most generous margin that the account can pay for."""
@@ -169,18 +173,15 @@ class NextDayFamily(Family):
             np.where(affordable, costs, np.inf),
         )
 
-    def _respond(self, mus: Floats) -> tuple[Floats, Floats]:
-        """The responses at each row of μ, and the truthful reports' charges at μ = 1."""
+    @cached_property
+    def _on_grid(self) -> tuple[Floats, Floats]:
+        """The responses at each row of the grid, and the truthful reports' charges at μ = 1."""
         responses, truthful = [], []
         for choices in self._fitted.choice_sets():
             contrasts = choices.contrasts(self._penalty)
-            responses.append([choices.responses(mu[:, None] * contrasts) for mu in mus])
+            responses.append([choices.responses(mu[:, None] * contrasts) for mu in self._grid])
             truthful.append(at_demand(contrasts))
         return np.concatenate(responses, axis=1), np.concatenate(truthful)
-
-    @cached_property
-    def _on_grid(self) -> tuple[Floats, Floats]:
-        return self._respond(self._grid)
 
     @cached_property
     def _shifts(self) -> Floats:

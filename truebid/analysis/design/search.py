@@ -63,6 +63,8 @@ class Half(ABC):
     """One half of a run under one play."""
 
     slots: int
+    #: Whether its families' outcomes are exact, or only good enough to steer a search.
+    is_exact: ClassVar[bool]
 
     @abstractmethod
     def today(self) -> MarketOutcome: ...

@@ -6,11 +6,7 @@ import numpy as np
 
 from truebid.calibrate.by_slot.compiled import search
 from truebid.calibrate.estimator import ROUNDS_OF_SEARCH, EarlierFit, Estimator, gap_parts
-from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.outer_search import fit_slot, slot_capacity
-from truebid.calibrate.regret.moves import Walkers
-from truebid.calibrate.regret.ranges import Ranges, explore
-from truebid.calibrate.regret.tables import LEAST_REPORT_ERROR
+from truebid.calibrate.outer_search import fit_slot
 from truebid.calibrate.solution import Solution
 from truebid.models.arrays import Ints, floats
 from truebid.observed.slots import Slots
@@ -46,12 +42,6 @@ class BySlot(Estimator):
         again = self._fit_by_reference(slots[solution.failed])
         order = np.argsort(np.argsort(solution.failed, kind="stable"))
         return Solution.join([solution[~solution.failed], again])[order]
-
-    def ranges(self, series: FittedMarket, tolerance: float) -> tuple[Ranges, list[Solution]]:
-        starts = slot_capacity(series.slots, self.settings)
-        # One slot is explained by many separate islands of values, so its walker restarts.
-        walkers = Walkers(np.arange(len(series)), starts, LEAST_REPORT_ERROR * starts, restart=True)
-        return explore(series, walkers, tolerance)
 
     def earlier_fits(self, series: Slots, first: int) -> Iterator[EarlierFit]:
         """Each slot of the window in turn."""

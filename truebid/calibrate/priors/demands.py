@@ -5,10 +5,10 @@ import pandas as pd
 
 from truebid.calibrate.priors.metering import corrected
 from truebid.calibrate.priors.moves import Guess, moves_of
-from truebid.calibrate.priors.version_1 import evidence_from
 from truebid.calibrate.priors.weights import learnt
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
+from truebid.legacy.first_weights import evidence_from
 from truebid.models.arrays import Floats
 from truebid.observed.defaults import with_meter_totals
 from truebid.observed.hours import Hours, complete_hours, in_own_zone, meters_of, player_names
@@ -46,7 +46,6 @@ def demand_table(hours: Hours, loads: Loads, settings: Settings) -> pd.DataFrame
     low, high = interval_ends(guess)
     source = np.where(covered_by(totals_of(hours, settings, players), hours), "totals", "estimate")
     return hours.by_player(
-        players,
         demand_mwh=guess.demands,
         demand_mwh_low=low,
         demand_mwh_high=high,

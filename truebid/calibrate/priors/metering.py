@@ -7,9 +7,9 @@ import numpy as np
 from truebid.calibrate.priors.lasting import Observation, lasting_errors
 from truebid.calibrate.priors.moves import Guess, Moves, adding_up
 from truebid.models.arrays import Flags, Floats, Ints, floats
-from truebid.models.intervals import weeks_of
 from truebid.observed.hours import Hours
 from truebid.observed.totals import Total
+from truebid.statistics.intervals import weeks_of
 
 #: What was learnt on other markets weighs as much as this many hours of a player's own meters.
 _PRIOR_HOURS = 72

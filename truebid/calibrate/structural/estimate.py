@@ -1,17 +1,18 @@
 """From the search's rough point to the estimates: who owns, how much, and how surely."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from truebid.calibrate.regret.moves import with_backstop
-from truebid.calibrate.structural.evidence import Test
 from truebid.calibrate.structural.expectations import repriced
+from truebid.calibrate.structural.findings import Estimates, Intervals, StrategyTest
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.result import Estimates
 from truebid.calibrate.structural.search import CAPACITIES, TYPICAL_CAPACITY, search
 from truebid.calibrate.structural.selection import Selected, select
 from truebid.models.arrays import Floats, floats
+from truebid.models.market import with_backstop
 from truebid.observed.capacities import given_capacities
 from truebid.observed.prices import usual_price
 from truebid.parallel import Workers
@@ -25,9 +26,9 @@ _DRAWS = 200
 _CAPACITY_ERROR, _SHARE_ERROR, _WITHHELD_ERROR = 0.02, 0.08, 0.1
 
 
-def estimate(panel: Panel, test: Test | None, workers: Workers) -> tuple[Estimates, Floats]:
+def estimate(panel: Panel, test: StrategyTest | None, workers: Workers) -> tuple[Estimates, Floats]:
     """The estimates, and each slot's expected withholding in MWh."""
-    figures = asdict(test) if test and test.std_error > 0 else None
+    figures = test if test and test.std_error > 0 else None
     if test is None or not test.evidence:
         return replace(_unidentified(panel), test=figures), np.zeros(panel.shares.shape)
     best = select(panel, search(panel, workers), workers)
@@ -79,16 +80,46 @@ def _with_intervals(selected: Selected, withheld: Floats) -> Estimates:
     withheld_ends = _interval(withheld, withheld_draws, scan.withheld)
     # A capacity that the scan left alone has moved since, and the draws cover it.
     capacity_ends = np.where(np.ptp(capacity_ends, axis=0) > 0, capacity_ends, point.capacities)
-    return Estimates(
+    # A share of the dearest unit barely moves a report, so an owner must withhold for its own.
+    is_owner = owning & (np.quantile((shares * by_share).sum(axis=-1), 0.05, axis=0) > 0)
+    players = linear.panel.slots.players
+    estimates = _by_player(
+        players,
+        _interval(point.capacities, capacities, capacity_ends),
+        _interval(*map(with_backstop, (point.shares, shares, scan.shares))),
+        np.minimum(withheld_ends, linear.panel.most_withheld[:, None]),
+        _interval(point.strategic, linear.by_player(unknowns)[..., -1].clip(0)),
+    )
+    return replace(
+        estimates,
+        owners=tuple(compress(players, is_owner)),
+        identified=True,
         window=point.window,
-        capacities=_interval(point.capacities, capacities, capacity_ends),
-        shares=_interval(*map(with_backstop, (point.shares, shares, scan.shares))),
-        withheld_mwh=np.minimum(withheld_ends, linear.panel.most_withheld[:, None]),
-        strategic=_interval(point.strategic, linear.by_player(unknowns)[..., -1].clip(0)),
         spreads=spreads.tolist(),
         repriced=linear.costs_free,
-        # A share of the dearest unit barely moves a report, so an owner must withhold for its own.
-        owners=owning & (np.quantile((shares * by_share).sum(axis=-1), 0.05, axis=0) > 0),
+    )
+
+
+def _by_player(
+    players: tuple[str, ...],
+    capacities: Floats,
+    shares: Floats,
+    withheld: Floats,
+    strategic: Floats,
+) -> Estimates:
+    """Each array ends in an axis of the estimate and its interval's two ends."""
+
+    def part(which: int | slice) -> list[Any]:
+        own = (one[..., which].tolist() for one in (shares, withheld, strategic))
+        return [
+            capacities[..., which].tolist(),
+            *(dict(zip(players, one, strict=True)) for one in own),
+        ]
+
+    sizes, owned, mwh, weights = part(0)
+    intervals = Intervals(*part(slice(1, None)))
+    return Estimates(
+        sizes, owned, mwh, weights, intervals, owners=(), identified=False, window=None
     )
 
 
@@ -110,11 +141,4 @@ def _unidentified(panel: Panel) -> Estimates:
     if panel.settings.ownership == "none":
         shares[..., 1:] = shares[..., :1]
     most = np.minimum(max(panel.slots.gaps.mean(), 0.0) + panel.gap_deviation, panel.most_withheld)
-    return Estimates(
-        window=None,
-        capacities=sizes,
-        shares=shares,
-        withheld_mwh=up_to_one * most[:, None],
-        strategic=up_to_one,
-        owners=np.zeros(players, dtype=bool),
-    )
+    return _by_player(panel.slots.players, sizes, shares, up_to_one * most[:, None], up_to_one)

@@ -12,11 +12,12 @@ from truebid.calibrate.priors.demands import unaided_guess
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.evidence import strategy_test
+from truebid.calibrate.structural.findings import estimates_in
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.result import Estimates
 from truebid.models.arrays import Floats, floats
 from truebid.observed import Hours, Slots
 from truebid.observed.prices import usual_price, with_stepped_costs
+from truebid.serialization import to_json
 from truebid.settings import Settings
 
 
@@ -38,14 +39,13 @@ class StructuralFit(Estimator):
         test = strategy_test(slots.history, self.settings, self.workers)
         estimates, withheld = estimate(panel, test, self.workers)
         demands = nearest_allowed(slots, self._demands(slots, panel, withheld))
-        solution = self.solution(
-            slots, demands, estimates.shares[..., 0], estimates.capacities[..., 0]
-        )
-        return replace(solution, estimates=estimates.dumps())
+        shares = list(estimates.shares.values())
+        solution = self.solution(slots, demands, shares, estimates.capacities)
+        return replace(solution, estimates=to_json(estimates))
 
     def with_own_costs(self, hours: Hours, solution: Solution | None = None) -> Settings:
         settings = with_stepped_costs(self.settings, hours)
-        found = Estimates.loads(solution.estimates) if solution and solution.estimates else None
+        found = estimates_in(solution) if solution else None
         if found is None or not found.repriced:
             return settings
         surplus, *costs = (usual_price(hours, settings) + floats(found.spreads or ())).tolist()

@@ -6,54 +6,29 @@ buyer's forecast error is then uncorrelated with the prediction, whatever its si
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from truebid import thresholds
 from truebid.calibrate.structural.expectations import expected_withholding
+from truebid.calibrate.structural.findings import METHOD, StrategyTest
 from truebid.calibrate.structural.panel import Panel, precision
 from truebid.calibrate.structural.search import Point, search
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.models.intervals import block_sums
 from truebid.observed import Hours
 from truebid.observed.defaults import with_costs_from
 from truebid.parallel import Workers
 from truebid.settings import Settings
+from truebid.statistics.intervals import block_sums
 
-#: Stored results name their method. Those of truebid 0.3 name none.
-METHOD = "score"
 #: Averaging over this many pairs of rotated windows adds only a sixteenth to the variance.
 _ROTATIONS = 8
 #: The quantiles of a player's forecast that its expected withholding is averaged over.
 _FORECASTS = 24
 #: This keeps the regression solvable where controls are collinear. Each has a norm of 1.
 _RIDGE = 1e-9
-
-
-@dataclass(frozen=True)
-class Test:
-    """The coefficient is 1 under the model, and 0 for honest players."""
-
-    coefficient: float
-    #: If the players are honest, so that the coefficient over it is the score statistic.
-    std_error: float
-    #: Those of the second half.
-    weeks: int
-    #: A released key. No statistic is rescaled, so it is 1.
-    null_scale: float = 1.0
-    method: str | None = None
-
-    @property
-    def p_value(self) -> float:
-        return float(ndtr(-self.coefficient / self.std_error)) if self.std_error > 0 else 1.0
-
-    @property
-    def evidence(self) -> bool:
-        is_significant = self.p_value < thresholds.STRATEGY_LEVEL
-        return is_significant and self.coefficient > thresholds.LEAST_COEFFICIENT
 
 
 class Predictions(NamedTuple):
@@ -68,7 +43,7 @@ class Predictions(NamedTuple):
     weights: Floats
 
 
-def strategy_test(hours: Hours, settings: Settings, workers: Workers) -> Test | None:
+def strategy_test(hours: Hours, settings: Settings, workers: Workers) -> StrategyTest | None:
     """None if the period is too short. The settings must be resolved."""
     if (panel := out_of_sample(hours, settings)) is None:
         return None
@@ -105,7 +80,7 @@ def predict(panel: Panel, point: Point, workers: Workers) -> Predictions:
     return Predictions(panel.slots.days[late], panel.weeks[late], predicted, observed, weights)
 
 
-def score_test(predictions: Predictions) -> Test:
+def score_test(predictions: Predictions) -> StrategyTest:
     """With x predicted, y observed and u = Σ x'Wy over one day, t = Σu / √Σu² is standard normal.
 
     The coefficient is Σu / Σ x'Wx.
@@ -115,8 +90,10 @@ def score_test(predictions: Predictions) -> Test:
     scores = block_sums(days, (weighted * observed).sum(axis=1))
     size, count = float((weighted * predicted).sum()), len(np.unique(weeks))
     if not size > 1e-6:
-        return Test(0.0, math.nan, count, method=METHOD)
-    return Test(float(scores.sum()) / size, math.hypot(*scores) / size, count, method=METHOD)
+        return StrategyTest(0.0, math.nan, count, method=METHOD)
+    return StrategyTest(
+        float(scores.sum()) / size, math.hypot(*scores) / size, count, method=METHOD
+    )
 
 
 def _recentred_withholding(panel: Panel, point: Point, workers: Workers) -> Floats:

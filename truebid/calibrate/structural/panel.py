@@ -7,10 +7,10 @@ import numpy as np
 
 from truebid.calibrate.kernel_inputs import SlotArrays, slot_arrays
 from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, floats
-from truebid.models.intervals import weeks_of
 from truebid.observed import Hours, Slots, with_windows
 from truebid.observed.prices import with_stepped_costs
 from truebid.settings import Settings
+from truebid.statistics.intervals import weeks_of
 
 WINDOWS = ("complete", "retained")
 #: So much of the correlation between clock hours is replaced by its mean over all pairs. A few

@@ -15,9 +15,9 @@ from truebid.calibrate.structural.panel import Panel, precision
 from truebid.calibrate.structural.qp import Limits, minimise
 from truebid.calibrate.structural.search import CAPACITIES, SPREADS, Point
 from truebid.models.arrays import Flags, Floats, floats
-from truebid.models.intervals import block_sums
 from truebid.observed.capacities import given_capacities
 from truebid.parallel import Workers
+from truebid.statistics.intervals import block_sums
 
 FORECASTS = 24
 # Withholding is jagged in every unknown, so its slopes are taken over wide steps: in a share, in

@@ -11,8 +11,8 @@ from truebid.calibrate.structural.panel import Panel
 from truebid.calibrate.structural.refine import Linearised
 from truebid.calibrate.structural.search import Point, types_of
 from truebid.models.arrays import Flags, Floats, floats
-from truebid.models.intervals import block_sums
 from truebid.observed.capacities import given_capacities
+from truebid.statistics.intervals import block_sums
 from truebid.thresholds import OWNER_GAIN, OWNER_PART_OF_SIGNAL
 
 _FORECASTS, _CLEAR_GAIN = 16, 8.0

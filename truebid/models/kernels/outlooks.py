@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.models.arrays import Floats, Ints, floats, packed, pick
+from truebid.models.arrays import Floats, Ints, floats, packed
 from truebid.models.beliefs import Beliefs
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel
 from truebid.models.market import Market, Outlook, Player
-from truebid.models.responses import best_index, temperature_of, tie_of
+from truebid.models.responses import temperature_of, tie_of
 
 
 def prices_of(market: Market) -> sweep.Prices:
@@ -40,16 +40,8 @@ def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outl
     return Outlook(*(part.reshape(*limits.shape, *part.shape[1:]) for part in (reports, *parts)))
 
 
-def best_responses(market: Market, beliefs: Beliefs, player: Player) -> tuple[Floats, Floats]:
-    """Every player's best response under M^E, and its utility."""
-    outlook = candidate_outlook(market, beliefs, player.demand)
-    utilities = market.utility(outlook, player)
-    best = best_index(market, utilities)
-    return pick(outlook.reports, best), pick(utilities, best)
-
-
 def best_reports(market: Market, beliefs: Beliefs, player: Player) -> Floats:
-    """Those best responses alone, which need no outlook."""
+    """Every player's best response under M^E."""
     demands = floats(player.demand)
     rows = partial(_rows, demands.shape)
     others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from truebid.analysis.estimates import Estimate, MeanGap
-from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import SAME_MWH, ratio
 from truebid.observed.hours import Hours, without_outliers
 from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
+from truebid.run.calibration import Calibration
 
 
 def gap_card(run: Calibration, page: str) -> Card:

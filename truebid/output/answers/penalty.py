@@ -3,17 +3,18 @@
 import math
 from dataclasses import replace
 
-from truebid.analysis.counterfactual.compare import Comparison, mechanism_mark, misfit_warning
-from truebid.analysis.counterfactual.long_run.incidence import buyers_change
-from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design.findings import Findings, Verdict
-from truebid.analysis.design.wording import failed
 from truebid.analysis.estimates import Estimate, MeanGap
-from truebid.calibrate.calibration import Calibration
 from truebid.display import Card, more_or_less, percent, sentences
 from truebid.models.arrays import ratio
 from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 from truebid.penalties import LONG_RUN
+from truebid.results.comparison import Comparison, mechanism_mark, misfit_warning
+from truebid.results.design_wording import failed
+from truebid.results.incidence import buyers_change
+from truebid.results.phrases import misfit_in_words
+from truebid.run.calibration import Calibration
 from truebid.thresholds import REMOVES_MOST, REMOVES_NOTHING
 
 _NOT_ADVISED = "No penalty is advised"
@@ -57,7 +58,7 @@ def _designed(card: Card, design: Findings) -> Card:
         means = design.today.imbalance_mwh, best.held_out.imbalance_mwh
         card = _on_the_next_day(card, removed, means, best.held_out.honest_cost, name)
         card = replace(card, lacking="") if design.long_run else card
-        card = _despite(card, design.misfit.in_words() if design.misfit else "")
+        card = _despite(card, misfit_in_words(design.misfit))
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
         rival = f"The paper's own mechanism (M^S) removes {share}."
@@ -98,7 +99,7 @@ def _without_gap(gap: MeanGap, page: str) -> Card:
     )
 
 
-def _in_the_long_run(card: Card, settled: LongRun, name: str, when: str) -> Card:
+def _in_the_long_run(card: Card, settled: Settled, name: str, when: str) -> Card:
     figures = settled.figures
     removed = figures["imbalance_removed"]
     low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
@@ -166,7 +167,7 @@ def _change(today: float, penalised: float, name: str) -> str:
     return f"It goes from {size(today)} MWh today (M^E) to {size(penalised)} with {name}."
 
 
-def _whole_bill(settled: LongRun) -> str:
+def _whole_bill(settled: Settled) -> str:
     change = buyers_change(settled.figures)
     if math.isnan(change):
         return ""

@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.analysis.checks.strategy import (
-    CANNOT_SEE,
-    OUTDATED_TEST,
-    Strategy,
-    false_accusations,
-    least_period,
-)
 from truebid.analysis.checks.verdicts import Answer
-from truebid.analysis.shortfalls import Shortfall, about_totals, standing_shortfalls
-from truebid.calibrate.calibration import Calibration
-from truebid.calibrate.structural.result import Structural, wrong_owners
+from truebid.analysis.shortfalls import Shortfall, standing_shortfalls
 from truebid.display import Card, counted, number, percent, sentences, some
 from truebid.observed.prices import has_measured_costs
 from truebid.output.answers.wording import cannot_tell, size, span
+from truebid.results.checks.of_reports import (
+    CANNOT_SEE,
+    OUTDATED_TEST,
+    ShownStrategy,
+    false_accusations,
+    least_period,
+)
+from truebid.results.shortfalls import about_totals
+from truebid.run.calibration import Calibration
+from truebid.run.structural import Structural, wrong_owners
 from truebid.thresholds import LEAST_COEFFICIENT, STRATEGY_LEVEL
 
 _LONGER = "A longer period, with every hour of the day, would tell more."
@@ -26,7 +27,7 @@ _AGAIN = "Checking the run again would tell."
 _BIDS = "Each buyer's own day-ahead purchases would tell."
 
 
-def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
+def strategy_card(run: Calibration, test: ShownStrategy | None, page: str) -> Card:
     card = Card(
         question="2. Is it strategic?",
         verdict="Not tested yet",
@@ -80,7 +81,7 @@ def strategy_card(run: Calibration, test: Strategy | None, page: str) -> Card:
     return replace(card, verdict="No evidence", detail=detail, lacking=prices)
 
 
-def owners_card(run: Calibration, test: Strategy | None, page: str) -> Card:
+def owners_card(run: Calibration, test: ShownStrategy | None, page: str) -> Card:
     card = _estimated(run, page)
     if run.loads.forecast_only:
         detail = "These players are assumed shares of the operator's forecast."

@@ -1,15 +1,16 @@
 """The four answers together, for the report and the terminal alike."""
 
-from truebid.analysis.checks.result import strategy_of
-from truebid.analysis.counterfactual.compare import Comparison, both_plays
-from truebid.analysis.design.result import design_of
-from truebid.calibrate.calibration import Calibration, trust
-from truebid.calibrate.wording import engine, extent
 from truebid.display import Block, Card, sentences
 from truebid.output.answers.gap import gap_card
 from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
 from truebid.penalties import penalty_of
+from truebid.results.checks.result import strategy_of
+from truebid.results.compare import both_plays
+from truebid.results.comparison import Comparison
+from truebid.results.design import design_of
+from truebid.run.calibration import Calibration, trust
+from truebid.run.summary import engine, extent
 
 
 def answers(run: Calibration, page: str = "", comparison: Comparison | None = None) -> list[Card]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.theory.experiments import ExperimentMarket, Experiments, error_of
+from truebid.analysis.theory.experiments import ExperimentMarket, error_of
 from truebid.models import clear_day_ahead
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.results.experiments import Experiments
 
 _GAIN, _PRICE = "Gain (currency per hour)", "Currency per MWh"
 _ERRORS = "Whiskers are two Monte Carlo standard errors."

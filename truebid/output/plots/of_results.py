@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truebid.analysis.checks.findings import CheckFindings
-from truebid.analysis.checks.holdout import Holdout
-from truebid.analysis.checks.meters import GUESSES, Meters
-from truebid.analysis.checks.placebo import Placebo
-from truebid.analysis.checks.recovery import Recovery
-from truebid.analysis.counterfactual.long_run.result import LongRun
+from truebid.analysis.checks.meters import Meters
+from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design.findings import Findings, Measured
-from truebid.analysis.gap import Gap
 from truebid.display import per
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.results.checks.findings import CheckFindings
+from truebid.results.checks.of_demands import GUESSES, ShownRecovery
+from truebid.results.checks.of_predictions import ShownHoldout
+from truebid.results.checks.of_reports import ShownPlacebo
+from truebid.results.gap import Gap
 
 _METERED = "Metered demand less report"
 
@@ -108,7 +108,7 @@ def design_chart(design: Findings) -> Chart:
     return Chart("design", "Effect against cost", caption, panels)
 
 
-def long_run_chart(long_run: LongRun) -> Chart:
+def long_run_chart(long_run: Settled) -> Chart:
     figures = long_run.figures
     players = long_run.players
     names = list(long_run.players.index)
@@ -138,7 +138,7 @@ def long_run_chart(long_run: LongRun) -> Chart:
     return Chart("long_run", "Who moves once habits have settled", caption, panels)
 
 
-def months_chart(long_run: LongRun) -> Chart:
+def months_chart(long_run: Settled) -> Chart:
     months = long_run.months
     labels = list(months.index)
 
@@ -201,21 +201,21 @@ def check_chart(checks: CheckFindings) -> Chart:
         return Panel(title, "Method", unit, [series])
 
     panels, on_placebos = [], ""
-    if (placebo := checks.get(Placebo)) and not placebo.stopped_early:
+    if (placebo := checks.get(ShownPlacebo)) and not placebo.stopped_early:
         on_placebos = " Evidence takes the real reports' line below every placebo, in both panels."
         test = placebo.pooled
         outright = "RMSE of the pooled fit (MWh)", test.real_rmse_mwh, test.all_rmse_mwh
         relative = "Fit's RMSE / naive RMSE", test.real_against_naive, test.all_against_naive
         panels.append(ranked("Placebos, outright", *outright))
         panels.append(ranked("Placebos, against a naive guess", *relative))
-    if holdout := checks.get(Holdout):
+    if holdout := checks.get(ShownHoldout):
         errors = {
             "Model": holdout.rmse_mwh,
             "No owners": holdout.no_ownership_rmse_mwh,
             "Naive": holdout.naive_rmse_mwh,
         }
         panels.append(bars("Predicting unseen reports", "RMSE of the reports (MWh)", errors))
-    if recovery := checks.get(Recovery):
+    if recovery := checks.get(ShownRecovery):
         errors = {"Fit": recovery.demand_rmse_mwh, "By size": recovery.by_size_rmse_mwh}
         panels.append(bars("Recovering a known truth", "RMSE of the demands (MWh)", errors))
     caption = (

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.meters import validate
-from truebid.analysis.checks.result import checks_of
-from truebid.analysis.counterfactual.compare import Comparison, mechanism_mark
 from truebid.analysis.design.findings import Verdict
-from truebid.analysis.design.result import design_of
-from truebid.analysis.gap import gap_of
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.registry import estimator_of
-from truebid.calibrate.structural.result import Structural
-from truebid.calibrate.wording import coverage
 from truebid.data_sources.loads import epoch_seconds
 from truebid.display import per
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed.hours import complete_hours
 from truebid.output.plots import charts, of_results
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.results.checks.result import checks_of
+from truebid.results.comparison import Comparison, mechanism_mark
+from truebid.results.design import design_of
+from truebid.results.gap import gap_of
+from truebid.run.calibration import Calibration
+from truebid.run.structural import Structural
+from truebid.run.summary import coverage
 
 _MOST_MONTHS = 24
 

@@ -15,13 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-from truebid.analysis.checks.result import Checks
-from truebid.analysis.counterfactual.compare import both_plays
-from truebid.analysis.design.result import Design
-from truebid.analysis.gap import Gap
-from truebid.analysis.theory.experiments import Experiments
 from truebid.atomic import StrPath, new_file
-from truebid.calibrate.calibration import Calibration
 from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
@@ -29,7 +23,13 @@ from truebid.output.plots.charts import BLACK, Chart, Panel
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, months_chart
 from truebid.output.plots.of_runs import run_charts, telling_hour
-from truebid.storage.stored_run import as_run
+from truebid.results.checks.result import Checks
+from truebid.results.compare import both_plays
+from truebid.results.design import Design
+from truebid.results.experiments import Experiments
+from truebid.results.gap import Gap
+from truebid.run.calibration import Calibration
+from truebid.run.reading import as_run
 
 Plottable = Calibration | StrPath | Gap | Design | Checks | Experiments
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from pytest import approx
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, SettingsError
-from truebid.analysis.counterfactual.long_run.monthly import price_equilibrium
+from truebid.analysis.counterfactual.long_run.equilibrium import approximate_equilibrium
 
 EVENING = Settings(hours=[19], timezone="UTC", search={"rounds": 1, "evaluations": 0})
 SLOPE, PLAYERS = 0.05, ["A", "B", "C"]
@@ -105,7 +106,7 @@ def test_settle_bills_a_month_by_earlier_months_alone():
 def test_nobody_gains_by_leaving_a_prices_equilibrium(seed):
     random = np.random.default_rng(seed)
     reaches, least = random.uniform(0, 300, 5), -random.uniform(0, 60, 5)
-    shifts = price_equilibrium(reaches, least)
+    shifts, _ = approximate_equilibrium(SimpleNamespace(least_shifts=least), None, reaches, 1.0)
     for i in range(5):
         trials = np.append(shifts[i], np.linspace(least[i], 400, 999))
         payoffs = trials * (reaches[i] - trials - shifts.sum() + shifts[i])

@@ -10,10 +10,10 @@ from tests.support import flat, run_cli
 from truebid import DataError, Settings, SettingsError
 from truebid.analysis.counterfactual.long_run.curves import BillTable, mean_bills
 from truebid.analysis.counterfactual.long_run.market import standing_market
-from truebid.calibrate.calibration import penalty_for
 from truebid.models import contrast
-from truebid.models.kernels import score_tables
 from truebid.observed.slots import shifted_slots
+from truebid.penalties.kernels import score_tables
+from truebid.run.calibration import penalty_for
 
 MU, BINS = {"LV": 2000, "MV": 800, "HV": 500}, [60, 80, 100]
 COSH = truebid.ScoringRule("cosh", lambda p, gamma: np.cosh(p) @ gamma, modulus=1.0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truebid.analysis.counterfactual.long_run.best_replies import equilibria
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.models.arrays import Floats, floats, packed
-from truebid.models.kernels import standing
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.penalties.penalty import Standing
@@ -52,7 +52,7 @@ class BillTable:
     others: Floats
 
     def equilibria(self, mus: Floats, slope: float) -> tuple[Floats, Floats, Floats]:
-        return standing.equilibria(self.bills, self.own, self.others, packed(mus), slope)
+        return equilibria(self.bills, self.own, self.others, packed(mus), slope)
 
     def marginal_savings(self, shifts: Floats) -> Floats:
         """How much each player's bill falls for one more MWh, at profiles (n, players)."""

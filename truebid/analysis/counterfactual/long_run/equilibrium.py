@@ -1,14 +1,20 @@
-"""The shifts from which no player gains by another of its own.
+"""The long-run equilibrium: the shifts z from which no player gains by another of its own.
 
-Interpolated bills lead the way. Bills are really step functions, so the last steps and the gain
-that is left use the exact ones.
+Player i's payoff is −slope·z_i·Z − μ_i·B_i(z), with Z the sum of the shifts and B_i its mean bill.
+`approximate_equilibrium` solves a smoothed game, which is quick enough for a search. Bills are
+really step functions, so `Game.equilibrium` goes on from there with the exact ones.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from truebid.analysis.counterfactual.long_run.curves import BillTables, mean_bills, stretched
+from truebid.analysis.counterfactual.long_run.curves import (
+    BillTable,
+    BillTables,
+    mean_bills,
+    stretched,
+)
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.models.arrays import Floats, floats
 from truebid.parallel import Progress, Workers
@@ -32,7 +38,6 @@ class Equilibrium(NamedTuple):
     shifts: Floats
     #: The most that any player gains by another shift, in money per hour.
     gain_left: float
-    reached: bool
 
 
 def gain_unit(market: StandingMarket, slope: float) -> float:
@@ -40,8 +45,28 @@ def gain_unit(market: StandingMarket, slope: float) -> float:
     return slope * max(abs(market.mean_gap), market.scale / 10) ** 2
 
 
-class EquilibriumSearch:
-    """For one mechanism, at slopes from `least_slope` up."""
+def approximate_equilibrium(
+    market: StandingMarket, table: BillTable | None, mu: Floats, slope: float
+) -> Equilibrium:
+    """By best replies in turn on a table of bills. A penalty that is a price has no table.
+
+    There, each MWh of shift saves a player its μ, so its best reply is z_i = μ_i/slope − Z. That
+    linear system is solved directly, with any player below its least shift held there.
+    """
+    if table is not None:
+        (shifts,), _, (gain_left,) = table.equilibria(mu[None], slope)
+        return Equilibrium(shifts, float(gain_left))
+    wanted, least = mu / slope, market.least_shifts
+    is_free = np.ones(len(mu), dtype=bool)
+    while True:
+        total = (wanted[is_free].sum() + least[~is_free].sum()) / (1 + is_free.sum())
+        if not (is_below := is_free & (wanted - total < least)).any():
+            return Equilibrium(np.where(is_free, wanted - total, least), 0.0)
+        is_free &= ~is_below
+
+
+class Game:
+    """The long-run game under one penalty, at slopes from `least_slope` up."""
 
     def __init__(
         self,
@@ -58,18 +83,17 @@ class EquilibriumSearch:
         limit = max(market.mean_total, market.scale)
         self._reach = min(max(LEAST_REACH * market.scale, farthest), limit)
         self._margins = floats([penalty.settings.margin])
-        tables = BillTables(market, [penalty], self._margins, self._reach, workers, progress)
-        self.table = tables.of(0, 0)
+        self.table = None
+        if not penalty.is_price:
+            tables = BillTables(market, [penalty], self._margins, self._reach, workers, progress)
+            self.table = tables.of(0, 0)
 
-    def rough(self, slope: float) -> Floats:
-        return floats(self.table.equilibria(self._penalty.mu[None], slope)[0][0])
-
-    def exact(self, slope: float, progress: Progress) -> Equilibrium:
-        """Whoever gains most moves, and the profile that leaves the least gain is kept."""
+    def equilibrium(self, slope: float, progress: Progress) -> Equilibrium:
+        """Best replies on the exact bills: whoever gains most moves. The least gain is kept."""
         cells = self._market.slots.reports.size
         unit = gain_unit(self._market, slope)
         points = int(np.clip(_ROUND_WORK / cells, *_POINTS))
-        shifts = self.rough(slope)
+        shifts = approximate_equilibrium(self._market, self.table, self._penalty.mu, slope).shifts
         best = None
         seen = set()
         random = np.random.default_rng(VERDICT_SEED)
@@ -80,10 +104,10 @@ class EquilibriumSearch:
             replies, gains = floats(self._workers.map(self._best_reply, tasks)).T
             gain = float(gains.max())
             if best is None or gain < best.gain_left:
-                best = Equilibrium(shifts, gain, bool(gain <= MOST_GAIN_LEFT * unit))
+                best = Equilibrium(shifts, gain)
                 improved = round_
             stalled = round_ - improved >= _PATIENCE
-            if best.gain_left <= _NO_GAIN * unit or (best.reached and stalled):
+            if best.gain_left <= (MOST_GAIN_LEFT if stalled else _NO_GAIN) * unit:
                 break
             if shifts.tobytes() in seen:
                 # Best replies have come full circle.
@@ -98,6 +122,7 @@ class EquilibriumSearch:
     def _best_reply(
         self, player: int, shifts: Floats, slope: float, points: int
     ) -> tuple[float, float]:
+        """The best of so many shifts around its own, and what the player gains by it."""
         own = shifts[player]
         scale = self._market.scale
         least = self._market.least_shifts[player]

@@ -8,25 +8,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from truebid.analysis.estimates import MeanGap
-from truebid.calibrate.calibration import Calibration
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.demands import guess_demands
 from truebid.data_sources.loads import Loads
-from truebid.display import counted
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
-from truebid.models.intervals import slope_interval
-from truebid.models.price_curve import gap_edges
 from truebid.observed.capacities import given_capacities, known_capacities
 from truebid.observed.day_ahead import DayAheadSlope, day_ahead_slope, given_slope
 from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
+from truebid.observed.price_curve import gap_edges
 from truebid.observed.slots import Slots, shifted_slots, with_windows
 from truebid.observed.totals import covered_by, totals_of
 from truebid.penalties import Penalty
 from truebid.penalties.reset import Months
+from truebid.run.calibration import Calibration
 from truebid.settings import Settings
+from truebid.statistics.intervals import slope_interval
 
-LEAST_SLOTS = 14
+LEAST_BILLED_SLOTS = 14
 Capacities = Sequence[float] | str | None
 
 
@@ -165,7 +164,7 @@ def standing_market_of(
     fit: Callable[[], FittedMarket],
     slope: float | None,
     capacities: Capacities,
-    least_slots: int = LEAST_SLOTS,
+    least_slots: int = LEAST_BILLED_SLOTS,
 ) -> StandingMarket:
     """`fit` is called only where nothing but the model can give the slope."""
     if slope is not None and not 0 < slope < np.inf:
@@ -178,8 +177,8 @@ def standing_market_of(
     slots = with_windows(hours, settings, billed=True)
     if len(slots) < least_slots:
         raise Obstacle(
-            f"Too few complete slots for long-run play: {counted(len(slots), 'slot')} with a full"
-            f" window of {settings.horizon}, and it takes {least_slots}.",
+            f"Too few complete slots for long-run play: it takes {least_slots} with a full window"
+            f" of {settings.horizon}, and there {'is' if len(slots) == 1 else 'are'} {len(slots)}.",
             "Fit more days or hours.",
         )
     if capacities is None and given_capacities(settings) is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.analysis.counterfactual.long_run.curves import BillTable
+from truebid.analysis.counterfactual.long_run.equilibrium import approximate_equilibrium
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.models.arrays import Floats, floats
 from truebid.penalties import Penalty
@@ -40,11 +41,8 @@ class MonthlyPlay:
         months = market.months.changed(slope_factor, added_gap)
 
         def closed(month: int, mu: Floats) -> float:
-            if self._table is None:
-                own = price_equilibrium(mu / (slope * slope_factor), market.least_shifts)
-            else:
-                (own,), _, (gain,) = self._table.equilibria(mu[None], slope * slope_factor)
-                left.append(gain)
+            own, gain = approximate_equilibrium(market, self._table, mu, slope * slope_factor)
+            left.append(gain)
             shifts.append(np.maximum(own + deviation, market.least_shifts))
             return float(shifts[-1].sum() * months.totals[month] / market.mean_total)
 
@@ -82,13 +80,3 @@ class MonthlyPlay:
             gain, gap = np.subtract(outcome(player, found.x), outcome(player, 0.0))
             best = max(best, (float(gain), float(gap)))
         return best
-
-
-def price_equilibrium(reaches: Floats, least: Floats) -> Floats:
-    """Where a MWh saves each player slope·reach, it shifts by its reach less the total shift."""
-    free = np.ones(len(reaches), dtype=bool)
-    while True:
-        total = (reaches[free].sum() + least[~free].sum()) / (1 + free.sum())
-        if not (held := free & (reaches - total < least)).any():
-            return np.where(free, reaches - total, least)
-        free &= ~held

@@ -1,0 +1,1 @@
+"""The compiled twins of the scoring penalty's charges and mean bills."""

@@ -1,0 +1,1 @@
+"""`truebid check`: each check in words, and all of them together."""

@@ -1,0 +1,1 @@
+"""A run: the object that `fit` returns, what it says of itself, and its folder."""

@@ -1,0 +1,1 @@
+"""Markets played forward day by day: fitted ones, made-up ones, and strategies on real data."""

@@ -1,0 +1,1 @@
+"""Regressions and intervals, on arrays. Nothing here knows about markets."""

@@ -1,1 +1,0 @@
-"""Reading run folders, so that every analysis can take one by its path."""

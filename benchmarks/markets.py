@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 import truebid
 from truebid.models import Market, Player, Stack, form_beliefs
-from truebid.simulation.replay import best_responses, play_forward
+from truebid.models.kernels.outlooks import best_reports
 
 SIZES = {"A": 2600, "B": 1400, "C": 900}
 ERROR = 0.03
@@ -267,16 +267,17 @@ def strategic_market(seed, days=200, memory=14, moving=0.0, alone=False):
     capacities = truth.capacities * np.exp(moving * random.standard_normal((days, 3)))
     day_ahead = Stack.of(settings.day_ahead.costs, settings.day_ahead.capacities)
 
-    def respond(rows, past_reports, past_totals):
-        market = Market(day_ahead, Stack.of(settings.real_time.costs, capacities[rows[0] // 24]))
-        beliefs = form_beliefs("scaled", past_reports, past_totals, forecasts[rows].sum(axis=1))
-        responses, _ = best_responses(market, beliefs, Player(forecasts[rows], 121.0, shares))
-        return np.where(owns | (not alone), responses, forecasts[rows])
-
+    # Each clock hour's window of the last days' reports.
     past = demands[:24, None] * (1 + 0.015 * random.standard_normal((24, memory, len(shares))))
-    reports = play_forward(
-        hours % 24, demands.sum(axis=1), past, past.sum(axis=-1), respond, complete=seed % 2 == 0
-    )
+    past_loads, loads, reports = past.sum(axis=-1), demands.sum(axis=1), forecasts.copy()
+    for day, rows in enumerate(hours.reshape(days, 24)):
+        market = Market(day_ahead, Stack.of(settings.real_time.costs, capacities[day]))
+        beliefs = form_beliefs("scaled", past, past_loads, forecasts[rows].sum(axis=1))
+        responses = best_reports(market, beliefs, Player(forecasts[rows], 121.0, shares))
+        reports[rows] = np.where(owns | (not alone), responses, forecasts[rows])
+        kept = (reports[rows].sum(axis=1) <= loads[rows] + 1e-8) | (seed % 2 == 0)
+        for window, newest in ((past, reports[rows]), (past_loads, loads[rows])):
+            window[kept] = np.concatenate([window[kept, 1:], newest[kept, None]], axis=1)
     names = truth.shares.index
     return as_market(reports, demands, names[owns], names[owns | (not alone)])
 

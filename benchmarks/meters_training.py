@@ -11,14 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, minimize
 
-from truebid.calibrate.priors.moves import MARGIN_TERMS, MOVES, NORMAL_90, SIGNS, Moves, moves_of
+from truebid.calibrate.priors.history import (
+    COMPONENTS,
+    MARGIN_TERMS,
+    NORMAL_90,
+    SIGNS,
+    ShareComponents,
+    share_components,
+)
 from truebid.models.arrays import rmse
 
 MADE_MARKETS, SAMPLE_HOURS, RIDGE, LEVEL = 8, 300, 0.02, 0.9
 
 
 class Sample(NamedTuple):
-    moves: Moves
+    moves: ShareComponents
     meters: np.ndarray
     months: np.ndarray
     weight: float
@@ -48,7 +55,7 @@ def samples_of(periods):
     made = [made_market(*periods[n % len(periods)], random) for n in range(MADE_MARKETS)]
     return [
         Sample(
-            moves_of(hours),
+            share_components(hours),
             meters,
             hours.months,
             0.5 / len(group),
@@ -89,12 +96,12 @@ def named(names, values):
 
 def _move_weights(samples):
     """Least squares, with each market's errors measured against those of sharing by size."""
-    few = [Moves(*(part[one.rows] for part in one.moves)) for one in samples]
+    few = [ShareComponents(*(part[one.rows] for part in one.moves)) for one in samples]
 
     def weights(values):
-        moves, signs = np.split(values, [len(MOVES)])
+        moves, signs = np.split(values, [len(COMPONENTS)])
         return {
-            "moves": dict(zip(MOVES, moves, strict=True)),
+            "moves": dict(zip(COMPONENTS, moves, strict=True)),
             "signs": dict(zip(SIGNS, signs, strict=True)),
         }
 
@@ -105,7 +112,7 @@ def _move_weights(samples):
             parts.append(misses * np.sqrt(one.weight / misses.size) / one.scale)
         return np.concatenate(parts)
 
-    best = least_squares(residuals, np.zeros(len(MOVES) + len(SIGNS)), ftol=1e-4).x
+    best = least_squares(residuals, np.zeros(len(COMPONENTS) + len(SIGNS)), ftol=1e-4).x
     return {kind: named(own, list(own.values())) for kind, own in weights(best).items()}
 
 

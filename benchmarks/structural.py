@@ -122,7 +122,8 @@ def planted_on(name, panel_for, total):
         panel = Panel.of(hours, real.settings)
         test = strategy_test(hours, real.settings, Workers(1))
         owners = estimate(panel, test, Workers(1))[0].owners
-        return test.evidence, owners[owner], np.delete(owners, owner).any()
+        true_owner = hours.players[owner]
+        return test.evidence, true_owner in owners, bool(set(owners) - {true_owner})
 
     found, right, wrong = np.sum(Workers().map(named, [(n,) for n in range(total)]), axis=0)
     print(f"Of {total} planted on {name}: {found} found, {right} owners named, {wrong} non-owners")

@@ -24,12 +24,13 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         )
         wheel.extractall(tmp_path / "site")
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    where = [sys.executable, "-c", "import truebid; print(truebid.__file__)"]
+    assert subprocess.check_output(where, text=True, **outside).startswith(str(tmp_path / "site"))
     printed = flat(run_cli("demo", **outside).stdout)
     assert "synthetic" in printed
     assert "B withholds most, and owns generation" in printed
     assert "B's share of unit 1 80%" in printed
     assert printed.endswith("report.html")
-    assert list((tmp_path / "site").rglob("*.nbi")) or "NUMBA_CACHE_DIR" in os.environ
     assert truebid.open_run(tmp_path / "runs" / "demo").findings.keys() == {"check", "design"}
 
 

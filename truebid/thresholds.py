@@ -38,9 +38,12 @@ ENOUGH_POWER, SIMULATED_STRATEGIES = 0.8, 10
 
 # Owners.
 
-#: A player's shares must take this many variances off its sum of squares, where chance takes about
-#: 3, and also this part of all that its strategy explains, which allows for the model's own error.
-OWNER_GAIN, OWNER_PART_OF_SIGNAL = 14.0, 0.03
+#: The level of the tests that a player is an owner, that it is only partly strategic, and that the
+#: costs are wrong. Holm's correction makes it the chance of naming any non-owner in a market.
+DEPARTURE_LEVEL = 0.05
+#: The model is an approximation, so with enough data other costs always fit a little better. To
+#: replace the run's, they must gain this part of all that strategy explains.
+LEAST_GAIN_OF_COSTS = 0.05
 
 # Shortfalls against meters.
 

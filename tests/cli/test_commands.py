@@ -15,7 +15,7 @@ import pytest
 import truebid
 from tests.publishers import serving
 from tests.support import command, flat, run_cli
-from truebid.analysis.design import choose as choosing
+from truebid.analysis.design import contest as choosing
 from truebid.cli import console, main
 from truebid.parallel import Workers
 from truebid.workflows.running import calibrate_into

@@ -20,7 +20,6 @@ from truebid.models.kernels import sweep
 from truebid.models.kernels.outlooks import best_reports, candidate_outlook, prices_of
 from truebid.models.scoring import RULE_NAMES
 from truebid.penalties.kernels import contrasts, score_tables
-from truebid.simulation.replay import best_responses
 
 CASES = [random_case(seed) for seed in range(150)]
 
@@ -41,7 +40,6 @@ def test_the_compiled_outlook_equals_the_plain_one():
         for name, values in vars(candidate_outlook(market, beliefs, player.demand)).items():
             np.testing.assert_allclose(values, getattr(plain, name), atol=1e-8, err_msg=name)
         best = best_response(market, beliefs, player)
-        assert best_responses(market, beliefs, player)[0] == approx(best)
         assert best_reports(market, beliefs, player) == approx(best)
 
 
@@ -76,7 +74,7 @@ def test_a_tie_goes_to_the_larger_report():
 @pytest.mark.parametrize("demand", [0.0, TICK / 2])
 def test_a_demand_below_a_tick_is_its_own_response(demand):
     market, beliefs, player = CASES[1]
-    assert best_responses(market, beliefs, Player(demand, 121, player.shares))[0] == demand
+    assert best_reports(market, beliefs, Player(demand, 121, player.shares)) == demand
 
 
 @pytest.mark.parametrize("name", RULE_NAMES)

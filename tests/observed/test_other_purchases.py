@@ -8,8 +8,8 @@ from pytest import approx
 import truebid
 from truebid.analysis.counterfactual.long_run.curves import mean_bills
 from truebid.analysis.counterfactual.long_run.market import standing_market
+from truebid.calibrate.replay import replay
 from truebid.run.calibration import penalty_for
-from truebid.simulation.replay import replay
 
 PLAYERS = ["A", "B", "C"]
 GAPS = [755.7, 774.7, 719.4, 635.3, 246.6, 169.9, 453.9]

@@ -8,17 +8,18 @@ from scipy.stats import norm
 import truebid
 from tests.support import ROOT, flat, renamed
 from truebid import Settings
-from truebid.analysis.checks.strategy import Strategy
-from truebid.calibrate.structural.findings import Estimates
+from truebid.calibrate.structural.estimate import _by_player
 from truebid.display import as_text
 from truebid.output.answers.gap import gap_card
 from truebid.output.answers.penalty import penalty_card
 from truebid.output.answers.players import owners_card, strategy_card
 from truebid.output.answers.study import answers, study_summary
+from truebid.results.checks.of_reports import ShownStrategy
+from truebid.serialization import to_json
 
 CANNOT_TELL = "These data cannot tell"
-ACCUSED = Strategy(20, True, 0.9, 0.1, 1e-3, method="score")
-ACQUITTED = Strategy(20, False, 0.1, 0.1, 0.3, power=0.9, plantings=10, method="score")
+ACCUSED = ShownStrategy(20, True, 0.9, 0.1, 1e-3, method="score")
+ACQUITTED = ShownStrategy(20, False, 0.1, 0.1, 0.3, power=0.9, plantings=10, method="score")
 QUICK = Settings(hours=[19], search={"rounds": 1})
 
 
@@ -69,7 +70,7 @@ def test_losses_that_close_the_gap_are_in_the_verdict():
     ("test", "verdict"),
     [
         (None, "Not tested yet"),
-        (Strategy(5), CANNOT_TELL),
+        (ShownStrategy(5), CANNOT_TELL),
         (replace(ACQUITTED, power=0.3), CANNOT_TELL),
         (ACQUITTED, "No evidence"),
         (ACCUSED, "Yes, reports are strategic"),
@@ -115,10 +116,10 @@ def test_an_owner_is_named_with_its_largest_share(run, second, owners, verdict):
     shares = np.zeros((3, 4, 3))
     shares[:, 1], shares[:, 3] = [0.3, 0.2, 0.45], 0.7
     withheld = np.array([[second, 5, 60], [50, 40, 62], [1, 0, 3]], float)
-    found = Estimates(
-        "complete", np.ones((3, 3)), shares, withheld, np.ones((3, 3)), np.array(owners, bool)
-    )
-    solution = replace(run.fitted.solution, estimates=found.dumps())
+    found = _by_player(run.players, np.ones((3, 3)), shares, withheld, np.ones((3, 3)))
+    named = tuple(name for name, owns in zip(run.players, owners, strict=True) if owns)
+    found = replace(found, owners=named, identified=True, window="complete")
+    solution = replace(run.fitted.solution, estimates=to_json(found))
     run = replace(run, fitted=replace(run.fitted, solution=solution))
     assert owners_card(run, ACQUITTED, "").verdict == CANNOT_TELL
     card = owners_card(run, ACCUSED, "")

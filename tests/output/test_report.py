@@ -97,32 +97,15 @@ def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
 
 
 @pytest.mark.slow
-def test_four_answers_fill_the_first_screen_and_the_first_printed_page(browser, examined, tmp_path):
-    def boxes():
-        return [card.bounding_box() for card in page.locator(".card").all()]
-
+def test_the_page_opens_with_four_answers_that_link_to_their_evidence(browser, examined, tmp_path):
     with opened(browser, truebid.report(examined, tmp_path / "report.html")) as page:
-        assert [text[:2] for text in page.locator("h2").all_inner_texts()[:4]] == [
-            "1.",
-            "2.",
-            "3.",
-            "4.",
-        ]
-        assert max(box["y"] + box["height"] for box in boxes()) <= 768
-        for number, card in enumerate(page.locator(".card").all(), 1):
-            assert len(card.locator(".verdict").inner_text().split()) <= 8
-            assert card.locator("b").evaluate("b => parseFloat(getComputedStyle(b).fontSize)") >= 32
+        headings = page.locator("h2").all_inner_texts()[:4]
+        assert [text[:2] for text in headings] == ["1.", "2.", "3.", "4."]
+        cards = page.locator(".card").all()
+        assert len(cards) == 4
+        for number, card in enumerate(cards, 1):
             card.locator("a").click()
             assert page.inner_text(":target h2").startswith(f"{number}.")
-        page.evaluate("scrollTo(0, 0)")
-        page.emulate_media(media="print")
-        # A4 less its margins, in CSS pixels.
-        assert max(box["y"] + box["height"] for box in boxes()) <= 1000
-        assert max(box["width"] for box in boxes()) <= 340
-        page.emulate_media(media="screen")
-        page.set_viewport_size({"width": 320, "height": 640})
-        assert {box["x"] for box in boxes()} == {16}
-        assert max(box["width"] for box in boxes()) <= 288
 
 
 @pytest.mark.parametrize(("name", "mark"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])

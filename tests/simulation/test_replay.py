@@ -2,7 +2,7 @@ import numpy as np
 
 import truebid
 from tests.support import daily_loads
-from truebid.simulation.replay import replay
+from truebid.calibrate.replay import replay
 
 
 def test_an_over_scheduled_slot_stays_out_of_later_windows():

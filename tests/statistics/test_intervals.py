@@ -10,7 +10,12 @@ from scipy.stats import norm, t
 import truebid
 from truebid.analysis.counterfactual.next_day import figures_from, headline_parts, play
 from truebid.penalties import penalty_of
-from truebid.statistics.intervals import ratio_error, ratio_interval, share_interval, slope_interval
+from truebid.statistics.intervals import (
+    clustered_error,
+    ratio_interval,
+    share_interval,
+    slope_interval,
+)
 
 TRIALS = 400
 
@@ -81,4 +86,4 @@ def test_a_fortnight_counts_as_one_observation():
     values, ones, error = weekly.repeat(336), np.ones(3360), weekly.std(ddof=1) / np.sqrt(10)
     expected = t.interval(0.95, 9, weekly.mean(), error)
     assert ratio_interval(3600 * np.arange(3360), values, ones) == approx(expected)
-    assert ratio_error(np.arange(10).repeat(336), values, ones) == approx(error)
+    assert clustered_error(np.arange(10).repeat(336), values, ones) == approx(error)

@@ -16,12 +16,12 @@ from tests.support import ROOT, flat, run_cli, with_primitives
 from truebid import Settings
 from truebid.analysis.design.halves import standing_halves
 from truebid.analysis.theory.bounds import mu_star
+from truebid.calibrate.replay import with_truthful_past
 from truebid.observed.prices import spreads_of
 from truebid.output.answers.players import owners_card
 from truebid.output.answers.study import answers
 from truebid.parallel import Workers
 from truebid.run.calibration import penalty_for
-from truebid.simulation.replay import with_truthful_past
 from truebid.workflows.running import require_same
 
 TWO_HOURS = Settings(currency="EUR", timezone="UTC", hours=[8, 19])

@@ -10,11 +10,12 @@ from truebid.models.arrays import SAME_MWH, Floats, Ints, ratio
 from truebid.observed.hours import Hours
 from truebid.serialization import Real
 from truebid.statistics import intervals
+from truebid.statistics.blocks import blocks_of_weeks
 from truebid.thresholds import LEAST_SLOTS
 
 
 def is_long_enough(seconds: Ints) -> bool:
-    return len(seconds) >= LEAST_SLOTS and intervals.blocks_of_weeks(seconds) is not None
+    return len(seconds) >= LEAST_SLOTS and blocks_of_weeks(seconds) is not None
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class MeanGap:
         low, high = intervals.ratio_interval(hours.seconds, hours.gaps, np.ones(len(hours)))
         from_weeks = not math.isnan(low)
         if not from_weeks:
-            low, high = intervals.daily_interval(hours.days, hours.gaps)
+            low, high = intervals.clustered_interval(hours.days, hours.gaps)
         return cls(float(hours.gaps.mean()), low, high, from_weeks)
 
     @property

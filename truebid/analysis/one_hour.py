@@ -92,6 +92,7 @@ def outer_search(run: Calibration | StrPath, time: str | datetime) -> pd.DataFra
 
 
 def _fitted_hour(run: Calibration, time: str | datetime) -> FittedMarket:
+    """The run's slot that starts at this time, as a market of one row."""
     run.fitted.require_slots()
     slots, zone = run.fitted.slots, run.settings.timezone
     try:

@@ -12,7 +12,7 @@ from truebid.observed.hours import Hours, meters_of
 from truebid.observed.metered import metered_periods
 from truebid.run.calibration import Calibration
 from truebid.settings import Settings
-from truebid.statistics.intervals import student_interval
+from truebid.statistics.intervals import clustered_interval
 from truebid.thresholds import LEAST_TOTALS, STANDING_PERIODS, STANDING_SHARE
 
 
@@ -84,7 +84,7 @@ def _shortfall(
         mean = Estimate.of_ratio(hours.seconds[metered], by_hour, np.ones(len(by_hour)))
         low, high = mean.low, mean.high
     elif len(periods) >= LEAST_TOTALS:
-        low, high = student_interval(np.arange(len(periods)), short, counts)
+        low, high = clustered_interval(np.arange(len(periods)), short, counts)
     return Shortfall(
         hours=int(counts.sum()),
         mwh=float(short.sum() / counts.sum()),

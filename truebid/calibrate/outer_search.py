@@ -9,7 +9,7 @@ compiled twin.
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,21 +126,10 @@ def cma_es(
     history = [Step(start, loss(start))]
     if not budget.generations:
         return history
-    cma = import_without_filters("cma")
     # cma fails in one dimension, so a lone capacity gets a second axis that the loss ignores.
     axes = max(len(start), 2)
     origin, lower, upper = (np.resize(np.log(part), axes) for part in (start, *box))
-    options = {
-        "bounds": [lower, upper],
-        "popsize": budget.population,
-        # These keep cma away from numpy's global generator, and from the working folder.
-        "seed": math.nan,
-        "randn": lambda *shape: random.standard_normal(shape),
-        "verbose": -9,
-        "verb_log": 0,
-        "signals_filename": "",
-    }
-    strategy = cma.CMAEvolutionStrategy(np.clip(origin, lower, upper), FIRST_STEP, options)
+    strategy = cma_strategy(origin, FIRST_STEP, (lower, upper), budget.population, random)
     while len(history) <= budget.generations and history[-1].loss > good_loss:
         points = strategy.ask()
         trials = [np.exp(point[: len(start)]) for point in points]
@@ -149,6 +138,21 @@ def cma_es(
         tried = map(Step, trials, losses)
         history.append(min(history[-1], *tried, key=lambda one: one.loss))
     return history
+
+
+def cma_strategy(
+    start: Floats,
+    step: float,
+    box: tuple[Floats, Floats],
+    population: int,
+    random: np.random.Generator,
+    **options: float,
+) -> Any:
+    """A `cma.CMAEvolutionStrategy` that leaves numpy's generator and the working folder alone."""
+    quiet = {"verbose": -9, "verb_log": 0, "signals_filename": ""}
+    seeded = {"seed": math.nan, "randn": lambda *shape: random.standard_normal(shape)}
+    chosen = {"bounds": list(box), "popsize": population, **quiet, **seeded, **options}
+    return import_without_filters("cma").CMAEvolutionStrategy(np.clip(start, *box), step, chosen)
 
 
 def budget_of(settings: Settings) -> Budget:

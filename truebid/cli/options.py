@@ -115,7 +115,9 @@ def penalty_flags(
     reference: str | None = REFERENCE,
     weights: str | None = option("The bins' relative weights, such as 1,1,2,4."),
     exponent: float | None = option("The power rule's exponent."),
-    offset: str | None = option("Guess a demand as that share, or as what the others leave."),
+    offset: str | None = option(
+        "DemandEstimate a demand as that share, or as what the others leave."
+    ),
     margin: float | None = option("Lower that guess by this fraction, which raises the rebate."),
     reset_gain: float | None = option("Reset μ each month with this gain; 0 holds it.", "G"),
     reset_target: float | None = option("The gap that the reset aims at, as a share of the load."),

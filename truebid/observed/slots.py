@@ -14,7 +14,7 @@ from truebid.observed.hours import Hours, with_others
 from truebid.observed.prices import day_ahead_bills, price_levels
 from truebid.settings import Settings
 from truebid.settings.derived import market_of
-from truebid.statistics.intervals import daily_interval
+from truebid.statistics.intervals import clustered_interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ def buys_too_much(hours: Hours, settings: Settings) -> bool:
     chosen = hours.at_clock_hours(settings.hours)
     if np.bincount(chosen.clock_hours, minlength=1).max() <= settings.horizon:
         return False
-    return daily_interval(chosen.days, np.minimum(chosen.gaps, chosen.unreported))[1] < 0
+    return clustered_interval(chosen.days, np.minimum(chosen.gaps, chosen.unreported))[1] < 0
 
 
 def require_slots(slots: Slots, hours: Hours, settings: Settings) -> None:

@@ -18,7 +18,7 @@ from truebid.atomic import StrPath, write_text
 from truebid.display import Block, as_html, blocks_of, counted, for_readers, html_text, sentences
 from truebid.models.arrays import floats
 from truebid.output.answers.study import answers
-from truebid.output.plots.charts import Chart, Panel
+from truebid.output.plots.charts import Chart, Plot
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.parallel import Progress, part_of
 from truebid.results.checks.of_demands import ShownMeters
@@ -203,7 +203,7 @@ def _chart_data(chart: Chart) -> list[dict[str, Any]]:
     return [{**vars(panel), "series": _series_data(panel)} for panel in chart.panels]
 
 
-def _series_data(panel: Panel) -> list[dict[str, Any]]:
+def _series_data(panel: Plot) -> list[dict[str, Any]]:
     def rounded(values: Any) -> Any:
         if values is None or np.asarray(values).dtype.kind != "f":
             return values

@@ -40,6 +40,7 @@ def penalty_of(settings: PenaltySettings, rule: AnyRule | None = None) -> Penalt
 def with_default_mu(
     penalty: Penalty, hours: Hours, settings: Settings, players: tuple[str, ...]
 ) -> Penalty:
+    """A player with no μ gets 2% of its mean hourly day-ahead bill, or else the paper's value."""
     bills = day_ahead_bills(hours, price_levels(hours, settings), settings).mean(axis=0)
     defaults = dict(zip(players, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
     given = penalty.settings.mu

@@ -12,7 +12,8 @@ from truebid.observed import Slots
 from truebid.observed.day_ahead import DayAheadSlope
 from truebid.penalties.penalty import Penalty
 from truebid.settings import Settings
-from truebid.statistics.intervals import DAY
+from truebid.statistics.blocks import DAY
+from truebid.statistics.intervals import slope_interval
 
 #: The operator measures the slope over up to this many days, and at least over this many.
 _MEMORY_DAYS, _LEAST_DAYS = 365, 7
@@ -80,7 +81,7 @@ def _measured_slope(slots: Slots, end: int) -> float:
     hours = slots.history
     rows = (end - _MEMORY_DAYS * DAY <= hours.seconds) & (hours.seconds < end)
     rows &= np.isfinite(hours.spreads)
-    gaps, spreads = hours.gaps[rows], hours.spreads[rows]
-    if len(np.unique(hours.days[rows])) < _LEAST_DAYS or not gaps.var() > 0:
+    if len(np.unique(hours.days[rows])) < _LEAST_DAYS:
         return 0.0
-    return max(float(np.mean((gaps - gaps.mean()) * spreads) / gaps.var()), 0.0)
+    slope, _, _ = slope_interval(hours.seconds[rows], hours.gaps[rows], hours.spreads[rows])
+    return slope if slope > 0 else 0.0

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Self
 
-import numpy as np
+import pandas as pd
 
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed import Hours
 from truebid.penalties.penalty import LONG_RUN, Penalty, Standing
-from truebid.statistics.intervals import DAY
 
 _DAYS = 30
 
@@ -46,6 +45,5 @@ class Running(Penalty):
 
 def running_mean(seconds: Ints, values: Floats) -> Floats:
     """The mean over each hour and all those of the days before it."""
-    first = np.searchsorted(seconds, seconds - _DAYS * DAY, side="right")
-    sums = np.append(0.0, np.cumsum(values))
-    return floats((sums[1:] - sums[first]) / (np.arange(1, len(values) + 1) - first))
+    by_time = pd.Series(values, pd.to_datetime(seconds, unit="s"))
+    return floats(by_time.rolling(f"{_DAYS}D").mean())

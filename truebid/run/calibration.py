@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.priors.demands import demand_table, guess_demands, interval_ends
+from truebid.calibrate.priors.demands import demand_estimate, demand_table, interval_ends
 from truebid.calibrate.registry import estimator_of
 from truebid.calibrate.structural.findings import Estimates, estimates_in
 from truebid.data_sources.loads import Loads
@@ -191,7 +191,7 @@ class Calibration(Shown):
     @cached_property
     def _intervals(self) -> tuple[Floats, Floats]:
         rows = self.fitted.slots.rows_in(self._hours)
-        low, high = interval_ends(guess_demands(self._hours, self.loads, self.settings))
+        low, high = interval_ends(demand_estimate(self._hours, self.loads, self.settings))
         fitted = self.fitted.solution.demands
         return np.minimum(low[rows], fitted), np.maximum(high[rows], fitted)
 

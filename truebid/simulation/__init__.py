@@ -1,1 +1,1 @@
-"""Markets played forward day by day: fitted ones, made-up ones, and strategies on real data."""
+"""Made-up markets, and made-up strategies on real data. `calibrate/replay.py` plays them."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.replay import play_forward, reports_of
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
@@ -12,7 +13,6 @@ from truebid.models.market import consumer_shares
 from truebid.observed import Hours
 from truebid.parallel import Workers
 from truebid.settings.derived import valuation_floor
-from truebid.simulation.replay import play_forward, reports_of
 from truebid.thresholds import VERDICT_SEED
 
 #: A planted capacity lies between these multiples of the gap's deviation.

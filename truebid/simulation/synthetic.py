@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.replay import best_responses, play_forward, reports_of
 from truebid.calibrate.solution import Solution
 from truebid.data_sources.columns import ACTUAL, DA_PRICE, RT_PRICE, meter_of
 from truebid.data_sources.loads import Loads
@@ -19,7 +20,6 @@ from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
 from truebid.settings import Settings, limits
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
-from truebid.simulation.replay import best_responses, play_forward, reports_of
 
 _DEMAND_SPREAD, _MOST_FORECAST_ERROR = 0.015, 0.25
 

@@ -1,138 +1,116 @@
-"""Uncertainty from whole weeks, since neighbouring hours and days move together."""
+"""Standard errors and 95% intervals that allow for neighbouring hours and days moving together.
+
+Most figures are functions of sums over the hours. `jackknife_interval` serves all of those, and the
+functions after it only say which sums and which function.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.thresholds import LEAST_WEEKS
+from truebid.statistics.blocks import DAY, block_sums, blocks_of_weeks, degrees_of_freedom
+from truebid.statistics.regression import slope_from_means
 
-#: A figure as the ratio of two sums over the slots, so that it can be resampled.
+#: A figure as the ratio of two sums over the hours: each hour's part of the top and of the bottom.
 Ratio = tuple[Floats, Floats]
-
-DAY = 86400
-_WEEK = 7 * DAY
-_FIRST_MONDAY = 4 * DAY
-# Neighbouring weeks are alike too, so blocks are two weeks or more wherever the period allows.
-_MOST_BLOCKS = 13
-_SINGLE_WEEKS_BELOW = 6
-_FEW_DAYS = 10
-_NORMAL_QUANTILE = 1.96
+Interval = tuple[float, float]
+NO_INTERVAL = np.nan, np.nan
 
 
-def weeks_of(seconds: Ints) -> Ints:
-    """Calendar weeks."""
-    return (seconds - _FIRST_MONDAY) // _WEEK
+def jackknife_interval(
+    seconds: Ints, terms: Floats, statistic: Callable[[Floats], Floats]
+) -> Interval:
+    """The delete-a-block jackknife (Shao and Tu, 1995) over blocks of whole weeks.
 
-
-def block_sums(blocks: Ints, values: Floats) -> Floats:
-    """The sums along the last axis within each run of equal `blocks`."""
-    starts = np.flatnonzero(np.diff(blocks, prepend=blocks[0] - 1))
-    return floats(np.add.reduceat(values, starts, axis=-1))
-
-
-def blocks_of_weeks(seconds: Ints) -> Ints | None:
-    """Consecutive blocks of about as many whole weeks each; None if there are too few."""
-    # An hour's grace, so that a change of the clocks moves no daily series into another week.
-    step = int(np.diff(seconds).min(initial=DAY))
-    elapsed = seconds - seconds[0] + (3600 if step > 3600 else 0)
-    # A last, partial week joins the one before.
-    whole = (elapsed[-1] + step) // _WEEK
-    _, weeks = np.unique(np.minimum(elapsed // _WEEK, whole - 1), return_inverse=True)
-    count = weeks[-1] + 1
-    blocks = np.clip(count // 2, LEAST_WEEKS, _MOST_BLOCKS)
-    return weeks * blocks // count if count >= LEAST_WEEKS else None
-
-
-def jackknife_interval(seconds: Ints, estimate: float, without_each: Floats) -> tuple[float, float]:
-    """Student's 95% interval, from the estimates that leave out one block each."""
-    count = len(without_each)
-    # Blocks of a single week are much like their neighbours, which costs a degree of freedom.
-    single_weeks = seconds[-1] - seconds[0] < _SINGLE_WEEKS_BELOW * _WEEK - 2 * DAY
-    freedom = count - 2 if single_weeks else count - 1
-    reach = stdtrit(freedom, 0.975) * np.sqrt((count - 1) * without_each.var())
+    `terms` is (k, hours), and `statistic` takes their sums, (k, samples), to a figure for each
+    sample. With θ_b the figure without block b of B, the variance is (B − 1)/B · Σ(θ_b − mean θ)²,
+    and the interval is Student's. It is NaN with too few weeks, or if any θ_b is undefined.
+    """
+    if (blocks := blocks_of_weeks(seconds)) is None:
+        return NO_INTERVAL
+    whole = terms.sum(axis=1, keepdims=True)
+    estimate, without_each = statistic(whole)[0], statistic(whole - block_sums(blocks, terms))
+    error = np.sqrt((len(without_each) - 1) * without_each.var())
+    reach = stdtrit(degrees_of_freedom(seconds, len(without_each)), 0.975) * error
     return float(estimate - reach), float(estimate + reach)
 
 
-def ratio_interval(seconds: Ints, top: Floats, bottom: Floats) -> tuple[float, float]:
-    """The 95% interval of Σtop / Σbottom, or NaN where the data cannot give one."""
-    if (blocks := blocks_of_weeks(seconds)) is None:
-        return np.nan, np.nan
-    tops, bottoms = block_sums(blocks, top), block_sums(blocks, bottom)
-    if np.any(bottoms.sum() - bottoms <= 0):
-        return np.nan, np.nan
-    estimate = tops.sum() / bottoms.sum()
-    others = (tops.sum() - tops) / (bottoms.sum() - bottoms)
-    low, high = jackknife_interval(seconds, estimate, others)
-    if top.min() >= 0 and estimate > 0:
-        # What cannot be negative is skewed upward, and a sample without its spikes looks too sure.
-        low = max(low, 0.0)
-        high = estimate * np.exp(min(high / estimate - 1, 3.0))
-    return low, high
+def ratio_interval(seconds: Ints, top: Floats, bottom: Floats) -> Interval:
+    """Of Σtop / Σbottom. A figure that cannot be negative is skewed, so it gets the log scale."""
+    terms = np.stack([top, bottom])
+    if top.min() < 0:
+        return jackknife_interval(seconds, terms, _ratio)
+    low, high = np.exp(jackknife_interval(seconds, terms, lambda sums: _logarithm(_ratio(sums))))
+    if np.isnan(low):
+        # All of it lies in one block, or there is none.
+        low, high = np.maximum(jackknife_interval(seconds, terms, _ratio), 0.0)
+    return float(low), float(high)
 
 
-def difference_interval(seconds: Ints, first: Ratio, second: Ratio) -> tuple[float, float]:
-    """The 95% interval of one Σtop / Σbottom less another, over the same hours."""
-    if (blocks := blocks_of_weeks(seconds)) is None:
-        return np.nan, np.nan
-    sums = block_sums(blocks, floats([first, second]))
-    whole = sums.sum(axis=-1, keepdims=True)
-    samples = np.concatenate([whole, whole - sums], axis=-1)
-    if np.any(samples[:, 1] <= 0):
-        return np.nan, np.nan
-    differences = samples[0, 0] / samples[0, 1] - samples[1, 0] / samples[1, 1]
-    return jackknife_interval(seconds, differences[0], differences[1:])
-
-
-def student_interval(blocks: Ints, top: Floats, bottom: Floats) -> tuple[float, float]:
-    """The 95% interval of Σtop / Σbottom, if the runs of equal `blocks` are independent."""
-    count = len(np.unique(blocks))
-    if count < 2:
-        return np.nan, np.nan
-    estimate = top.sum() / bottom.sum()
-    reach = stdtrit(count - 1, 0.975) * ratio_error(blocks, top, bottom)
-    return float(estimate - reach), float(estimate + reach)
-
-
-def daily_interval(days: Ints, values: Floats) -> tuple[float, float]:
-    """The mean's 95% interval if days were independent, which they seldom are."""
-    return student_interval(days, values, np.ones(len(values)))
+def difference_interval(seconds: Ints, first: Ratio, second: Ratio) -> Interval:
+    """Of one ratio less another, over the same hours."""
+    terms = np.stack([*first, *second])
+    return jackknife_interval(seconds, terms, lambda sums: _ratio(sums[:2]) - _ratio(sums[2:]))
 
 
 def slope_interval(seconds: Ints, x: Floats, y: Floats) -> tuple[float, float, float]:
-    """The least-squares slope of y on x, and its 95% interval. NaN where the data give none."""
+    """The least-squares slope of y on x, and its interval. NaN where x does not vary."""
     x, y = x - x.mean(), y - y.mean()
     terms = np.stack([np.ones(len(x)), x, y, x * x, x * y])
-    blocks = blocks_of_weeks(seconds)
 
     def slope(sums: Floats) -> Floats:
-        count, xs, ys, squares, products = sums
-        spread = squares - xs * xs / count
-        varies = spread > 1e-12 * np.maximum(squares, 1.0)
-        return floats((products - xs * ys / count) / np.where(varies, spread, np.nan))
+        return slope_from_means(*sums[1:] / sums[0])
 
-    estimate = float(slope(terms.sum(axis=1)))
-    if blocks is None:
-        return estimate, np.nan, np.nan
-    others = terms.sum(axis=1, keepdims=True) - block_sums(blocks, terms)
-    return estimate, *jackknife_interval(seconds, estimate, slope(others))
+    return float(slope(terms.sum(axis=1))), *jackknife_interval(seconds, terms, slope)
 
 
-def share_interval(seconds: Ints, happened: Floats) -> tuple[float, float]:
-    """The 95% interval of the share of hours in which something happened."""
-    low, high = ratio_interval(seconds, happened, np.ones(len(happened)))
-    share = happened.mean()
-    days = len(np.unique(seconds // DAY))
-    if min(share, 1 - share) * days < _FEW_DAYS and not np.isnan(low):
-        # The blocks' spread says too little of a rare event: Wilson's interval, with a day a trial.
-        pull = _NORMAL_QUANTILE**2 / days
-        reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-        low = min(low, (share + pull / 2 - reach) / (1 + pull))
-        high = max(high, (share + pull / 2 + reach) / (1 + pull))
-    return float(np.clip(low, 0, 1)), float(np.clip(high, 0, 1))
+def share_interval(seconds: Ints, happened: Floats) -> Interval:
+    """Of the share p of hours in which something happened: Wilson's, at an effective sample size.
+
+    That size is the number n of independent trials for which p(1 − p)/n would give the jackknife's
+    interval (Korn and Graubard, 1998). No more trials count than there are days.
+    """
+    low, high = jackknife_interval(seconds, np.stack([happened, np.ones(len(happened))]), _ratio)
+    if np.isnan(low):
+        return NO_INTERVAL
+    share, z, reach = happened.mean(), ndtri(0.975), (high - low) / 2
+    trials = len(np.unique(seconds // DAY))
+    if reach > 0:
+        trials = min(trials, share * (1 - share) * (z / reach) ** 2)
+    weight = z**2 / trials
+    middle = (share + weight / 2) / (1 + weight)
+    reach = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return float(np.clip(middle - reach, 0, share)), float(np.clip(middle + reach, share, 1))
 
 
-def ratio_error(blocks: Ints, top: Floats, bottom: Floats) -> Floats:
-    """The standard error of Σtop / Σbottom along the last axis, with the blocks as clusters."""
-    tops, bottoms = block_sums(blocks, top), block_sums(blocks, bottom)
+def clustered_error(clusters: Ints, top: Floats, bottom: Floats) -> Floats:
+    """The cluster-robust standard error of θ = Σtop / Σbottom, along the last axis of `top`.
+
+    With T_c and B_c the sums in each of C runs of equal `clusters`, its square is
+    C/(C − 1) · Σ(T_c − θ·B_c)² / (ΣB_c)². With a bottom of ones, θ is a mean.
+    """
+    tops, bottoms = block_sums(clusters, top), block_sums(clusters, bottom)
     residuals = tops - bottoms * tops.sum(axis=-1, keepdims=True) / bottoms.sum()
     return floats(np.sqrt(len(bottoms) * residuals.var(axis=-1, ddof=1)) / bottoms.sum())
+
+
+def clustered_interval(clusters: Ints, top: Floats, bottom: Floats | None = None) -> Interval:
+    """Student's, from `clustered_error`, for data with no weeks to take blocks of."""
+    if (count := len(np.unique(clusters))) < 2:
+        return NO_INTERVAL
+    bottom = np.ones(len(top)) if bottom is None else bottom
+    estimate = top.sum() / bottom.sum()
+    reach = stdtrit(count - 1, 0.975) * clustered_error(clusters, top, bottom)
+    return float(estimate - reach), float(estimate + reach)
+
+
+def _ratio(sums: Floats) -> Floats:
+    top, bottom = sums
+    return floats(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def _logarithm(values: Floats) -> Floats:
+    """NaN for any that is 0 but for rounding."""
+    return floats(np.log(np.where(values > 1e-9 * np.max(values), values, np.nan)))

@@ -115,10 +115,10 @@ def test_the_next_day_interval_is_a_jackknife_over_fortnights(examined):
     fortnights = np.minimum(np.arange(61) // 14, 3)
     without_each = [imbalances[fortnights != n].mean() for n in range(4)]
     mean = imbalances.mean()
-    reach = t.ppf(0.975, 3) * np.sqrt(3 * np.var(without_each))
+    # An imbalance cannot be negative, so its interval is taken in logarithms.
+    reach = t.ppf(0.975, 3) * np.sqrt(3 * np.var(np.log(without_each)))
     assert figure["value"] == approx(mean)
-    # An imbalance cannot be negative, so the upper end is taken in logarithms.
-    assert figure["interval"] == approx([mean - reach, mean * np.exp(reach / mean)])
+    assert figure["interval"] == approx(mean * np.exp([-reach, reach]))
 
 
 def test_each_verdict_opens_with_the_answer_that_its_interval_gives(examined):

@@ -8,10 +8,11 @@ import pytest
 from pytest import approx
 
 import truebid
-from truebid.analysis.checks import examination, placebo, strategy
+from truebid.analysis.checks import examination, strategy
 from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.panel import Panel
+from truebid.legacy.placebo import judge, rank
 from truebid.legacy.ranges import walk as walks
 from truebid.observed.hours import complete_hours
 from truebid.parallel import Workers
@@ -80,7 +81,7 @@ def test_placebos_stop_at_the_first_that_is_not_beaten_on_any_number_of_cores():
     assert (quick["answer"], quick["stopped_early"]) == ("no_evidence", True)
     assert quick["beaten"] == quick["count"] - 1
     hours = complete_hours(run.loads, run.settings)
-    alone = placebo.rank(hours, run.settings, 19, Workers(1), may_stop=True)
+    alone = rank(hours, run.settings, 19, Workers(1), may_stop=True)
     assert alone.all_rmse_mwh == quick["all_rmse_mwh"]
     asked = truebid.check(run, only="placebo", placebos=quick["count"] + 2).to_dict()["placebo"]
     assert asked["all_rmse_mwh"][:-2] == quick["all_rmse_mwh"]
@@ -91,7 +92,7 @@ def test_a_p_value_that_stopped_early_is_still_valid():
     for errors in random.random((4000, 20)):
         losses = np.flatnonzero(errors[1:] < errors[0])
         seen = errors[: losses[0] + 2] if len(losses) else errors
-        p_values.append(placebo.judge([(error, 1.0) for error in seen]).p_value)
+        p_values.append(judge([(error, 1.0) for error in seen]).p_value)
     for level in (0.05, 0.2, 0.5):
         assert np.mean(np.array(p_values) <= level) <= level + 0.01
 
@@ -104,7 +105,7 @@ def test_many_years_are_tested_whole_and_estimated_or_planted_on_a_part(coeffici
 
     def test(hours, settings, _):
         seen["tested"] = len(Panel.of(hours, settings))
-        return evidence.Test(coefficient, 0.1, 14, method=evidence.METHOD)
+        return evidence.StrategyTest(coefficient, 0.1, 14, method=evidence.METHOD)
 
     def follow(panel, *_):
         seen["panel"] = panel

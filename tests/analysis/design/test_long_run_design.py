@@ -10,11 +10,12 @@ from pytest import approx
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, SettingsError
+from truebid.analysis.counterfactual.long_run.market import Slope
 from truebid.analysis.design.halves import standing_halves
 from truebid.parallel import Workers
 from truebid.penalties.honest_cost import HonestCost
 from truebid.run.calibration import penalty_for
-from truebid.statistics.intervals import ratio_error
+from truebid.statistics.intervals import clustered_error
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +62,8 @@ def test_eight_players_and_both_plays(eight):
     assert ("under next-day play" in text) == (
         both["next_day"]["honest_cost"] > 0.005 or both["next_day"]["neutrality_account"] < 0
     )
-    assert len(str(result).splitlines()) < 32 < len(result.details().splitlines())
+    assert "Each family's choice" in result.details()
+    assert "Each family's choice" not in str(result)
 
 
 def test_the_search_does_as_well_as_a_grid(run):
@@ -78,8 +80,8 @@ def test_the_search_does_as_well_as_a_grid(run):
         )
         honest = market.hourly_bills(mechanism, market.honest_shifts)
         paid, bills = HonestCost(honest, market.day_ahead_bills).sums(1)
-        cost = paid.sum() / bills.sum() + 2 * ratio_error(weeks, paid, bills)
-        reserve = 2 * ratio_error(weeks, honest.sum(axis=1), np.ones(len(weeks)))
+        cost = paid.sum() / bills.sum() + 2 * clustered_error(weeks, paid, bills)
+        reserve = 2 * clustered_error(weeks, honest.sum(axis=1), np.ones(len(weeks)))
         if cost <= budget and market.hourly_bills(mechanism, shifts).sum(axis=1).mean() > reserve:
             removed.append(market.removed(shifts.sum()))
     assert best["imbalance_removed"] >= max(removed) - 0.02 > 0.1
@@ -181,8 +183,23 @@ def test_an_assumed_slope_is_the_held_out_weeks_own_too(priced):
 
 
 @pytest.mark.slow
-def test_greece_keeps_long_run_play_and_says_that_its_halves_share_a_fit(data):
+def test_greece_keeps_long_run_play(data):
     design = truebid.design(truebid.fit(data / "expected" / "greece-2024.csv"), rules="running")
-    figures = design.to_dict()
-    assert figures["play"] == "long-run"
-    assert ("not independent" in " ".join(str(design).split())) == figures["shares_the_fit"]
+    assert design.to_dict()["play"] == "long-run"
+
+
+@pytest.mark.parametrize("own_slope", [0.1, 0.0])
+def test_halves_share_a_fit_and_say_so_if_the_choosing_one_has_no_slope(
+    run, own_slope, monkeypatch
+):
+    slopes = iter([own_slope])
+
+    def assumed_slope(_):
+        return Slope(next(slopes, 0.1), np.nan, np.nan, "assumed")
+
+    monkeypatch.setattr(
+        "truebid.analysis.counterfactual.long_run.market.assumed_slope", assumed_slope
+    )
+    design = truebid.design(run, rules="running")
+    assert design.to_dict()["shares_the_fit"] == (own_slope == 0)
+    assert ("not independent" in " ".join(str(design).split())) == (own_slope == 0)

@@ -68,10 +68,11 @@ def test_the_table_beside_the_papers_is_latex_too(tmp_path):
 
 
 def test_the_consumers_bound_has_its_closed_form(studies):
-    # For a uniform demand of width 40, l·√(1 − l/40) is greatest at l = 80/3.
+    # For a uniform demand of width 40, l·√(1 − l/40) is greatest at l = 80/3. The widths
+    # that are tried lie a fifth apart.
     spread = 80 / 3 * (1 / 3) ** 0.5 * 49**0.5
     bound = (6 / 5000 * 100**3 + 2 * 6 * 100**2) / spread
-    assert studies.consumer_bound[50] == approx(bound, rel=0.01)
+    assert studies.consumer_bound[50] == approx(bound, rel=0.03)
 
 
 def test_the_figures_hold_the_papers_bound_axis_and_auction(studies):

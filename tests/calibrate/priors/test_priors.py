@@ -12,7 +12,7 @@ from truebid import DataError, Settings, SettingsError
 from truebid.analysis.checks.holdout import predict
 from truebid.analysis.checks.meters import validate
 from truebid.calibrate.priors.centres import nearest_allowed
-from truebid.calibrate.priors.demands import unaided_guess
+from truebid.calibrate.priors.demands import estimate_from_history
 from truebid.calibrate.priors.nearby import Nearby
 from truebid.models.arrays import rmse
 from truebid.observed.hours import complete_hours
@@ -28,7 +28,7 @@ def noisy():
 
 
 def history_centres(hours):
-    return unaided_guess(hours, Settings()).demands
+    return estimate_from_history(hours, Settings()).demands
 
 
 def changed(loads, **columns):

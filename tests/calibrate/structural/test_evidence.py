@@ -11,7 +11,8 @@ import truebid
 from truebid.calibrate.fit import resolve_for_fit
 from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.search import Point, search
+from truebid.calibrate.structural.parameters import Parameters
+from truebid.calibrate.structural.search import search
 from truebid.observed import complete_hours
 from truebid.parallel import Workers
 from truebid.simulation import power
@@ -28,7 +29,9 @@ def prepared(loads, settings=FOUR_HOURS):
 def a_market_with_an_owner(window):
     shares = np.array([[0, 0, 0], [0.8, 0, 0], [0, 0, 0.0]])
     capacities = np.array([60.0, 80, 100])
-    return Point(window, capacities, shares, np.ones(3), np.full(3, 1.2), 0.5, 0.5, np.zeros(4))
+    return Parameters(
+        window, capacities, shares, np.ones(3), np.full(3, 1.2), 0.5, 0.5, np.zeros(4)
+    )
 
 
 def predictions(loads, point=None):
@@ -83,7 +86,7 @@ def test_each_days_residuals_are_those_of_least_squares_on_the_days_before():
     market = truebid.synthetic_market(days=120, settings=FOUR_HOURS, forecast_error=0.03)
     panel = evidence.out_of_sample(*prepared(market.loads))
     found = evidence.predict(panel, a_market_with_an_owner("complete"), ONE_CORE)
-    controls, shares = panel.controls, panel.whitened(panel.shares)
+    controls, shares = panel.controls, panel.whiten(panel.reports)
     for day in found.days[[0, 50, -1]]:
         past, today = panel.slots.days < day, panel.slots.days == day
         coefficients = np.linalg.lstsq(controls[past], shares[past], rcond=1e-6)[0]

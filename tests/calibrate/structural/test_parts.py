@@ -7,11 +7,12 @@ import truebid
 from truebid.calibrate.fit import resolve_for_fit
 from truebid.calibrate.structural import expectations
 from truebid.calibrate.structural.panel import Panel
+from truebid.calibrate.structural.parameters import Parameters, real_time_prices
 from truebid.calibrate.structural.qp import Limits, minimise
 from truebid.models import Player
+from truebid.models.kernels.outlooks import best_reports
 from truebid.observed import complete_hours
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
-from truebid.simulation.replay import best_responses
 
 
 def panel_of(loads, settings):
@@ -27,22 +28,21 @@ def test_the_kernel_withholds_what_the_exact_best_response_does(market, seed):
     types = random.dirichlet(np.ones(4), (3, 2))
     offsets = random.uniform(-0.01, 0.04, (3, 2, 1))
     repricing = random.uniform(-0.3, 0.3, 4) * seed
-    spreads, pull = random.uniform(1, 2, (3, 2)), 0.5
-    theory = expectations.Theory(
-        "complete", capacities, types[..., :3], spreads, 0, pull, repricing
-    )
-    leans = vars(panel)["leans"] = random.normal(0, 0.005, (len(panel), 3, 2))
-    compiled, _ = expectations._withholding(panel, slice(None), panel.usual, theory, offsets)
+    tried = expectations.Types(types[..., :3], random.uniform(1, 2, (3, 2)))
+    unused = np.zeros((3, 3)), np.ones(3), np.ones(3)
+    parameters = Parameters("complete", capacities, *unused, 0, 0.5, repricing)
+    day_errors = vars(panel)["day_errors"] = random.normal(0, 0.005, (len(panel), 3, 2))
+    compiled, _ = expectations._withholding(panel, slice(None), parameters, tried, offsets)
 
-    surplus, *costs = expectations.repriced(settings, repricing).tolist()
+    surplus, *costs = real_time_prices(settings, repricing).tolist()
     settings = settings.replace(real_time={"costs": costs, "surplus_price": surplus})
     plain_market = market_of(settings, day_ahead_stack(settings).capacities, capacities)
     beliefs = slots.beliefs(settings)
     for kind in range(2):
-        moves = offsets[:, kind, 0] + pull * spreads[:, kind] * leans[..., 0]
-        forecasts = (panel.usual + moves) * slots.totals[:, None]
+        moves = offsets[:, kind, 0] + 0.5 * tried.deviations[:, kind] * day_errors[..., 0]
+        forecasts = (panel.usual_reports + moves) * slots.totals[:, None]
         player = Player(forecasts, valuation_floor(settings), types[:, kind])
-        withheld = forecasts - best_responses(plain_market, beliefs, player)[0]
+        withheld = forecasts - best_reports(plain_market, beliefs, player)
         assert withheld.mean() > 5
         misses = np.abs(compiled[:, kind].T * slots.totals[:, None] - withheld)
         # Single precision may break a near tie the other way.
@@ -105,9 +105,7 @@ def test_the_two_kinds_of_error_swap_the_forecast_and_the_demand():
 def test_a_repricing_moves_the_cheapest_cost_and_all_rises_but_the_second():
     repricing = np.array([0.2, np.log(0.5), np.log(2), 0.0])
     # From 0, 40, 90, 140, 200, whose mean rise is 50.
-    assert expectations.repriced(truebid.Settings(), repricing) == pytest.approx(
-        [30, 50, 100, 200, 260]
-    )
+    assert real_time_prices(truebid.Settings(), repricing) == pytest.approx([30, 50, 100, 200, 260])
 
 
 def test_observed_prices_give_the_costs_between_the_true_edges():

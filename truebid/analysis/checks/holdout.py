@@ -26,7 +26,7 @@ from truebid.observed.slots import Slots
 from truebid.parallel import Progress, Workers, part_of
 from truebid.serialization import Real
 from truebid.settings import Settings
-from truebid.statistics.intervals import DAY
+from truebid.statistics.blocks import DAY
 from truebid.thresholds import LEAST_WEEKS
 
 
@@ -47,6 +47,7 @@ class Holdout:
 
 
 def check_holdout(exam: Examination, progress: Progress) -> Holdout:
+    """The RMSE of predicted reports, against a naive guess and against a model with no owners."""
     slots = (exam.fitted if exam.in_full else exam.sample).slots
     settings = exam.fitted.settings
 

@@ -9,7 +9,7 @@ from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.verdicts import Answer, answer_of
 from truebid.analysis.estimates import Estimate
 from truebid.calibrate.priors.centres import nearest_allowed
-from truebid.calibrate.priors.demands import guess_demands, interval_ends, unaided_guess
+from truebid.calibrate.priors.demands import demand_estimate, estimate_from_history, interval_ends
 from truebid.calibrate.priors.weights import was_learnt_on
 from truebid.errors import Obstacle
 from truebid.models.arrays import SAME_MWH, Flags, Floats, ratio, rmse
@@ -63,18 +63,18 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     meters = meters_of(run.loads, slots)
     if not (known := np.isfinite(meters)).any():
         return None
-    history = unaided_guess(hours, run.settings).demands[slots.rows_in(hours)]
+    history = estimate_from_history(hours, run.settings).demands[slots.rows_in(hours)]
     demands, stands_in = run.fitted.solution.demands, run.settings.prior == "metered"
     low, high = _ends(run.intervals if ranges is None else ranges, "demand_mwh", meters)
     if stands_in:
         # The fit, its ranges and the intervals that reach them have all seen the meters.
-        guess, rows, ranges = (
-            guess_demands(hours, run.loads, run.settings),
+        estimate, rows, ranges = (
+            demand_estimate(hours, run.loads, run.settings),
             slots.rows_in(hours),
             None,
         )
-        demands = nearest_allowed(slots, guess.demands[rows])
-        low, high = (end[rows] for end in interval_ends(guess))
+        demands = nearest_allowed(slots, estimate.demands[rows])
+        low, high = (end[rows] for end in interval_ends(estimate))
         low, high = np.minimum(low, demands), np.maximum(high, demands)
     fitted = demands - meters
     by_size = slots.demands_by_size - meters

@@ -31,6 +31,7 @@ class Placebo(Ranking):
 
 
 def check_placebo(exam: Examination, progress: Progress) -> Placebo:
+    """A permutation test: the real reports' fit, ranked among those of shuffled copies."""
     deciding = exam.placebo_settings
     own = exam.sample.settings.replace(hours=deciding.hours)
     count, may_stop = exam.placebos or LEAST_PLACEBOS, not (exam.placebos or exam.in_full)

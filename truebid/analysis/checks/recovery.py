@@ -11,11 +11,11 @@ from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import CENTRED
-from truebid.calibrate.priors.demands import unaided_guess
+from truebid.calibrate.priors.demands import estimate_from_history
+from truebid.calibrate.replay import best_responses, replay
 from truebid.models.arrays import Floats, floats, rmse
 from truebid.parallel import Progress
 from truebid.serialization import Real
-from truebid.simulation.replay import best_responses, replay
 from truebid.thresholds import RECOVERY_RATIO
 
 
@@ -51,7 +51,7 @@ def recover(truth: FittedMarket) -> Recovery:
     settings = truth.settings
     if settings.prior in CENTRED:
         # The real market's centres, or its meters, would give the truth away.
-        simulated = replace(simulated, centres=unaided_guess(simulated, settings).demands)
+        simulated = replace(simulated, centres=estimate_from_history(simulated, settings).demands)
         settings = settings.replace(prior="history", meter_totals=None)
     if not simulated.retained.any():
         return Recovery(0, rmse(errors), Estimate(math.nan, math.nan, math.nan))

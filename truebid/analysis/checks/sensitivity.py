@@ -78,6 +78,7 @@ class Sensitivity:
 
 
 def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:
+    """Refit the sample under each variation, and give the paired change in the share removed."""
     own = exam.refitted_sample
     loads = exam.run.loads
     own_parts = exam.next_day_parts(own)
@@ -139,6 +140,8 @@ def variations(loads: Loads, settings: Settings) -> dict[str, Settings]:
 
 
 def _cost_changes(hours: Hours, settings: Settings) -> dict[str, dict[str, Any]]:
+    """By name, the changes to the settings that make each assumed cost dearer."""
+
     def real_time(prices: Floats) -> dict[str, Any]:
         return {"real_time": {"surplus_price": float(prices[0]), "costs": prices[1:].tolist()}}
 

@@ -65,6 +65,7 @@ class Strategy:
 
 
 def check_strategy(exam: Examination, progress: Progress) -> Strategy:
+    """The score test. With evidence come the estimates, and without it the test's power."""
     settings, hours = exam.fitted.settings, exam.run.fitted.slots.history
     own = estimates_in(exam.run.fitted.solution)
     if own and own.test and own.test.method == METHOD:

@@ -37,6 +37,7 @@ class Uncertainty:
 
 
 def check_uncertainty(exam: Examination, progress: Progress) -> Uncertainty:
+    """Each next-day figure's jackknife interval, and its range over refits with other seeds."""
     slots = exam.sample.slots
     settings = exam.sample.settings
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.replay import with_truthful_past
 from truebid.models.arrays import Floats
 from truebid.observed.slots import Slots
 from truebid.penalties import Penalty
-from truebid.simulation.replay import with_truthful_past
 from truebid.thresholds import SETTLED_IMBALANCE, SETTLED_LOAD
 
 

@@ -15,11 +15,11 @@ from truebid.analysis.counterfactual.next_day import (
     play,
 )
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.replay import best_responses, replay
 from truebid.models.settlement import Cleared
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost
 from truebid.settings.run import Settings
-from truebid.simulation.replay import best_responses, replay
 
 _QUANTITIES = ("da_price", "rt_price", "imbalance_mwh", "cleared_mwh")
 
@@ -94,6 +94,7 @@ def _summarise(market: Cleared, settings: Settings) -> dict[str, float]:
 def _by_player(
     fitted: FittedMarket, penalty: Penalty, today: Profile, penalised: Profile
 ) -> pd.DataFrame:
+    """Each player's means over the slots, and its honest cost as a ratio of sums."""
     demands = fitted.solution.demands
     bills = fitted.day_ahead_bills
     by_slot = {

@@ -16,10 +16,10 @@ from truebid.analysis.design.findings import (
     BothPlays,
     Fallback,
     Findings,
+    FrontierPoint,
     Given,
     Halves,
     Measured,
-    Point,
 )
 from truebid.analysis.design.halves import (
     Split,
@@ -35,6 +35,7 @@ from truebid.analysis.design.search import three_digits
 from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.analysis.theory.bounds import mu_star
 from truebid.calibrate.fitted_market import FittedMarket
+from truebid.calibrate.replay import with_truthful_past
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import Flags
 from truebid.observed.day_ahead import given_slope
@@ -43,7 +44,6 @@ from truebid.penalties import LONG_RUN, NEXT_DAY, AnyRule, Penalty, penalty_of
 from truebid.run.calibration import Calibration
 from truebid.settings import PenaltySettings
 from truebid.settings.market import PENALTIES
-from truebid.simulation.replay import with_truthful_past
 
 # The shares of the time by which the tables of bills, the search and the exact play have ended.
 _TABLES, _SEARCHED, _SETTLED = 0.5, 0.8, 0.95
@@ -182,7 +182,7 @@ def _long_run_contest(
 
 def _also_in_the_long_run(
     run: Calibration,
-    best: Entry[Point],
+    best: Entry[FrontierPoint],
     halves: Split,
     brief: Brief,
     workers: Workers,

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from truebid.analysis.counterfactual.long_run.play import play_long_run
 from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design import lasting
-from truebid.analysis.design.findings import Measured, Outcome, Point, Setting
+from truebid.analysis.design.findings import FrontierPoint, Measured, Outcome, Setting
 from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf, as_outcome
 from truebid.analysis.design.search import Half, search
 from truebid.models.arrays import Floats
@@ -41,14 +41,14 @@ class Contest:
     held_out: Half
     budget: float
     workers: Workers
-    frontier: list[Entry[Point]] = field(default_factory=list)
+    frontier: list[Entry[FrontierPoint]] = field(default_factory=list)
     #: Those that may still be chosen.
-    _entrants: list[Entry[Point]] = field(default_factory=list)
+    _entrants: list[Entry[FrontierPoint]] = field(default_factory=list)
 
     def search(self, families: list[Penalty], has_gap: bool, progress: Progress) -> None:
         """With no gap, each family enters its first setting, which charges nothing."""
 
-        def best(frontier: list[Entry[Point]]) -> Entry[Point]:
+        def best(frontier: list[Entry[FrontierPoint]]) -> Entry[FrontierPoint]:
             return next(one for one in frontier if one.point.best_of_family or not has_gap)
 
         for frontier in self.workers.map(self._frontier, [(one,) for one in families], progress):
@@ -74,18 +74,18 @@ class Contest:
         self._entrants = list(chain(*self.workers.map(self._in_other_years, tasks)))
         self.frontier += [one for one in self._entrants if one.point.penalty.reset_gain]
 
-    def leader(self) -> Entry[Point]:
+    def leader(self) -> Entry[FrontierPoint]:
         leader = self._best_of(self._entrants)
         assert leader, "every family has entered a setting"
         return leader
 
-    def best_variant(self) -> Entry[Point] | None:
+    def best_variant(self) -> Entry[FrontierPoint] | None:
         return self._best_of([one for one in self._entrants if one.point.variant])
 
-    def best_paper(self) -> Entry[Point] | None:
+    def best_paper(self) -> Entry[FrontierPoint] | None:
         return self._best_of([one for one in self.frontier if one.point.form == "paper"])
 
-    def bests_of_families(self) -> list[Entry[Point]]:
+    def bests_of_families(self) -> list[Entry[FrontierPoint]]:
         return [one for one in self.frontier if one.point.best_of_family]
 
     def play_exactly(self, entry: Entry[Any], progress: Progress | None = None) -> Settled:
@@ -98,15 +98,15 @@ class Contest:
         entry.point = replace(entry.point, held_out=outcome, exact=True)
         return settled
 
-    def _best_of(self, entries: list[Entry[Point]]) -> Entry[Point] | None:
+    def _best_of(self, entries: list[Entry[FrontierPoint]]) -> Entry[FrontierPoint] | None:
         """The half that is held out has no say. A tie goes to a scoring rule."""
         today_mwh = abs(self.frontier[0].point.choosing.imbalance_mwh)
 
-        def effect(point: Point) -> float:
+        def effect(point: FrontierPoint) -> float:
             closed = today_mwh - abs(point.choosing.imbalance_mwh)
             return closed if point.lasting is None else point.lasting
 
-        def drawbacks(point: Point) -> tuple[float, bool]:
+        def drawbacks(point: FrontierPoint) -> tuple[float, bool]:
             cost = 0.0 if self.choosing.is_exact else point.choosing.honest_cost
             return cost, point.form == "variant"
 
@@ -116,7 +116,7 @@ class Contest:
         leaders = [one for one in entries if effect(one.point) >= least]
         return min(leaders, key=lambda one: drawbacks(one.point), default=None)
 
-    def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Entry[Point]]:
+    def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Entry[FrontierPoint]]:
         choosing, held_out = (
             half.family(penalty, with_margin=with_margin) for half in (self.choosing, self.held_out)
         )
@@ -130,17 +130,17 @@ class Contest:
             for n, setting in enumerate(settings)
         ]
 
-    def _entry(self, family: Penalty, setting: Measured, **figures: Any) -> Entry[Point]:
+    def _entry(self, family: Penalty, setting: Measured, **figures: Any) -> Entry[FrontierPoint]:
         exact = self.held_out.is_exact or not setting.penalty.charges
-        return Entry(family, Point(**vars(replace(setting, exact=exact)), **figures))
+        return Entry(family, FrontierPoint(**vars(replace(setting, exact=exact)), **figures))
 
     def _in_other_years(
         self,
-        entry: Entry[Point],
+        entry: Entry[FrontierPoint],
         choosing: LongRunHalf,
         held_out: LongRunHalf,
         gains: tuple[float, ...],
-    ) -> list[Entry[Point]]:
+    ) -> list[Entry[FrontierPoint]]:
         """The setting as it is, and its family's best one with a reset."""
         family, static = entry.family, entry.penalty
         entry.point = replace(entry.point, lasting=lasting.as_it_is(choosing, family, static))
@@ -160,6 +160,7 @@ def at_setting(family: Penalty, setting: Setting) -> Penalty:
 
 
 def measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> Measured:
+    """One setting of the family, with its title and the flags that would repeat it."""
     settings = penalty.settings
     by_player = dict(zip(penalty.mu_by_player, mu.tolist(), strict=True))
     reset = settings.model_dump(include=set(NO_RESET))

@@ -74,7 +74,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Point(Measured):
+class FrontierPoint(Measured):
     """A setting on a family's frontier."""
 
     choosing: Outcome
@@ -143,13 +143,13 @@ class Findings:
     #: False where the held-out prices do not rise with the gap.
     slope_confirmed: bool
     today: MarketOutcome
-    best: Point
+    best: FrontierPoint
     #: The best setting of M^S just as the paper states it, and the best that is not M^S.
-    best_paper: Point | None
-    best_variant: Point | None
+    best_paper: FrontierPoint | None
+    best_variant: FrontierPoint | None
     best_under: BothPlays
     given: Given
-    frontier: list[Point]
+    frontier: list[FrontierPoint]
     mu_star: list[Measured]
     two_price: list[Surcharge]
     fingerprint: str | None

@@ -20,7 +20,7 @@ from truebid.observed.hours import complete_hours
 from truebid.observed.slots import Slots
 from truebid.parallel import Workers
 from truebid.run.calibration import Calibration
-from truebid.statistics.intervals import DAY, weeks_of
+from truebid.statistics.blocks import DAY, weeks_of
 from truebid.thresholds import VERDICT_SEED
 
 YEARS = "years"
@@ -59,6 +59,7 @@ class Split(NamedTuple):
 
 
 def split(seconds: Ints, bills: Floats, first_held_out: int | None = None) -> Split:
+    """By weeks if each half gets four or more, and else by days; or at `first_held_out`."""
     ways = [Split("weeks", np.unique(weeks_of(seconds))), Split("days", np.unique(seconds // DAY))]
     ways = [way for way, least in zip(ways, (8, 4), strict=True) if len(way.with_slots) >= least]
     if not ways:

@@ -15,7 +15,8 @@ from truebid.analysis.design.search import SAFETY, three_digits
 from truebid.models.arrays import SAME_MWH, floats
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import paid
-from truebid.statistics.intervals import block_sums, ratio_error
+from truebid.statistics.blocks import block_sums
+from truebid.statistics.intervals import clustered_error
 
 #: With fewer months, a reset has too little time to act.
 LEAST_MONTHS = 4
@@ -54,14 +55,14 @@ def best_reset(
         habits = play.habits(one, market.both_slopes)
         honest = paid(market.by_slot(habits.mus) * (contrasts - rebates))
         sums = block_sums(half.blocks, honest.sum(axis=-1))
-        errors = ratio_error(np.arange(len(bills)), sums, bills)
+        errors = clustered_error(np.arange(len(bills)), sums, bills)
         if (within := sums.sum(axis=-1) / bills.sum() + SAFETY * errors <= budget).any():
             # A price's margin moves no report, so the least that keeps to the budget is best.
             rebating = one.set_to(one.settings.replace(margin=margins[within.argmax()]))
             affordable.append((Lasting(rebating, _removed(half, play, one)), habits))
     for lasting, habits in sorted(affordable, key=lambda one: -one[0].removed):
         income = market.hourly_bills(lasting.penalty, habits.shifts, habits.mus).sum(axis=1)
-        if income.mean() >= SAFETY * ratio_error(half.blocks, income, np.ones(len(income))):
+        if income.mean() >= SAFETY * clustered_error(half.blocks, income, np.ones(len(income))):
             return lasting
     return None
 

@@ -23,7 +23,8 @@ from truebid.observed.slots import shifted_slots
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost, paid
-from truebid.statistics.intervals import block_sums, ratio_error
+from truebid.statistics.blocks import block_sums
+from truebid.statistics.intervals import clustered_error
 from truebid.thresholds import MOST_GAIN_LEFT
 
 # Margins are tried at these multiples of the mean gap's share of the load.
@@ -107,6 +108,7 @@ class LongRunFamily(Family):
     frontier_step = 0.05
 
     def __init__(self, half: LongRunHalf, penalty: Penalty, margins: Floats) -> None:
+        """Sum the honest charges at μ = 1 by week, after which any setting's cost is a product."""
         self._half = half
         self._market = half.market
         self.places = len(margins)
@@ -179,7 +181,7 @@ class LongRunFamily(Family):
 
     def _safe_costs(self, mus: Floats, place: int) -> Floats:
         sums = mus @ self._paid[place]
-        error = ratio_error(np.arange(len(self._bills)), sums, self._bills)
+        error = clustered_error(np.arange(len(self._bills)), sums, self._bills)
         return floats(sums.sum(axis=1) / self._bills.sum() + SAFETY * error)
 
     def _try(self, mus: Floats, place: int) -> Tried:
@@ -187,7 +189,7 @@ class LongRunFamily(Family):
         mus = three_digits(mus)
         slope = market.both_slopes
         shifts, bills, left = self._tables[place].equilibria(mus, slope)
-        error = ratio_error(np.arange(len(self._counts)), mus @ self._net[place], self._counts)
+        error = clustered_error(np.arange(len(self._counts)), mus @ self._net[place], self._counts)
         sound = bills.sum(axis=1) >= SAFETY * error
         sound &= left <= MOST_GAIN_LEFT / 3 * gain_unit(market, slope)
         sound &= shifts.max(axis=1) < 0.9 * self._half.reach

@@ -19,7 +19,7 @@ from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, floats, ratio
 from truebid.models.responses import at_demand
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost
-from truebid.statistics.intervals import ratio_error
+from truebid.statistics.intervals import clustered_error
 
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for a price.
@@ -152,7 +152,7 @@ class NextDayFamily(Family):
         def rebates_at(margins: Floats) -> tuple[Floats, Flags]:
             rebates = self._operator.rebate(responses, margins[:, None, None])
             income = ((charged - rebates) @ mus[..., None])[..., 0]
-            error = ratio_error(blocks, income, np.ones(len(blocks)))
+            error = clustered_error(blocks, income, np.ones(len(blocks)))
             return rebates, income.mean(axis=1) - SAFETY * error >= 0
 
         low, high = (np.full(len(levels), end) for end in self._margins)
@@ -163,7 +163,7 @@ class NextDayFamily(Family):
         margins = np.where(levels.any(axis=1), low, 0.0)
         rebates, affordable = rebates_at(margins)
         paid, bills = HonestCost(mus[:, None] * (truthful - rebates), self._bills).sums(-1)
-        costs = paid.sum(axis=1) / bills.sum() + SAFETY * ratio_error(blocks, paid, bills)
+        costs = paid.sum(axis=1) / bills.sum() + SAFETY * clustered_error(blocks, paid, bills)
         return Tried(
             mus,
             margins,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.calibrate.fitted_market import ChoiceSet, FittedMarket
+from truebid.calibrate.replay import with_truthful_past
 from truebid.models import ScoringRule, Stack, bounds as formulas
 from truebid.models.arrays import Flags, Floats, Rows, floats
 from truebid.models.beliefs import others_of
@@ -15,7 +16,6 @@ from truebid.penalties import Penalty
 from truebid.penalties.contrastive import ContrastOperator
 from truebid.penalties.honest_cost import paid
 from truebid.settings.derived import day_ahead_stack
-from truebid.simulation.replay import with_truthful_past
 
 # μ is tried at these multiples of the top real-time cost.
 _MU_GRID = np.geomspace(5e-4, 5e5, 73)
@@ -95,6 +95,7 @@ def _norm_and_distance(
 
 
 def _exact(choices: ChoiceSet, penalty: Penalty, rule: ScoringRule) -> _Exact:
+    """The gains and charges that the theorems bound, by a search over every candidate report."""
     fitted = choices.fitted
     outlook = choices.outlook
     contrasts = choices.contrasts(penalty)

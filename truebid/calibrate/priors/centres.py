@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truebid.calibrate.priors.demands import guess_demands, unaided_guess
+from truebid.calibrate.priors.demands import demand_estimate, estimate_from_history
 from truebid.data_sources.loads import Loads
 from truebid.errors import DataError
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
@@ -39,10 +39,10 @@ def with_centres(
             " metered_NAME for each player, or use --prior history."
         )
     if not past_only and (settings.weights_version > 1 or not metered):
-        guess = guess_demands(hours, loads, settings, hourly_meters=metered)
-        return replace(hours, centres=guess.demands)
+        estimate = demand_estimate(hours, loads, settings, hourly_meters=metered)
+        return replace(hours, centres=estimate.demands)
     # Totals and other hours' meters tell of later hours, so only the hour's own meters serve.
-    centres = unaided_guess(hours, settings, past_only=past_only).demands
+    centres = estimate_from_history(hours, settings, past_only=past_only).demands
     if metered:
         unknown = np.isnan(meters)
         centres = np.where(unknown, centres, meters)

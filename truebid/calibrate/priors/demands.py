@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from truebid.calibrate.priors.metering import corrected
-from truebid.calibrate.priors.moves import Guess, moves_of
+from truebid.calibrate.priors.history import DemandEstimate, share_components
 from truebid.calibrate.priors.weights import learnt
+from truebid.calibrate.priors.with_meters import corrected
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.legacy.first_weights import evidence_from
@@ -42,44 +42,46 @@ def estimate_demands(loads: Loads | Input, settings: Settings | None = None) -> 
 
 def demand_table(hours: Hours, loads: Loads, settings: Settings) -> pd.DataFrame:
     players = player_names(loads, settings)
-    guess = guess_demands(hours, loads, settings, hourly_meters=True)
-    low, high = interval_ends(guess)
+    estimate = demand_estimate(hours, loads, settings, hourly_meters=True)
+    low, high = interval_ends(estimate)
     source = np.where(covered_by(totals_of(hours, settings, players), hours), "totals", "estimate")
     return hours.by_player(
-        demand_mwh=guess.demands,
+        demand_mwh=estimate.demands,
         demand_mwh_low=low,
         demand_mwh_high=high,
         source=np.where(np.isfinite(_hourly_meters(loads, hours)), "meter", source),
     )
 
 
-def interval_ends(guess: Guess) -> tuple[Floats, Floats]:
-    return np.maximum(guess.demands - guess.margins, 0.0), guess.demands + guess.margins
+def interval_ends(estimate: DemandEstimate) -> tuple[Floats, Floats]:
+    return np.maximum(estimate.demands - estimate.margins, 0.0), estimate.demands + estimate.margins
 
 
-def guess_demands(
+def demand_estimate(
     hours: Hours, loads: Loads, settings: Settings, *, hourly_meters: bool = False
-) -> Guess:
+) -> DemandEstimate:
     """With any meter totals. Unless asked for, hourly meters are kept out, and so can test it."""
     totals = totals_of(hours, settings, player_names(loads, settings))
     meters = _hourly_meters(loads, hours) if hourly_meters else np.full(hours.reports.shape, np.nan)
     if not totals and np.isnan(meters).all():
-        return unaided_guess(hours, settings)
-    moves = moves_of(hours)
-    guess = moves.guess(learnt(Settings().weights_version))
+        return estimate_from_history(hours, settings)
+    components = share_components(hours)
+    estimate = components.estimate(learnt(Settings().weights_version))
     if settings.weights_version == 1:
-        guess = guess._replace(demands=unaided_guess(hours, settings).demands)
-    return corrected(guess, moves, hours, meters, totals)
+        estimate = estimate._replace(demands=estimate_from_history(hours, settings).demands)
+    return corrected(estimate, components, hours, meters, totals)
 
 
-def unaided_guess(hours: Hours, settings: Settings, *, past_only: bool = False) -> Guess:
+def estimate_from_history(
+    hours: Hours, settings: Settings, *, past_only: bool = False
+) -> DemandEstimate:
     """From the reports and the load alone."""
     weights = learnt(settings.weights_version)
     if settings.weights_version > 1:
-        return moves_of(hours, past_only=past_only).guess(weights)
+        return share_components(hours, past_only=past_only).estimate(weights)
     evidence = evidence_from(hours, past_only=past_only)
     demands = hours.reports + evidence.shortfalls(weights["terms"])
-    return Guess(demands, evidence.margins(weights["margins"]), np.zeros(demands.shape))
+    return DemandEstimate(demands, evidence.margins(weights["margins"]), np.zeros(demands.shape))
 
 
 def _hourly_meters(loads: Loads, hours: Hours) -> Floats:

@@ -17,14 +17,19 @@ _DRIFT, _DRIFT_DAYS, _BIAS_DAYS = 0.2, 45.0, 3000.0
 
 class Observation(NamedTuple):
     rows: Ints
-    #: The energy that the estimate lacks in those hours, as a share of their load.
-    lack: float
+    #: The energy observed in those hours less the estimate's, as a share of their load.
+    residual: float
     #: Its variance from errors that pass, against that of the lasting ones.
     noise: float = 1e-9
 
 
 def lasting_errors(hours: Hours, observations: list[Observation]) -> tuple[Floats, Floats]:
-    """For each hour, the share of the load that is lacking, and the part of its variance left."""
+    """The posterior of one player's lasting error, by Gaussian-process regression (kriging).
+
+    With K the days' correlations, W each observation's weights on the days, N its noise and y its
+    residual, the mean is KW'(WKW' + N)⁻¹y. The results have a value for each hour: that mean, as a
+    share of the load, and the part of the prior variance that is left.
+    """
     if not observations:
         return np.zeros(len(hours)), np.ones(len(hours))
     days, places = np.unique(hours.days, return_inverse=True)
@@ -35,8 +40,8 @@ def lasting_errors(hours: Hours, observations: list[Observation]) -> tuple[Float
     covariances = floats([one[one > 0] @ _correlations(days[one > 0], days) for one in weights])
     among = covariances @ weights.T + np.diag([one.noise for one in observations])
     gains = np.linalg.solve(among, covariances)
-    lacking = floats([one.lack for one in observations]) @ gains
-    return lacking[places], (1 - (gains * covariances).sum(axis=0)).clip(0, 1)[places]
+    errors = floats([one.residual for one in observations]) @ gains
+    return errors[places], (1 - (gains * covariances).sum(axis=0)).clip(0, 1)[places]
 
 
 def _correlations(first: Ints, second: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""From the search's rough point to the estimates: who owns, how much, and how surely."""
+"""From the search's rough fit to the estimates: who owns, how much, and how surely."""
 
 from dataclasses import replace
 from itertools import compress
@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from truebid.calibrate.structural.expectations import repriced
+from truebid.calibrate.structural.bootstrap import REPLICATES, Bias, bias_of
 from truebid.calibrate.structural.findings import Estimates, Intervals, StrategyTest
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.search import CAPACITIES, TYPICAL_CAPACITY, search
+from truebid.calibrate.structural.parameters import CAPACITY_RANGE, real_time_prices
+from truebid.calibrate.structural.refine import LocalFit
+from truebid.calibrate.structural.search import search
 from truebid.calibrate.structural.selection import Selected, select
 from truebid.models.arrays import Floats, floats
 from truebid.models.market import with_backstop
@@ -18,86 +20,100 @@ from truebid.observed.prices import usual_price
 from truebid.parallel import Workers
 from truebid.thresholds import VERDICT_SEED
 
-#: With a mean λ below the first, or a mean spread above the second, the search is made again.
-_LOW_STRATEGIC, _WIDE_SPREAD = 0.8, 3.0
-_DRAWS = 200
-# Resampling does not show the model's own error. These are its deviations on the markets that the
-# method was developed on: of a capacity's logarithm, of a share, and relative to a withholding.
-_CAPACITY_ERROR, _SHARE_ERROR, _WITHHELD_ERROR = 0.02, 0.08, 0.1
+#: A mean λ below the first, or a mean σ above the second, is rare in a true market and usual at a
+#: local minimum. So the search is then made again.
+_LOW_STRATEGIC, _WIDE_DEVIATION = 0.8, 3.0
+#: Enough for the 5% and 95% points of the bootstrap to be within about a tenth of a standard error.
+_DRAWS = 400
+#: A draw may go this far in any unknown, which is all of its range or more.
+_REACH = 3.0
+#: Where nothing is identified, a capacity is shown as this multiple of the gap's deviation.
+_TYPICAL_CAPACITY = 0.6
 
 
 def estimate(panel: Panel, test: StrategyTest | None, workers: Workers) -> tuple[Estimates, Floats]:
-    """The estimates, and each slot's expected withholding in MWh."""
-    figures = test if test and test.std_error > 0 else None
+    """The estimates, and the expected withholding in MWh, as (slots, players)."""
+    stored = test if test and test.std_error > 0 else None
     if test is None or not test.evidence:
-        return replace(_unidentified(panel), test=figures), np.zeros(panel.shares.shape)
+        return replace(_unidentified(panel), test=stored), np.zeros(panel.reports.shape)
+    selected = least_squares(panel, workers)
+    estimates, withheld = corrected_estimates(selected, bias_of(selected.fit))
+    return replace(estimates, test=stored), withheld
+
+
+def least_squares(panel: Panel, workers: Workers) -> Selected:
     best = select(panel, search(panel, workers), workers)
-    point = best.linear.point
-    odd = point.strategic.mean() < _LOW_STRATEGIC or point.spreads.mean() > _WIDE_SPREAD
-    if odd or best.linear.costs_free:
-        # Each may be true, but a local minimum shows in the same ways.
-        other, squares = select(panel, search(panel, workers, 1), workers), best.linear.squares
-        best = min(best, other, key=lambda one: squares(one.linear.residuals))
-    linear = best.linear
-    withheld = linear.withheld * linear.point.strategic * panel.slots.totals[:, None]
-    # Where the model fits badly, it could ask a player to withhold more than it can need.
-    means = withheld.mean(axis=0)
-    withheld *= np.minimum(means, panel.most_withheld) / np.maximum(means, 1e-300)
-    estimates = _with_intervals(best, withheld.mean(axis=0))
-    return replace(estimates, test=figures), withheld
+    fit = best.fit
+    is_odd = fit.parameters.strategic.mean() < _LOW_STRATEGIC
+    is_odd |= fit.parameters.deviations.mean() > _WIDE_DEVIATION
+    if is_odd or fit.unknowns.costs_free:
+        other = select(panel, search(panel, workers, attempt=1), workers)
+        best = min(best, other, key=lambda one: fit.loss(one.fit.residuals))
+    return best
 
 
-def _with_intervals(selected: Selected, withheld: Floats) -> Estimates:
-    """Whole weeks are resampled in the linear regression, with no unknown pinned.
+def corrected_estimates(selected: Selected, bias: Bias) -> tuple[Estimates, Floats]:
+    """Each estimate less its bias, with a 90% interval; and the withholding by slot, likewise.
 
-    That sees only what is near the point, so each interval also reaches the scans' good fits.
+    An interval holds the middle 90% of `_bootstrap_steps` around the corrected estimate, and around
+    the uncorrected one too, as the bias is that of a simulated market. Those steps see only what is
+    near, so it also reaches the ends of the scans' confidence sets.
     """
-    linear, scan, capacity_ends = selected
-    point, totals = linear.point, linear.panel.slots.totals
-    random = np.random.default_rng([VERDICT_SEED, 2])
-    weeks = linear.scores - linear.scores.mean(axis=0)
-    scores = random.standard_normal((_DRAWS, len(weeks))) @ weeks
-    # This keeps an unknown that the data say nothing about from looking certain.
-    scores += random.standard_normal(scores.shape)
-    steps = floats([linear.step(score, 3.0) for score in scores])
-    unknowns = linear.values + steps
-    mean_columns = np.einsum("npc,n->pc", linear.columns, totals) / len(totals)
+    fit, scan, capacity_ends = selected
+    panel, unknowns = fit.panel, fit.unknowns
+    parameters = unknowns.moved(fit.parameters, -bias.unknowns)
+    steps = _bootstrap_steps(fit)
+    draws = [[unknowns.moved(one, step) for step in steps] for one in (parameters, fit.parameters)]
 
-    def blurred(draws: Floats, errors: Floats | float) -> Floats:
-        return floats(draws + errors * random.standard_normal(draws.shape))
+    def drawn(name: str) -> Floats:
+        return floats([[getattr(one, name) for one in some] for some in draws])
 
-    capacities = np.tile(point.capacities, (_DRAWS, 1))
-    if given_capacities(linear.panel.settings) is None:
-        capacities = np.exp(blurred(unknowns[:, : linear.units], _CAPACITY_ERROR))
-    owning = point.shares.any(axis=1)
-    shares = linear.by_player(unknowns)[..., : linear.units]
-    shares = blurred(shares, np.where(owning, _SHARE_ERROR, 0.0)[:, None]).clip(0, 1)
-    moves = np.einsum("pc,pca,da->dp", mean_columns, linear.places, steps)
-    by_share = mean_columns[:, linear.common : linear.common + linear.units]
-    settings = linear.panel.settings
-    spreads = repriced(settings, point.repricing) - usual_price(linear.panel.slots, settings)
-    withheld_draws = blurred(withheld + moves, _WITHHELD_ERROR * withheld).clip(0)
-    withheld_ends = _interval(withheld, withheld_draws, scan.withheld)
-    # A capacity that the scan left alone has moved since, and the draws cover it.
-    capacity_ends = np.where(np.ptp(capacity_ends, axis=0) > 0, capacity_ends, point.capacities)
-    # A share of the dearest unit barely moves a report, so an owner must withhold for its own.
-    is_owner = owning & (np.quantile((shares * by_share).sum(axis=-1), 0.05, axis=0) > 0)
-    players = linear.panel.slots.players
+    raw_means = fit.withheld_mwh.mean(axis=0)
+    # Where the model fits badly, it could ask a player to withhold more than it can need.
+    means = np.clip(raw_means - bias.withheld_mwh, 0, panel.most_withheld)
+    mean_slopes = np.einsum("npc,n->pc", fit.jacobian, panel.slots.totals) / len(panel)
+    changes = (steps[:, unknowns.of_player] * mean_slopes).sum(axis=-1)
+    mean_draws = floats([means + changes, raw_means + changes])
+
     estimates = _by_player(
-        players,
-        _interval(point.capacities, capacities, capacity_ends),
-        _interval(*map(with_backstop, (point.shares, shares, scan.shares))),
-        np.minimum(withheld_ends, linear.panel.most_withheld[:, None]),
-        _interval(point.strategic, linear.by_player(unknowns)[..., -1].clip(0)),
+        panel.slots.players,
+        _interval(parameters.capacities, drawn("capacities"), capacity_ends),
+        _interval(*map(with_backstop, (parameters.shares, drawn("shares"), scan.shares))),
+        _interval(means, mean_draws, scan.withheld).clip(0, panel.most_withheld[:, None]),
+        _interval(parameters.strategic, drawn("strategic")),
     )
-    return replace(
+    prices = real_time_prices(panel.settings, parameters.repricing)
+    found = replace(
         estimates,
-        owners=tuple(compress(players, is_owner)),
+        owners=tuple(compress(panel.slots.players, parameters.owners)),
         identified=True,
-        window=point.window,
-        spreads=spreads.tolist(),
-        repriced=linear.costs_free,
+        window=parameters.window,
+        spreads=(prices - usual_price(panel.slots, panel.settings)).tolist(),
+        repriced=unknowns.costs_free,
     )
+    return found, fit.withheld_mwh * means / np.maximum(raw_means, 1e-300)
+
+
+def _bootstrap_steps(fit: LocalFit) -> Floats:
+    """Draws of the unknowns' error, (draws, unknowns), by the score bootstrap over weeks.
+
+    Each week's score is multiplied by a standard normal, and one Gauss–Newton step with no unknown
+    pinned turns their sum into an error (Kline and Santos, 2012).
+    """
+    random = np.random.default_rng([VERDICT_SEED, 2])
+    weekly = fit.scores - fit.scores.mean(axis=0)
+    scores = random.standard_normal((_DRAWS, len(weekly))) @ weekly
+    # The bias is measured with an error of its own.
+    scores *= np.sqrt(1 + 1 / REPLICATES)
+    # The prior of `step` is drawn too, or an unknown with no information would look certain.
+    scores += random.standard_normal(scores.shape)
+    return floats([fit.step(score, _REACH) for score in scores])
+
+
+def _interval(estimate: Floats, draws: Floats, *other_ends: Floats) -> Floats:
+    """The estimate and its interval's two ends, on a last axis. `draws` is (centres, draws, …)."""
+    ends = np.concatenate([estimate[None], *np.quantile(draws, [0.05, 0.95], axis=1), *other_ends])
+    return np.stack([estimate, np.nanmin(ends, axis=0), np.nanmax(ends, axis=0)], axis=-1)
 
 
 def _by_player(
@@ -123,16 +139,10 @@ def _by_player(
     )
 
 
-def _interval(point: Floats, draws: Floats, *others: Floats) -> Floats:
-    """The point and its ends on a last axis. They hold 90% of the draws, and all the others."""
-    ends = np.concatenate([point[None], np.quantile(draws, [0.05, 0.95], axis=0), *others])
-    return np.stack([point, ends.min(axis=0), ends.max(axis=0)], axis=-1)
-
-
 def _unidentified(panel: Panel) -> Estimates:
     """Nobody withholds or owns, and each interval is all that the model allows."""
-    players, units = panel.shares.shape[1], len(panel.settings.real_time.costs) - 1
-    sizes = panel.gap_deviation * np.outer(np.ones(units), [TYPICAL_CAPACITY, *CAPACITIES])
+    players, units = panel.reports.shape[1], len(panel.settings.real_time.costs) - 1
+    sizes = panel.gap_deviation * np.outer(np.ones(units), [_TYPICAL_CAPACITY, *CAPACITY_RANGE])
     if (given := given_capacities(panel.settings)) is not None:
         sizes = np.outer(given, np.ones(3))
     up_to_one = np.tile([0.0, 0.0, 1.0], (players, 1))

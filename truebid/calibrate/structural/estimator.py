@@ -8,7 +8,7 @@ import numpy as np
 
 from truebid.calibrate.estimator import QP_WEIGHTS, ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.priors.centres import nearest_allowed
-from truebid.calibrate.priors.demands import unaided_guess
+from truebid.calibrate.priors.demands import estimate_from_history
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.evidence import strategy_test
@@ -64,5 +64,5 @@ class StructuralFit(Estimator):
         hours = replace(hours, reports=forecasts)
         rows = slots.rows_in(hours)
         if settings.prior == "history":
-            return unaided_guess(hours, settings).demands[rows]
+            return estimate_from_history(hours, settings).demands[rows]
         return hours.demands_by_size[rows]

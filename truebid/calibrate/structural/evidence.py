@@ -1,6 +1,6 @@
 """The test of strategy: does a fit to the first half of the period predict the second?
 
-It is an out-of-sample score test, and `docs/verdicts.md` gives its equations. It is valid because
+It is an out-of-sample score test, and `docs/methods.md` gives its equations. It is valid because
 the prediction for a day uses nothing but earlier days' reports and that day's total load. An honest
 buyer's forecast error is then uncorrelated with the prediction, whatever its size, skew or tails.
 """
@@ -14,19 +14,22 @@ import numpy as np
 from truebid import thresholds
 from truebid.calibrate.structural.expectations import expected_withholding
 from truebid.calibrate.structural.findings import METHOD, StrategyTest
-from truebid.calibrate.structural.panel import Panel, precision
-from truebid.calibrate.structural.search import Point, search
+from truebid.calibrate.structural.panel import Panel
+from truebid.calibrate.structural.parameters import Parameters
+from truebid.calibrate.structural.search import search
+from truebid.calibrate.structural.whitening import precision
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed import Hours
 from truebid.observed.defaults import with_costs_from
 from truebid.parallel import Workers
 from truebid.settings import Settings
-from truebid.statistics.intervals import block_sums
+from truebid.statistics.blocks import block_sums
+from truebid.statistics.regression import recursive_residuals
 
 #: Averaging over this many pairs of rotated windows adds only a sixteenth to the variance.
 _ROTATIONS = 8
 #: The quantiles of a player's forecast that its expected withholding is averaged over.
-_FORECASTS = 24
+_QUANTILES = 24
 #: This keeps the regression solvable where controls are collinear. Each has a norm of 1.
 _RIDGE = 1e-9
 
@@ -68,12 +71,14 @@ def out_of_sample(hours: Hours, settings: Settings) -> Panel | None:
     return replace(panel, trained_on=panel[early])
 
 
-def predict(panel: Panel, point: Point, workers: Workers) -> Predictions:
-    """Each day of the second half, as the market `point` and the days before it predict it."""
+def predict(panel: Panel, parameters: Parameters, workers: Workers) -> Predictions:
+    """Each day of the second half, as these parameters and the days before it predict it."""
     # The test asks for the pattern. Its size is the model's, for the most strategic player.
-    most = point.strategic.max()
-    strategic = point.strategic / most if most > 1e-3 else np.ones(len(point.strategic))
-    columns = np.hstack([-strategic * _recentred_withholding(panel, point, workers), panel.shares])
+    most = parameters.strategic.max()
+    strategic = parameters.strategic / most if most > 1e-3 else np.ones(len(parameters.strategic))
+    columns = np.hstack(
+        [-strategic * _recentred_withholding(panel, parameters, workers), panel.reports]
+    )
     predicted, observed = np.hsplit(_recursive_residuals(panel, columns), 2)
     late = slice(len(panel.training), None)
     weights = precision(panel.training.outcomes)
@@ -96,7 +101,7 @@ def score_test(predictions: Predictions) -> StrategyTest:
     )
 
 
-def _recentred_withholding(panel: Panel, point: Point, workers: Workers) -> Floats:
+def _recentred_withholding(panel: Panel, parameters: Parameters, workers: Workers) -> Floats:
     """The expected withholding (slots, players), less its mean over windows of like moments.
 
     Honest errors follow the level and the variance of recent gaps too, in ways that differ by hour
@@ -114,7 +119,7 @@ def _recentred_withholding(panel: Panel, point: Point, workers: Workers) -> Floa
         rotations += [mean + sign * basis @ turn @ basis.T for sign in (1, -1)]
 
     def withholding(rotation: Floats) -> Floats:
-        return expected_withholding(panel, point.theory(), _FORECASTS, rotation)[..., 0]
+        return expected_withholding(panel, parameters, _QUANTILES, rotation)
 
     observed, *rotated = workers.map(withholding, [(one,) for one in rotations])
     return floats(observed - np.mean(rotated, axis=0))
@@ -123,17 +128,9 @@ def _recentred_withholding(panel: Panel, point: Point, workers: Workers) -> Floa
 def _recursive_residuals(panel: Panel, columns: Floats) -> Floats:
     """The second half's rows of `columns`, each day less its least-squares fit to the days before.
 
-    These are the recursive residuals of Brown, Durbin and Evans (1975). Honest habits change with
-    the season, so coefficients that stayed those of the first half would leave a lasting error.
+    Honest habits change with the season, so coefficients that stayed those of the first half would
+    leave a lasting error.
     """
     first = len(panel.training)
-    controls, columns = panel.controls, panel.whitened(columns)
-    gram = controls[:first].T @ controls[:first] + _RIDGE * np.eye(controls.shape[1])
-    moments = controls[:first].T @ columns[:first]
     starts = first + np.flatnonzero(np.diff(panel.slots.days[first:], prepend=-1))
-    residuals = []
-    for rows in map(slice, starts, [*starts[1:], len(panel)]):
-        residuals.append(columns[rows] - controls[rows] @ np.linalg.solve(gram, moments))
-        gram += controls[rows].T @ controls[rows]
-        moments += controls[rows].T @ columns[rows]
-    return np.vstack(residuals)
+    return recursive_residuals(panel.controls, panel.whiten(columns), starts.tolist(), _RIDGE)

@@ -1,6 +1,11 @@
-"""The withholding to expect of a player whose forecast is not known."""
+"""h: the withholding to expect of a player whose forecast is not known.
 
-from dataclasses import dataclass
+The forecast f is taken as normal, and h is the mean of f less the best response to f. All amounts
+are shares of the load. A player may be tried as several *types* at once, each with shares and a
+deviation of its own, which costs little more than one.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,106 +13,110 @@ from scipy.special import ndtri
 from truebid.calibrate.kernel_inputs import SlotArrays, prices_for
 from truebid.calibrate.structural import kernels
 from truebid.calibrate.structural.panel import Panel
+from truebid.calibrate.structural.parameters import Parameters, real_time_prices
 from truebid.models.arrays import Floats, Ints, floats, packed
 from truebid.models.kernels.sweep import workspace
-from truebid.settings import Settings
 from truebid.settings.derived import valuation_floor
 
-_SAMPLE_SLOTS, _GRID = 512, 24
+#: A mean over the hours needs few of them: one in sixteen, within these numbers.
+_SAMPLE_SLOTS = 64, 512
+#: The forecasts at which that mean is taken, from below the usual report to far above it.
+_GRID_POINTS = 24
 
 
-@dataclass(frozen=True, eq=False)
-class Theory:
-    """All that decides what each type would withhold."""
+class Types(NamedTuple):
+    #: (players, types, units) and (players, types).
+    shares: Floats
+    deviations: Floats
 
-    window: str
-    capacities: Floats
-    #: The shares that each player may have: (players, types, units less the backstop).
-    types: Floats
-    #: The forecasts' deviation as a multiple of the reports' volatility, which broadcasts to
-    #: (players, types).
-    spreads: Floats
-    #: From 0, if players scale their beliefs to their own load forecast, to 1 if they know it.
-    foresight: float
-    #: A day's forecasts lean this part of `spreads` times as far as its reports: about 1 where
-    #: the forecasts' errors last all day, and 0 where they do not.
-    pull: float
-    #: How the real-time costs differ from the run's, as `repriced` takes it.
-    repricing: Floats
-
-
-def repriced(settings: Settings, repricing: Floats) -> Floats:
-    """The surplus price and the real-time costs, moved by one number for each unit.
-
-    The first moves the cheapest unit's cost, in mean rises. The others are logarithms of factors
-    on the rises, from the surplus price up. The second rise stays, since no scale moves a report.
-    """
-    costs = floats([settings.real_time.surplus_price, *settings.real_time.costs])
-    if not repricing.any():
-        return costs
-    rises = np.diff(costs) * np.exp(np.insert(repricing[1:], min(1, len(repricing) - 1), 0.0))
-    cheapest = costs[1] + repricing[0] * np.diff(costs).mean()
-    return floats(cheapest - rises[0] + np.cumsum([0.0, *rises]))
+    @classmethod
+    def of(cls, shares: Floats, deviations: Floats) -> Self:
+        """With each player's one deviation for all of its types."""
+        return cls(shares, np.broadcast_to(deviations[:, None], shares.shape[:2]))
 
 
 def expected_withholding(
-    panel: Panel, theory: Theory, forecasts: int, rotation: Floats | None = None
+    panel: Panel, parameters: Parameters, quantiles: int, rotation: Floats | None = None
 ) -> Floats:
-    """As a share of the load, (slots, players, types): the mean over quantiles of the forecast.
+    """h at λ = 1, as (slots, players). With a `rotation`, in the windows of `rotated_arrays`."""
+    types = Types.of(parameters.shares[:, None], parameters.deviations)
+    return withholding_of_types(panel, parameters, types, quantiles, rotation)[..., 0]
 
-    With a `rotation`, the same forecasts meet the windows of `Panel.rotated_arrays`.
+
+def withholding_of_types(
+    panel: Panel,
+    parameters: Parameters,
+    types: Types,
+    quantiles: int,
+    rotation: Floats | None = None,
+) -> Floats:
+    """h as (slots, players, types): a mean over so many equally likely forecasts.
+
+    The forecast's mean is the usual report, plus φ times the load's effect, plus π·σ times the
+    day's error, plus the type's `mean_offsets`. Its standard deviation is σ times the reports'.
     """
     known = panel.training
-    usual, known_usual = (one.usual + theory.foresight * one.surprise for one in (panel, known))
-    deviations = np.broadcast_to(theory.spreads * known.volatility[:, None], theory.types.shape[:2])
-    quantiles = ndtri((np.arange(forecasts) + 0.5) / forecasts)
-    means = _mean_offsets(known, known_usual, theory, deviations)
-    offsets = means[..., None] + deviations[..., None] * quantiles / quantiles.std()
-    by_slot, _ = _withholding(panel, slice(None), usual, theory, offsets, rotation)
+    deviations = types.deviations * known.report_deviations[:, None]
+    steps = ndtri((np.arange(quantiles) + 0.5) / quantiles)
+    means = mean_offsets(known, parameters, types, deviations)
+    offsets = means[..., None] + deviations[..., None] * steps / steps.std()
+    by_slot, _ = _withholding(panel, slice(None), parameters, types, offsets, rotation)
     # A player who bought nothing in the training hours gives nothing to infer from.
     return floats(np.moveaxis(by_slot, -1, 0) * (known.most_withheld > 0)[:, None])
 
 
-def _mean_offsets(panel: Panel, usual: Floats, theory: Theory, deviations: Floats) -> Floats:
-    """How far each type's forecasts must lie above its usual report, for it to report just that."""
-    count = min(max(len(panel) // 16, 64), _SAMPLE_SLOTS, len(panel))
+def mean_offsets(panel: Panel, parameters: Parameters, types: Types, deviations: Floats) -> Floats:
+    """How far each type's forecasts lie above its usual report on average, as (players, types).
+
+    That is its mean withholding, which itself depends on the forecasts. So the offset m solves
+    E[f − withholding(f)] = 0 for f ~ N(m, deviation²), with the mean also over a sample of slots.
+    The left side is found on a grid of f, smoothed by that normal kernel, and interpolated.
+    """
+    count = min(int(np.clip(len(panel) // 16, *_SAMPLE_SLOTS)), len(panel))
     rows = np.linspace(0, len(panel) - 1, count).astype(np.int64)
-    most = np.minimum(theory.capacities.sum() + panel.gap_deviation, panel.most_withheld)
-    most = most[:, None] / panel.slots.totals.mean()
-    grids = np.linspace(-3 * deviations, most + 3 * deviations, _GRID, axis=-1)
-    reported = grids - _withholding(panel, rows, usual, theory, grids)[1]
-    widths = np.maximum(deviations, (grids[..., 1] - grids[..., 0]) / 2)[..., None, None]
-    weights = np.exp(-0.5 * ((grids[..., None] - grids[..., None, :]) / widths) ** 2)
-    smoothed = (weights @ reported[..., None])[..., 0] / weights.sum(axis=-1)
-    rising = np.maximum.accumulate(smoothed, axis=-1).reshape(-1, _GRID)
-    means = [np.interp(0, *pair) for pair in zip(rising, grids.reshape(-1, _GRID), strict=True)]
-    return floats(np.reshape(means, deviations.shape).clip(0, most))
+    most_mwh = np.minimum(parameters.capacities.sum() + panel.gap_deviation, panel.most_withheld)
+    most = most_mwh[:, None] / panel.slots.totals.mean()
+    forecasts = np.linspace(-3 * deviations, most + 3 * deviations, _GRID_POINTS, axis=-1)
+    reports = forecasts - _withholding(panel, rows, parameters, types, forecasts)[1]
+
+    # A kernel that is narrower than the grid would see single points.
+    widths = np.maximum(deviations, (forecasts[..., 1] - forecasts[..., 0]) / 2)[..., None, None]
+    kernel = np.exp(-0.5 * ((forecasts[..., None] - forecasts[..., None, :]) / widths) ** 2)
+    mean_reports = (kernel @ reports[..., None])[..., 0] / kernel.sum(axis=-1)
+    rising = np.maximum.accumulate(mean_reports, axis=-1)
+    offsets = np.empty(deviations.shape)
+    for place in np.ndindex(offsets.shape):
+        offsets[place] = np.interp(0, rising[place], forecasts[place])
+    return floats(offsets.clip(0, most))
 
 
 def _withholding(
     panel: Panel,
     rows: Ints | slice,
-    usual: Floats,
-    theory: Theory,
+    parameters: Parameters,
+    types: Types,
     offsets: Floats,
     rotation: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    window = theory.window
+    """The kernel, at forecasts `offsets` (players, types, forecasts) above their centre."""
+    window, foresight = parameters.window, parameters.foresight
     windows = panel.arrays[window] if rotation is None else panel.rotated_arrays(window, rotation)
     slots = SlotArrays(*(one[rows] for one in windows))
-    leans = panel.leans[rows] @ [1 - theory.foresight, theory.foresight]
-    pulls = np.broadcast_to(theory.pull * theory.spreads, theory.types.shape[:2])
-    costs = repriced(panel.settings, theory.repricing)
-    prices = prices_for(panel.settings)._replace(
-        surplus=float(costs[0]), real_time=packed(costs[1:])
-    )
+    centres = panel.usual_reports[rows] + foresight * panel.load_effects[rows]
+    day_errors = panel.day_errors[rows] @ [1 - foresight, foresight]
+    day_weights = parameters.day_weight * types.deviations
+    surplus, *costs = real_time_prices(panel.settings, parameters.repricing)
+    prices = prices_for(panel.settings)._replace(surplus=float(surplus), real_time=packed(costs))
     scratch = workspace(slots.others.shape[2], slots.scenarios.shape[2], prices)
-    arrays = (
-        packed(usual[rows]),
+    return kernels.withholding(
+        slots,
+        packed(centres),
         packed(offsets),
-        packed(leans.T),
-        packed(pulls),
-        packed(theory.types),
-        packed(theory.capacities),
+        packed(day_errors.T),
+        packed(day_weights),
+        packed(types.shares),
+        packed(parameters.capacities),
+        valuation_floor(panel.settings),
+        prices,
+        *scratch,
     )
-    return kernels.withholding(slots, *arrays, valuation_floor(panel.settings), prices, *scratch)

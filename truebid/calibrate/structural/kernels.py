@@ -1,7 +1,7 @@
 """What players of several types would withhold, compiled. `best_response` is the plain form.
 
 Slots are taken a block at a time, so that the innermost loop runs over them side by side. Amounts
-are measured from the usual report, which keeps them small enough for single precision.
+are measured from the forecasts' centre, which keeps them small enough for single precision.
 """
 
 import numpy as np
@@ -24,10 +24,10 @@ START, END, BY_DEMAND, BY_REPORT, LEVEL, OWN_LEVEL = range(6)
 @kernel
 def withholding(
     slots: SlotArrays,
-    usual: Floats,
+    centres: Floats,
     offsets: Floats,
-    leans: Floats,
-    pulls: Floats,
+    day_errors: Floats,
+    day_weights: Floats,
     types: Floats,
     capacities: Floats,
     valuation: float,
@@ -35,14 +35,15 @@ def withholding(
     work: Floats,
     tags: Ints,
 ) -> tuple[Floats, Floats]:
-    """Forecast less best response, as a share of the load, at forecasts of (usual + offset)·D.
+    """Forecast less best response, as a share of the load.
 
-    Each is moved further by pull·lean·D. The axes of `offsets` are (players, types, forecasts), of
-    `leans` (players, slots), of `pulls` (players, types), of `types` (players, types, units). The
-    results are the means over the forecasts, (players, types, slots), and those over the slots.
+    A forecast is (centre + offset + day weight × day error)·D. The axes of `offsets` are (players,
+    types, forecasts), of `day_errors` (players, slots), of `day_weights` (players, types), and of
+    `types` (players, types, units). The results are the means over the forecasts, (players, types,
+    slots), and those over the slots, (players, types, forecasts).
     """
     players, kinds, count = offsets.shape
-    by_slot, by_forecast = np.zeros((players, kinds, len(usual))), np.zeros(offsets.shape)
+    by_slot, by_forecast = np.zeros((players, kinds, len(centres))), np.zeros(offsets.shape)
     segments = np.zeros((work.shape[1], 6, _BLOCK), np.float32)
     passed = np.zeros((work.shape[1], _BLOCK), np.int64)
     forecasts = np.zeros((count, _BLOCK), np.float32)
@@ -53,16 +54,20 @@ def withholding(
     losses = np.zeros(len(prices.real_time) + len(prices.day_ahead), np.float32)
     no_shares, profits = np.zeros(len(prices.real_time)), np.zeros(_BLOCK, np.float32)
     for i in range(players):
-        highest, least_pull, most_pull = offsets[i].max(), pulls[i].min(), pulls[i].max()
-        for first in range(0, len(usual), _BLOCK):
-            size, most = min(_BLOCK, len(usual) - first), 0
+        highest, least_weight, most_weight = (
+            offsets[i].max(),
+            day_weights[i].min(),
+            day_weights[i].max(),
+        )
+        for first in range(0, len(centres), _BLOCK):
+            size, most = min(_BLOCK, len(centres) - first), 0
             segments[:, START] = _FAR
             for n in range(size):
                 slot = first + n
                 others, scenarios = slots.others[slot, i], slots.scenarios[slot, i]
-                origin = usual[slot, i] * slots.totals[slot]
-                lean = max(least_pull * leans[i, slot], most_pull * leans[i, slot])
-                cap = max(origin + (highest + lean) * slots.totals[slot], TICK)
+                origin = centres[slot, i] * slots.totals[slot]
+                shift = max(least_weight * day_errors[i, slot], most_weight * day_errors[i, slot])
+                cap = max(origin + (highest + shift) * slots.totals[slot], TICK)
                 day_ahead = slots.day_ahead[slot]
                 points = sweep.find_breakpoints(
                     others, scenarios, day_ahead, capacities, cap, work, tags
@@ -83,7 +88,10 @@ def withholding(
                     points + 1, origin, valuation, prices, work, tags, n, segments, passed
                 )
                 most = max(most, points + 1)
-            totals, lowest = slots.totals[first : first + size], usual[first : first + size, i]
+            totals, own_centres = (
+                slots.totals[first : first + size],
+                centres[first : first + size, i],
+            )
             for kind in range(kinds):
                 owned = 0.0
                 for unit in range(1, len(prices.real_time)):
@@ -92,17 +100,17 @@ def withholding(
                     losses[unit] = rise * owned / slots.scenarios.shape[2]
                 _begin(
                     offsets[i, kind],
-                    pulls[i, kind],
-                    leans[i, first:],
+                    day_weights[i, kind],
+                    day_errors[i, first:],
                     totals,
-                    lowest,
+                    own_centres,
                     forecasts,
                     best,
                 )
                 _add_profits(segments[:most], passed, losses, profits)
                 _respond(segments[: most + most % 2], forecasts, best, spare)
                 _add_up(forecasts, best[1], totals, by_slot[i, kind, first:], by_forecast[i, kind])
-    return by_slot / count, by_forecast / len(usual)
+    return by_slot / count, by_forecast / len(centres)
 
 
 @lean_kernel
@@ -117,6 +125,7 @@ def _list_segments(
     segments: Singles,
     passed: Ints,
 ) -> None:
+    """Write slot n's segments into the block. Between two breakpoints, U is linear."""
     start = TICK
     for segment in range(count):
         bought, end = work[DAY_AHEAD, segment], work[POINT, segment]
@@ -135,18 +144,20 @@ def _list_segments(
 @vector_kernel
 def _begin(
     offsets: Floats,
-    pull: float,
-    leans: Floats,
+    day_weight: float,
+    day_errors: Floats,
     totals: Floats,
-    usual: Floats,
+    centres: Floats,
     forecasts: Singles,
     best: Best,
 ) -> None:
+    """Set the block's forecasts, (forecasts, slots), with no best response found yet."""
     utilities, reports = best
     for place in range(len(offsets)):
         for n in range(len(totals)):
             forecasts[place, n] = max(
-                (offsets[place] + pull * leans[n]) * totals[n], 2 * TICK - usual[n] * totals[n]
+                (offsets[place] + day_weight * day_errors[n]) * totals[n],
+                2 * TICK - centres[n] * totals[n],
             )
         for n in range(len(totals)):
             utilities[place, n], reports[place, n] = -_FAR, forecasts[place, n]

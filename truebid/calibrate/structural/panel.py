@@ -4,32 +4,38 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from truebid.calibrate.kernel_inputs import SlotArrays, slot_arrays
+from truebid.calibrate.structural.controls import habits, load_changes, past_shares, trailing_means
+from truebid.calibrate.structural.whitening import HourlyCovariance, Whitener
 from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, floats
 from truebid.observed import Hours, Slots, with_windows
 from truebid.observed.prices import with_stepped_costs
 from truebid.settings import Settings
-from truebid.statistics.intervals import weeks_of
+from truebid.statistics.blocks import weeks_of
+from truebid.statistics.regression import Residualizer
 
 WINDOWS = ("complete", "retained")
-#: So much of the correlation between clock hours is replaced by its mean over all pairs. A few
-#: months of days leave the 276 pairs' own correlations too noisy to invert.
-_SHRINKAGE = 0.25
-#: A player's long memory of its own share, in windows.
-_LONG = 6
+#: Windows of retained slots fill later. They are tried only if that leaves this part of the hours.
+_LEAST_RETAINED = 0.7
+#: A player's long memory of its own share, in windows: about a season.
+_LONG_MEMORY = 6
 #: With fewer slots, a day's mean is too much the slot's own report.
 _LEAST_DAY = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The complete hours with a full window, of either sign of the gap."""
+    """The complete hours with a full window, of either sign of the gap.
+
+    Its arrays are (slots, players), in shares of the load, unless they say otherwise.
+    """
 
     #: The same slots under each kind of window that the data can fill.
     windows: dict[str, Slots]
     settings: Settings
-    #: Each report as a share of the load, over the last few windows.
+    #: Each player's mean report over the last few windows.
     long_means: Floats
     #: Whether a day's own reports may help to explain it. They sharpen the estimates, but they
     #: would make the test of strategy invalid.
@@ -39,17 +45,29 @@ class Panel:
 
     @classmethod
     def of(cls, hours: Hours, settings: Settings) -> "Panel":
-        complete, retained = (
-            with_windows(hours, settings.replace(penalty={"window": kind}), billed=True)
-            for kind in WINDOWS
-        )
+        complete, retained = (_slots(hours, settings, kind) for kind in WINDOWS)
         windows = {"complete": complete}
-        if len(retained) >= 0.7 * len(complete) > 0:
-            windows = {"complete": complete[retained.rows_in(complete)], "retained": retained}
-        means = _trailing_means(hours, _LONG * settings.horizon)
-        return cls(
-            windows, with_stepped_costs(settings, hours), means[windows["complete"].rows_in(hours)]
-        )
+        if len(retained) >= _LEAST_RETAINED * len(complete) > 0:
+            windows["retained"] = retained
+        return cls._of_windows(windows, with_stepped_costs(settings, hours))
+
+    @classmethod
+    def _of_windows(cls, windows: dict[str, Slots], settings: Settings) -> "Panel":
+        """With the slots that have every one of these windows."""
+        shared = windows.get("retained", windows["complete"])
+        windows = {kind: slots[shared.rows_in(slots)] for kind, slots in windows.items()}
+        means = trailing_means(shared.history, _LONG_MEMORY * settings.horizon)
+        return cls(windows, settings, means[shared.rows_in(shared.history)])
+
+    def with_reports(self, reports: Floats) -> "Panel":
+        """If these had been the slots' reports, in MWh. A few slots may then lack a window."""
+        history = self.slots.history
+        changed = history.reports.copy()
+        changed[self.slots.rows_in(history)] = reports
+        hours = replace(history, reports=changed)
+        windows = {kind: _slots(hours, self.settings, kind) for kind in self.windows}
+        panel = self._of_windows(windows, self.settings)
+        return panel[np.isin(panel.slots.seconds, self.slots.seconds)]
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -83,52 +101,60 @@ class Panel:
         return slot_arrays(slots.with_window(past, slots.past_totals), self.settings)
 
     @cached_property
-    def shares(self) -> Floats:
+    def reports(self) -> Floats:
         return self.slots.reports / self.slots.totals[:, None]
 
     @cached_property
-    def usual(self) -> Floats:
-        """Each player's usual share: between its window's and its long memory's, as fits best."""
+    def usual_reports(self) -> Floats:
+        """The long mean, plus a least-squares part of the window's mean's distance from it."""
         known = self.training
-        moves, outcomes = known._recent_moves, known.shares - known.long_means
-        weight = np.sum(moves * outcomes) / max(np.sum(moves**2), 1e-300)
-        return floats(self.long_means + np.clip(weight, 0, 1) * self._recent_moves)
+        distances, outcomes = known._recent_changes, known.reports - known.long_means
+        weight = np.sum(distances * outcomes) / max(np.sum(distances**2), 1e-300)
+        return floats(self.long_means + np.clip(weight, 0, 1) * self._recent_changes)
 
     @cached_property
-    def _recent_moves(self) -> Floats:
-        return floats(_of_load(self.slots).mean(axis=1) - self.long_means)
+    def _recent_changes(self) -> Floats:
+        return floats(past_shares(self.slots).mean(axis=1) - self.long_means)
 
     @cached_property
-    def surprise(self) -> Floats:
-        """How far from its usual share a report lies because the load is not what it lately was."""
+    def load_effects(self) -> Floats:
+        """How far an unforeseen load moves a report: a regression on the load's changes."""
         known = self.training
         own, terms = (
-            np.column_stack([*one._load_changes(), np.ones(len(one))]) for one in (self, known)
+            np.column_stack([*load_changes(one.slots), np.ones(len(one))]) for one in (self, known)
         )
-        return floats(own @ np.linalg.lstsq(terms, known.shares - known.usual, rcond=None)[0])
+        coefficients = np.linalg.lstsq(terms, known.reports - known.usual_reports, rcond=None)[0]
+        return floats(own @ coefficients)
 
     @cached_property
-    def leans(self) -> Floats:
-        """How far above its usual share a player reports on the slot's day, (slots, players, 2).
+    def errors(self) -> Floats:
+        """What the usual report and the load's effect leave of each report."""
+        return self.reports - self.usual_reports - self.load_effects
+
+    @cached_property
+    def day_errors(self) -> Floats:
+        """Each player's mean error on the slot's day, as (slots, players, 2).
 
         Errors last all day, so this tells where its forecasts lie. The first is in shares of all
         reports, and the second in shares of the load.
         """
         if not self.uses_same_day:
-            return np.zeros((*self.shares.shape, 2))
-        above = np.stack([self._above_usual_size, self.shares - self.usual - self.surprise], -1)
-        means, counts = self._day_means(above.reshape(len(self), -1))
-        return floats(means * (counts >= _LEAST_DAY)).reshape(above.shape)
+            return np.zeros((*self.reports.shape, 2))
+        errors = np.stack([self._errors_in_size, self.errors], -1)
+        by_day = pd.DataFrame(errors.reshape(len(self), -1)).groupby(self.slots.days)
+        means = by_day.transform("mean").where(by_day.transform("count") >= _LEAST_DAY, 0.0)
+        return floats(means).reshape(errors.shape)
 
     @cached_property
-    def volatility(self) -> Floats:
-        """The deviation of each player's share of all reports from the day's."""
-        return floats(np.maximum((self._above_usual_size - self.leans[..., 0]).std(axis=0), 1e-5))
+    def report_deviations(self) -> Floats:
+        """The standard deviation of each player's share of all reports around its day's."""
+        within_day = self._errors_in_size - self.day_errors[..., 0]
+        return floats(np.maximum(within_day.std(axis=0), 1e-5))
 
     @property
-    def _above_usual_size(self) -> Floats:
-        usual = self.usual / np.maximum(self.usual.sum(axis=1, keepdims=True), 1e-300)
-        return floats(self.slots.sizes - usual)
+    def _errors_in_size(self) -> Floats:
+        sums = np.maximum(self.usual_reports.sum(axis=1, keepdims=True), 1e-300)
+        return floats(self.slots.sizes - self.usual_reports / sums)
 
     @cached_property
     def gap_deviation(self) -> float:
@@ -145,148 +171,34 @@ class Panel:
 
     @cached_property
     def outcomes(self) -> Floats:
-        return self.unexplained(self.shares)
+        """y: what the controls leave of the reports."""
+        return self.residualize(self.reports)
 
-    def unexplained(self, columns: Floats) -> Floats:
-        """What the controls leave of columns that have a row for each slot."""
-        flat = self.whitened(columns.reshape(len(self), -1))
-        return floats(flat - self._basis @ (self._basis.T @ flat)).reshape(columns.shape)
+    def residualize(self, columns: Floats) -> Floats:
+        """Columns (slots, …), whitened and less their least-squares fit to the controls."""
+        white = self.whiten(columns.reshape(len(self), -1))
+        return self._residualizer(white).reshape(columns.shape)
 
     @cached_property
-    def _basis(self) -> Floats:
-        controls = self.controls
-        values, vectors = np.linalg.eigh(controls.T @ controls)
-        kept = values > 1e-11 * values[-1]
-        return floats(controls @ (vectors[:, kept] / np.sqrt(values[kept])))
+    def _residualizer(self) -> Residualizer:
+        return Residualizer(self.controls)
 
     @property
     def controls(self) -> Floats:
-        """The habits and the clock hours, centred and scaled to a norm of 1 where they train."""
-        habits, known = self._habits(), slice(len(self.training))
+        """The habits and the clock hours, whitened, and with a norm of 1 in the training hours."""
+        known = slice(len(self.training))
+        own = habits(self.windows, self.long_means, self.day_errors if self.uses_same_day else None)
         clock = self.slots.clock_hours[:, None] == np.unique(self.training.slots.clock_hours)
-        controls = self.whitened(np.column_stack([habits - habits[known].mean(axis=0), clock]))
+        controls = self.whiten(np.column_stack([own - own[known].mean(axis=0), clock]))
         norms = np.linalg.norm(controls[known], axis=0)
         # A control that does not vary, such as an idle player's share, is only rounding error.
         return floats(controls / np.where(norms > 1e-12, norms, np.inf))
 
-    def _habits(self) -> Floats:
-        """Controls that stand for any honest way of forecasting. With few, real data mislead."""
-        slots, past = self.slots, _of_load(self.slots)
-        bought = slots.past_purchases.sum(axis=2) / slots.past_totals
-        columns = [
-            self.long_means,
-            *(past[:, -count:].mean(axis=1) for count in (1, 3, past.shape[1])),
-            past[:, -(past.shape[1] + 1) // 2],
-            np.quantile(past, [0.1, 0.5, 0.9], axis=1).transpose(1, 0, 2),
-            np.quantile(bought, [0.1, 0.5, 0.9], axis=1).T,
-            *self._load_changes(),
-            1 / slots.totals,
-            self._gap_moments(),
-        ]
-        if self.uses_same_day:
-            # A day's error may weigh more on some hours than on others.
-            angles = 2 * np.pi * slots.clock_hours / 24
-            waves = np.stack([np.sin(angles), np.cos(angles)], -1)[:, None]
-            columns += [self.leans, self.leans[..., :1] * waves]
-        if "retained" in self.windows:
-            columns.append(_of_load(self.windows["retained"]).mean(axis=1))
-        for window in self.windows.values():
-            others = window.past_other_purchases / window.past_totals
-            columns += [others[:, -1], others.mean(axis=1)]
-        return np.column_stack([one.reshape(len(self), -1) for one in columns])
-
-    def _gap_moments(self) -> Floats:
-        """Second-order terms in the mean and the deviation of the window's gaps.
-
-        Without them the search takes any smooth response to those two for a capacity's edge.
-        """
-        totals = self.slots.totals[:, None]
-        gaps = self.slots.past_gaps / self.slots.past_totals * totals
-        mean, deviation = gaps.mean(axis=1), gaps.std(axis=1)
-        return floats(
-            np.column_stack([deviation, mean**2, mean * deviation, deviation**2]) / totals
-        )
-
-    def _load_changes(self) -> tuple[Floats, Floats]:
-        load, past = np.log(self.slots.totals), np.log(self.slots.past_totals)
-        return load - past[:, -1], load - past.mean(axis=1)
-
-    def whitened(self, columns: Floats) -> Floats:
-        """Columns (slots, k) with each day's rows made uncorrelated, and of one variance.
-
-        This is generalised least squares across the hours of a day. Forecast errors last for hours
-        and are larger by day than by night, so without it a few noisy hours would drown the rest.
-        """
-        white = np.empty(columns.shape)
-        for rows, matrix in self._whitening:
-            white[rows] = matrix @ columns[rows]
-        return white
-
     @cached_property
-    def _whitening(self) -> list[tuple[Ints, Floats]]:
-        """For each set of clock hours that some days have: their rows (days, hours), and L⁻¹.
-
-        LL' is the errors' covariance in those hours, shrunk toward a constant correlation.
-        """
-        alike: dict[tuple[int, ...], list[Ints]] = {}
-        for rows in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.slots.days)) + 1):
-            alike.setdefault(tuple(self.slots.clock_hours[rows]), []).append(rows)
-        deviations, correlations, usual = self.training._errors_by_clock_hour
-        blocks = []
-        for hours, days in alike.items():
-            constant = usual + (1 - usual) * np.eye(len(hours))
-            shrunk = (1 - _SHRINKAGE) * correlations[np.ix_(hours, hours)] + _SHRINKAGE * constant
-            root = deviations[list(hours), None] * np.linalg.cholesky(shrunk)
-            blocks.append((np.array(days), floats(np.linalg.inv(root))))
-        return blocks
-
-    @cached_property
-    def _errors_by_clock_hour(self) -> tuple[Floats, Floats, float]:
-        """The errors' deviations (24), their correlations (24, 24), and the mean correlation.
-
-        An error is a report less its usual share, in units of that player's own deviation.
-        """
-        errors = self.shares - self.usual - self.surprise
-        errors = errors / np.maximum(errors.std(axis=0), 1e-9)
-        hours = self.slots.clock_hours
-        _, days = np.unique(self.slots.days, return_inverse=True)
-        by_hour = np.zeros((24, days.max() + 1, errors.shape[1]))
-        by_hour[hours, days] = errors
-        flat, counts = by_hour.reshape(24, -1), np.bincount(hours, minlength=24) * errors.shape[1]
-        # One made-up error of average size, so that an hour with none has a deviation too.
-        products = flat @ flat.T + np.eye(24)
-        norms = np.sqrt(np.diag(products))
-        correlations = products / np.outer(norms, norms)
-        pairs = correlations[np.triu(np.outer(counts, counts) > 0, 1)]
-        return norms / np.sqrt(counts + 1), correlations, max(pairs.sum() / max(len(pairs), 1), 0.0)
-
-    def _day_means(self, columns: Floats) -> tuple[Floats, Ints]:
-        """For each slot, the means over its day, and that day's number of slots."""
-        starts = np.flatnonzero(np.diff(self.slots.days, prepend=-1))
-        counts = np.diff(starts, append=len(self))
-        means = np.add.reduceat(columns, starts) / counts[:, None]
-        return means.repeat(counts, axis=0), counts.repeat(counts)[:, None]
+    def whiten(self) -> Whitener:
+        known = self.training
+        return Whitener(self.slots, HourlyCovariance.of(known.slots, known.errors))
 
 
-def precision(residuals: Floats) -> Floats:
-    """The weights of generalised least squares across the players."""
-    covariance = residuals.T @ residuals / len(residuals)
-    # Players who are fixed shares of one forecast have the same residuals.
-    floor = 1e-4 * np.diag(covariance) + 1e-8 * np.trace(covariance) + 1e-18
-    return floats(np.linalg.inv(covariance + np.diag(floor)))
-
-
-def _of_load(slots: Slots) -> Floats:
-    return slots.past_reports / slots.past_totals[..., None]
-
-
-def _trailing_means(hours: Hours, count: int) -> Floats:
-    """Each report's share of the load over up to `count` earlier hours of its series."""
-    means = np.zeros(hours.reports.shape)
-    for rows in hours.series():
-        shares = hours.reports[rows] / hours.totals[rows, None]
-        sums = np.vstack([np.zeros(shares.shape[1]), np.cumsum(shares, axis=0)])
-        last = np.arange(len(rows))
-        first = np.maximum(last - count, 0)
-        means[rows] = (sums[last] - sums[first]) / np.maximum(last - first, 1)[:, None]
-    return means
+def _slots(hours: Hours, settings: Settings, window: str) -> Slots:
+    return with_windows(hours, settings.replace(penalty={"window": window}), billed=True)

@@ -1,4 +1,8 @@
-"""Wide scans of one thing at a time, which leave the local minima that small steps cannot."""
+"""Wide scans of one thing at a time, which leave the local minima that small steps cannot.
+
+A scan also gives a confidence set: the values that it tried and that do not fit clearly worse than
+its best, by `p_of_no_better`.
+"""
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
@@ -6,138 +10,176 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truebid.calibrate.structural.expectations import Theory, expected_withholding
-from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.refine import Linearised
-from truebid.calibrate.structural.search import Point, types_of
+from truebid.calibrate.structural.expectations import (
+    Types,
+    expected_withholding,
+    withholding_of_types,
+)
+from truebid.calibrate.structural.parameters import Parameters, types_of
+from truebid.calibrate.structural.refine import LocalFit
 from truebid.models.arrays import Flags, Floats, floats
 from truebid.observed.capacities import given_capacities
-from truebid.statistics.intervals import block_sums
-from truebid.thresholds import OWNER_GAIN, OWNER_PART_OF_SIGNAL
+from truebid.settings import Settings
+from truebid.statistics.blocks import block_sums
+from truebid.statistics.comparison import holm, p_of_no_better
+from truebid.thresholds import DEPARTURE_LEVEL
 
-_FORECASTS, _CLEAR_GAIN = 16, 8.0
-#: The 90% point of χ² with two degrees of freedom.
-_NEARLY_AS_WELL = 4.6
-#: As multiples of the gap's deviation.
+#: A value is in the 90% confidence set if its p-value against the best is above this.
+_IN_THE_SET = 0.1
+# The grids, which are about as fine as the steps of `refine` can reach from: capacities as
+# multiples of the gap's deviation; one unit's part of two neighbours; and factors on σ.
 _CAPACITIES = np.geomspace(0.25, 2, 9)
 _SPLITS = np.linspace(0.3, 0.7, 5)
-_SPREAD_FACTORS = floats([0.75, 1, 1.33])
-#: With up to this many units, shares are tried in all quarters.
+_DEVIATION_FACTORS = floats([0.75, 1, 1.33])
+#: With up to this many units, shares are tried in all quarters. With more, those are too many.
 _FEW_UNITS = 3
+#: A scan tries many values, so it takes fewer quantiles of a forecast than `refine` does.
+_QUANTILES = 16
 
 
-def scan_capacities(linear: Linearised) -> tuple[Point, Floats]:
-    """Each capacity in turn, from the dearest, which the data tell least about.
+def scan_capacities(fit: LocalFit) -> tuple[Parameters, Floats]:
+    """Each capacity in turn, from the dearest unit's, which the data tell least about.
 
-    With the best point come the least and the most of each that fit nearly as well.
+    A capacity stays where it is unless that is outside its confidence set. With the parameters come
+    the ends of those sets, (2, units), which are NaN where the set holds only the capacity itself.
     """
-    panel, point = linear.panel, linear.point
-    ends = np.tile(point.capacities, (2, 1))
-
-    def squares(capacities: Floats) -> float:
-        theory = replace(point.theory(), capacities=capacities)
-        withheld = expected_withholding(panel, theory, _FORECASTS)[..., 0]
-        columns = panel.unexplained(withheld)
-        # At a wrong edge, λ has shrunk too.
-        return min(linear.squares(panel.outcomes + columns * one) for one in (point.strategic, 1))
-
+    panel, parameters = fit.panel, fit.parameters
+    ends = np.full((2, len(parameters.capacities)), np.nan)
     if given_capacities(panel.settings) is not None:
-        return point, ends
-    for unit in reversed(range(linear.units)):
-        trials = np.tile(point.capacities, (1 + len(_CAPACITIES), 1))
-        trials[1:, unit] = _CAPACITIES * panel.gap_deviation
-        if unit + 1 < linear.units:
-            # This edge alone, since the next may be right already.
-            alone = np.tile(point.capacities, (len(_SPLITS), 1))
-            both = point.capacities[unit : unit + 2].sum()
-            alone[:, unit], alone[:, unit + 1] = _SPLITS * both, (1 - _SPLITS) * both
-            trials = np.vstack([trials, alone])
-        values = floats(linear.workers.map(squares, [(trial,) for trial in trials]))
-        ends[:, unit] = _ends(trials[:, unit], values <= values.min() + _CLEAR_GAIN, axis=0)
-        # It stays unless it clearly gains. But beyond all gaps an edge changes nothing, and sticks.
-        within = trials[0, unit] <= 1.25 * _CAPACITIES[-1] * panel.gap_deviation
-        values[0] -= _CLEAR_GAIN if within else -_CLEAR_GAIN
-        point = replace(point, capacities=trials[np.argmin(values)])
-    return point, ends
+        return parameters, ends
+
+    def weekly_losses(capacities: Floats) -> Floats:
+        trial = replace(parameters, capacities=capacities)
+        columns = panel.residualize(expected_withholding(panel, trial, _QUANTILES))
+        # At a wrong edge, λ has shrunk too.
+        both = (fit.weekly_losses(panel.outcomes + columns * one) for one in (trial.strategic, 1))
+        return min(both, key=sum)
+
+    for unit in reversed(range(len(parameters.capacities))):
+        trials = _capacity_trials(parameters.capacities, unit, panel.gap_deviation)
+        losses = floats(fit.workers.map(weekly_losses, [(trial,) for trial in trials]))
+        best = int(losses.sum(axis=1).argmin())
+        in_set = p_of_no_better(losses[best], losses) > _IN_THE_SET
+        if in_set.sum() > 1:
+            ends[:, unit] = trials[in_set, unit].min(), trials[in_set, unit].max()
+        # Beyond all gaps an edge changes nothing, so small steps would never bring it back.
+        is_beyond = trials[0, unit] > 1.25 * _CAPACITIES[-1] * panel.gap_deviation
+        if is_beyond and in_set[1:].any():
+            best = 1 + int(losses[1:].sum(axis=1).argmin())
+        if is_beyond or not in_set[0]:
+            parameters = replace(parameters, capacities=trials[best])
+    return parameters, ends
+
+
+def _capacity_trials(capacities: Floats, unit: int, gap_deviation: float) -> Floats:
+    """The capacities as they are; with other sizes of this unit; and with its edge moved alone."""
+    trials = np.tile(capacities, (1 + len(_CAPACITIES), 1))
+    trials[1:, unit] = _CAPACITIES * gap_deviation
+    if unit + 1 == len(capacities):
+        return trials
+    alone, both = np.tile(capacities, (len(_SPLITS), 1)), capacities[unit : unit + 2].sum()
+    alone[:, unit], alone[:, unit + 1] = _SPLITS * both, (1 - _SPLITS) * both
+    return np.vstack([trials, alone])
 
 
 class Ownership(NamedTuple):
     """Each player at its best as an owner and as a pure consumer, with the others held."""
 
-    as_owners: Point
-    as_consumers: Point
-    #: By how much shares lower each player's sum of squares, as a multiple of a clear gain.
-    gains: Floats
-    #: The least and the most that fit nearly as well as the best, on a first axis. The mean
-    #: withholding is in MWh.
+    as_owners: Parameters
+    as_consumers: Parameters
+    #: For each player, of the hypothesis that it fits no better as an owner.
+    p_values: Floats
+    #: The ends of the confidence sets, on a first axis: of the shares, and of the mean withholding
+    #: in MWh.
     shares: Floats
     withheld: Floats
 
 
-def scan_shares(linear: Linearised, *, coarse: bool = False) -> Ownership:
-    panel, point, weights = linear.panel, linear.point, linear.weights
-    grid = types_of(panel.settings) if coarse else _share_grid(panel)
-    types = np.concatenate([np.tile(grid, (linear.players, 1, 1)), point.shares[:, None]], axis=1)
-    theories = [
-        replace(point.theory(), types=types, spreads=factor * point.spreads[:, None])
-        for factor in _SPREAD_FACTORS
+class _Trials(NamedTuple):
+    """What each player is tried as, with the axes (players, trials) first."""
+
+    shares: Floats
+    deviations: Floats
+    strategic: Floats
+    withheld_mwh: Floats
+    #: By week, and less a constant.
+    losses: Floats
+
+
+def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
+    """Try each player with a grid of shares and of σ, both at λ = 1 and at its least-squares λ.
+
+    As in the paper, λ is 1 unless another fits clearly better.
+    """
+    settings, players = fit.panel.settings, np.arange(len(fit.parameters.shares))
+    grid = types_of(settings) if coarse else _share_grid(settings)
+    shares = np.concatenate(
+        [np.tile(grid, (len(players), 1, 1)), fit.parameters.shares[:, None]], 1
+    )
+    tasks = [(fit, Types.of(shares, one * fit.parameters.deviations)) for one in _DEVIATION_FACTORS]
+    parts = [trials for both in fit.workers.map(_try_types, tasks) for trials in both]
+    trials = _Trials(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
+    totals, is_full = trials.losses.sum(axis=-1), trials.strategic == 1
+
+    def best(allowed: Flags) -> tuple[Parameters, Floats]:
+        """Among the allowed trials: the parameters of each player's choice, and its losses."""
+        full, any_ = (
+            np.where(one, totals, np.inf).argmin(1) for one in (allowed & is_full, allowed)
+        )
+        p_values = p_of_no_better(trials.losses[players, any_], trials.losses[players, full])
+        own = players, np.where(holm(p_values, DEPARTURE_LEVEL), any_, full)
+        chosen = replace(
+            fit.parameters,
+            shares=trials.shares[own],
+            deviations=trials.deviations[own],
+            strategic=trials.strategic[own],
+        )
+        return chosen, trials.losses[own]
+
+    as_owners, owners_losses = best(np.ones(totals.shape, dtype=bool))
+    as_consumers, consumers_losses = best(trials.shares.sum(axis=-1) == 0)
+    in_set = p_of_no_better(owners_losses[:, None], trials.losses) > _IN_THE_SET
+    in_set &= is_full | (as_owners.strategic != 1)[:, None]
+    return Ownership(
+        as_owners,
+        as_consumers,
+        p_of_no_better(owners_losses, consumers_losses),
+        _ends(trials.shares, in_set[..., None]),
+        _ends(trials.withheld_mwh, in_set),
+    )
+
+
+def _try_types(fit: LocalFit, types: Types) -> list[_Trials]:
+    """At λ = 1, and at the best λ from 0 to 1.
+
+    With the others held, a player's loss is 2λ·Σxu + λ²·W_ii·Σx² plus a constant. Here x is the
+    type's h after the controls are taken out, and u is its row of We without its own withholding.
+    """
+    panel, own_weights = fit.panel, np.diag(fit.weights)
+    withheld = withholding_of_types(panel, fit.parameters, types, _QUANTILES)
+    x = np.moveaxis(panel.residualize(withheld), 0, -1)
+    own = panel.residualize(fit.withheld) * fit.parameters.strategic
+    u = (fit.residuals @ fit.weights - own * own_weights).T[:, None]
+    products = block_sums(panel.weeks, x * u)
+    squares = block_sums(panel.weeks, x**2) * own_weights[:, None, None]
+    means = np.einsum("npk,n->pk", withheld, panel.slots.totals) / len(panel)
+    best = np.clip(-products.sum(axis=-1) / np.maximum(squares.sum(axis=-1), 1e-300), 0, 1)
+    return [
+        _Trials(
+            *types, one, one * means, one[..., None] * (2 * products + one[..., None] * squares)
+        )
+        for one in (np.ones(best.shape), best)
     ]
 
-    def sums(theory: Theory) -> tuple[Floats, ...]:
-        withheld = expected_withholding(panel, theory, _FORECASTS)
-        columns = panel.unexplained(withheld)
-        means = np.einsum("npk,n->pk", withheld, panel.slots.totals) / len(panel)
-        weekly = block_sums(panel.weeks, np.moveaxis(columns * errors[..., None], 0, -1))
-        by_weeks = ((weekly - weekly[:, :1]) ** 2).sum(axis=-1)
-        by_hours = ((columns - columns[..., :1]) ** 2).sum(axis=0) * np.diag(weights)[:, None]
-        products = np.einsum("npk,np->pk", columns, targets)
-        return products, (columns**2).sum(axis=0), means, by_weeks, by_hours
 
-    # Each player's residual without its own withholding, weighted with the others' residuals.
-    own = panel.unexplained(linear.withheld) * point.strategic
-    errors = linear.residuals @ weights
-    targets = errors - own * np.diag(weights)
-    # Each has the axes (players, types, spreads).
-    products, squares, means, by_weeks, by_hours = np.stack(
-        linear.workers.map(sums, [(one,) for one in theories]), axis=-1
-    )
-    squares *= np.diag(weights)[:, None, None]
-    # Where errors last for hours, chance and the model's error gain this many times more.
-    chance = np.maximum(by_weeks.sum(axis=(1, 2)) / (by_hours.sum(axis=(1, 2)) + 1e-300), 1.0)
-    clear = chance * (OWNER_GAIN + OWNER_PART_OF_SIGNAL * squares[:, -1].mean(axis=-1))
-    in_part = np.clip(-products / np.maximum(squares, 1e-300), 0, 1)
-    fully = 2 * products + squares
-    partly = in_part * (2 * products + in_part * squares) + clear[:, None, None]
-    values, strategic = np.minimum(fully, partly), np.where(partly < fully, in_part, 1.0)
-    players = np.arange(linear.players)
-
-    def best(allowed: Floats) -> tuple[Point, Floats]:
-        kind, spread = np.unravel_index(
-            allowed.reshape(len(players), -1).argmin(axis=1), allowed.shape[1:]
-        )
-        chosen = replace(
-            point,
-            shares=types[players, kind],
-            spreads=point.spreads * _SPREAD_FACTORS[spread],
-            strategic=strategic[players, kind, spread],
-        )
-        return chosen, allowed[players, kind, spread]
-
-    (owners, with_shares), (consumers, without) = best(values), best(values[:, :1])
-    near = values <= (with_shares + chance * _NEARLY_AS_WELL)[:, None, None]
-    shares = _ends(types, near.any(axis=-1)[..., None], axis=1)
-    withheld = _ends(strategic * means, near, axis=(1, 2))
-    return Ownership(owners, consumers, (without - with_shares) / clear, shares, withheld)
-
-
-def _ends(values: Floats, among: Flags, axis: int | tuple[int, ...]) -> Floats:
+def _ends(values: Floats, among: Flags) -> Floats:
     chosen = np.where(among, values, np.nan)
-    return floats([np.nanmin(chosen, axis=axis), np.nanmax(chosen, axis=axis)])
+    return floats([np.nanmin(chosen, axis=1), np.nanmax(chosen, axis=1)])
 
 
-def _share_grid(panel: Panel) -> Floats:
-    """The first is a pure consumer."""
-    coarse = types_of(panel.settings)
+def _share_grid(settings: Settings) -> Floats:
+    """(types, units). The first is a pure consumer."""
+    coarse = types_of(settings)
     units = coarse.shape[1]
     if len(coarse) == 1 or units > _FEW_UNITS:
         return coarse

@@ -1,6 +1,8 @@
-"""Which players are owners, which are only partly strategic, and whether the costs are right.
+"""Which players are owners, and whether the run's costs are right.
 
-Each departure from a market of fully strategic consumers must clearly lower the sum of squares.
+Each departure from a market of consumers at the run's costs must fit clearly better. A large
+player's shares and the deviation of its forecasts explain much the same, so without that rule
+every player would get some shares.
 """
 
 from dataclasses import replace
@@ -9,86 +11,81 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.refine import Linearised, refine
+from truebid.calibrate.structural.parameters import Parameters, allowed_shares
+from truebid.calibrate.structural.refine import LocalFit, refine
 from truebid.calibrate.structural.scans import Ownership, scan_capacities, scan_shares
-from truebid.calibrate.structural.search import Point
 from truebid.models.arrays import Flags, Floats
 from truebid.parallel import Workers
-from truebid.thresholds import OWNER_GAIN
+from truebid.statistics.comparison import holm, p_of_no_better
+from truebid.thresholds import DEPARTURE_LEVEL, LEAST_GAIN_OF_COSTS
 
-#: Other costs than the run's must take this part of the signal off the sum of squares.
-_MISPRICED = 0.05
-_ROUNDS, _STEPS = 4, 4
+#: The most rounds of scans, and the most Gauss–Newton steps in each. Two of each usually do.
+_ROUNDS, STEPS = 4, 4
 
 
 class Selected(NamedTuple):
-    linear: Linearised
-    #: What the last scans found to fit nearly as well.
+    fit: LocalFit
+    #: The last scans, with their confidence sets.
     ownership: Ownership
     capacity_ends: Floats
 
 
-def select(panel: Panel, start: Point, workers: Workers) -> Selected:
-    linear = Linearised(panel, start, workers, costs_free=False)
-    scan = scan_shares(linear, coarse=True)
-    # The likeliest owner gets a fair trial, with all else fitted to it.
-    owners = scan.gains == scan.gains.max()
-    jumped = True
+def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
+    """Fit with a set of owners, scan, and test each player again, until nothing changes.
+
+    The owners are the players that fit clearly better with shares, after Holm's correction for
+    testing them all. While the capacities or the costs still jump, the likeliest owner stays in the
+    fit whatever its test says, so that it gets a fair trial.
+    """
+    fit = LocalFit(panel, start, workers)
+    scan = scan_shares(fit, coarse=True)
+    on_trial, has_jumped = _likeliest(scan), True
     for _ in range(_ROUNDS):
-        linear = _fit_with(owners, scan, linear)
-        if jumped:
-            priced = _with_costs_that_fit(owners, linear)
-            point, capacity_ends = scan_capacities(priced)
-            moved = not np.array_equal(point.capacities, priced.point.capacities)
-            jumped = moved or priced is not linear
-            linear = priced.at(point) if moved else priced
-        scan = scan_shares(linear)
-        # A large player's shares and the spread of its forecasts explain much the same. So every
-        # player is a consumer unless shares clearly gain.
-        supported = scan.gains > 1
-        if np.array_equal(supported, owners) and not jumped:
-            break
-        fitted, owners = owners, supported | (jumped & (scan.gains == scan.gains.max()))
-    else:
-        linear = _fit_with(supported & fitted, scan, linear)
-    return Selected(linear, scan, capacity_ends)
+        fitted = on_trial
+        fit = _fit_with(fitted, scan, fit)
+        if has_jumped:
+            before = fit
+            fit = _with_costs_that_fit(fitted, fit)
+            parameters, capacity_ends = scan_capacities(fit)
+            fit = fit if parameters is fit.parameters else fit.at(parameters)
+            has_jumped = fit is not before
+        scan = scan_shares(fit)
+        owners = holm(scan.p_values, DEPARTURE_LEVEL)
+        if np.array_equal(owners, fitted) and not has_jumped:
+            return Selected(fit, scan, capacity_ends)
+        on_trial = owners | (has_jumped & _likeliest(scan))
+    return Selected(_fit_with(owners & fitted, scan, fit), scan, capacity_ends)
 
 
-def _fit_with(owners: Flags, scan: Ownership, linear: Linearised) -> Linearised:
+def _likeliest(scan: Ownership) -> Flags:
+    return np.asarray(np.arange(len(scan.p_values)) == scan.p_values.argmin())
+
+
+def _fit_with(owners: Flags, scan: Ownership, fit: LocalFit) -> LocalFit:
+    """Least squares from the scan's best, with only these players as owners."""
     owning, consuming = scan.as_owners, scan.as_consumers
-    shares = np.where(owners[:, None], owning.shares, 0.0)
-    if linear.panel.settings.ownership == "exclusive":
-        shares /= np.maximum(shares.sum(axis=0), 1.0)
     start = replace(
         owning,
-        shares=shares,
+        shares=allowed_shares(np.where(owners[:, None], owning.shares, 0.0), fit.panel.settings),
         strategic=np.where(owners, owning.strategic, consuming.strategic),
-        spreads=np.where(owners, owning.spreads, consuming.spreads),
+        deviations=np.where(owners, owning.deviations, consuming.deviations),
     )
-    linear = linear.at(start)
-    return refine(linear, _pinned(owners, linear), _STEPS)
+    return refine(fit.at(start), fit.unknowns.pinned(start, owners), STEPS)
 
 
-def _pinned(owners: Flags, linear: Linearised) -> Flags:
-    """The consumers' shares, and each λ that is 1, as in the paper."""
-    pinned = np.zeros(len(linear.values), dtype=bool)
-    linear.by_player(pinned)[~owners, : linear.units] = True
-    linear.by_player(pinned)[linear.point.strategic == 1, -1] = True
-    return pinned
-
-
-def _with_costs_that_fit(owners: Flags, linear: Linearised) -> Linearised:
-    """Wrong costs bias all else, so the run's give way to any that fit clearly better."""
-    if linear.costs_free:
-        return linear
-    free = Linearised(linear.panel, linear.point, linear.workers, costs_free=True)
-    pinned, needed = _pinned(owners, free), OWNER_GAIN + _MISPRICED * linear.signal
-    # The linear regression sees about a third of the gain, and spares most markets the steps.
+def _with_costs_that_fit(owners: Flags, fit: LocalFit) -> LocalFit:
+    """Wrong costs bias all else, so the run's give way to any that fit clearly and much better."""
+    if fit.unknowns.costs_free:
+        return fit
+    free = LocalFit(fit.panel, fit.parameters, fit.workers, costs_free=True)
+    pinned = free.unknowns.pinned(fit.parameters, owners)
+    needed = LEAST_GAIN_OF_COSTS * (fit.loss(fit.panel.outcomes) - fit.loss(fit.residuals))
+    # The linear approximation sees about a third of the gain, and spares most markets the steps.
     with_costs = pinned.copy()
-    with_costs[free.common - len(free.repricing) : free.common] = True
-    hoped = free.hoped_gain(pinned) - free.hoped_gain(with_costs)
-    if hoped < needed / 3:
-        return linear
-    free = refine(free, pinned, 2 * _STEPS)
-    gain = linear.squares(linear.residuals) - linear.squares(free.residuals)
-    return free if gain > needed else linear
+    with_costs[free.unknowns.repricing] = True
+    if free.predicted_gain(pinned) - free.predicted_gain(with_costs) < needed / 3:
+        return fit
+    free = refine(free, pinned, 2 * STEPS)
+    new, old = fit.weekly_losses(free.residuals), fit.weekly_losses(fit.residuals)
+    is_better = p_of_no_better(new, old) < DEPARTURE_LEVEL and old.sum() - new.sum() > needed
+    return free if is_better else fit

@@ -22,7 +22,7 @@ class Download:
     complete: bool
 
 
-class Series(Enum):
+class Dataset(Enum):
     """Each with its title. The names of ENTSO-E's, in lower case, are in the files' names."""
 
     ACTUAL = "actual load"
@@ -37,7 +37,7 @@ class Period:
     """A month of ENTSO-E's or a day of HEnEx's. `download` gives None where there is no data."""
 
     key: str
-    series: Series
+    series: Dataset
     date: str
     download: Callable[[], Download | None]
 
@@ -47,7 +47,7 @@ class Period:
 
     @property
     def optional(self) -> bool:
-        return self.series in (Series.DA_PRICE, Series.RT_PRICE)
+        return self.series in (Dataset.DA_PRICE, Dataset.RT_PRICE)
 
 
 class Cache:

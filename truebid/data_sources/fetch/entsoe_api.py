@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import requests
 
-from truebid.data_sources.fetch.cache import Download, Period, Series
+from truebid.data_sources.fetch.cache import Dataset, Download, Period
 from truebid.data_sources.fetch.currencies import by_currency, documents_in
 from truebid.data_sources.fetch.web import BadPeriod, Web
 from truebid.data_sources.formats.entsoe_xml import read_xml
@@ -74,15 +74,15 @@ def months(
     client = client_module.EntsoeRawClient("token", session=_Session(web, token), retry_count=1)
     zones = price_zones(area)
     queries = {
-        Series.ACTUAL: (client.query_load, (area,)),
-        Series.FORECAST: (client.query_load_forecast, (area,)),
-        Series.DA_PRICE: (client.query_day_ahead_prices, zones),
+        Dataset.ACTUAL: (client.query_load, (area,)),
+        Dataset.FORECAST: (client.query_load_forecast, (area,)),
+        Dataset.DA_PRICE: (client.query_day_ahead_prices, zones),
         # Imbalance is settled by control area, or else by bidding zone.
-        Series.RT_PRICE: (client.query_imbalance_prices, tuple(dict.fromkeys([area, *zones]))),
+        Dataset.RT_PRICE: (client.query_imbalance_prices, tuple(dict.fromkeys([area, *zones]))),
     }
     if area == "GR":
         # The exchange's own workbooks hold it.
-        del queries[Series.DA_PRICE]
+        del queries[Dataset.DA_PRICE]
     bounds = pd.date_range(f"{year}-01-01", periods=13, freq="MS", tz=timezone)
     # Another zone cuts the months elsewhere, so its files need names of their own.
     zone = "" if timezone == "CET" else re.sub(r"\W", "_", timezone) + "-"
@@ -97,7 +97,7 @@ def months(
 @dataclass(frozen=True)
 class _Month:
     key: str
-    series: Series
+    series: Dataset
     start: pd.Timestamp
     end: pd.Timestamp
     ask: _Query

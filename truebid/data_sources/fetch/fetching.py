@@ -11,7 +11,7 @@ import pandas as pd
 
 from truebid.atomic import StrPath, write_bytes
 from truebid.data_sources.fetch import entsoe_api, henex_site
-from truebid.data_sources.fetch.cache import Cache, Period, Series
+from truebid.data_sources.fetch.cache import Cache, Dataset, Period
 from truebid.data_sources.fetch.currencies import keep_one_currency
 from truebid.data_sources.fetch.web import BadPeriod, Pace, Unanswered, Web
 from truebid.data_sources.reading.areas import BIDDING_ZONES, known_area
@@ -113,9 +113,11 @@ def fetch(
     lacking = Counter(period.series for period in absent)
     if missing:
         hint = f" Past years are in the archives at {henex_site.ARCHIVE}."
-        warnings.append(f"No data for: {some(missing, 24)}.{hint if lacking[Series.HENEX] else ''}")
+        warnings.append(
+            f"No data for: {some(missing, 24)}.{hint if lacking[Dataset.HENEX] else ''}"
+        )
     warnings += _absent_prices(periods, absent)
-    if area in BIDDING_ZONES and lacking[Series.DA_PRICE]:
+    if area in BIDDING_ZONES and lacking[Dataset.DA_PRICE]:
         zones = ", ".join(BIDDING_ZONES[area])
         advice = f"Give --country one of {zones}."
         warnings.append(Note.of(f"{area} has a price for each bidding zone.", advice))
@@ -155,7 +157,7 @@ def _update(
 ) -> _Update:
     waiting = [period for period in periods if not store.is_complete(period.key)]
     update = _Update()
-    stopped = set[Series]()
+    stopped = set[Dataset]()
     silent = False
     for done, period in enumerate(waiting):
         try:

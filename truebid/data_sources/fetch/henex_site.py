@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.fetch.cache import Download, Period, Series
+from truebid.data_sources.fetch.cache import Dataset, Download, Period
 from truebid.data_sources.fetch.web import BadPeriod, Web
 from truebid.data_sources.formats.henex import PLAYERS
 from truebid.data_sources.formats.recognise import read_file
@@ -26,7 +26,7 @@ _MOST_VERSIONS = 20
 def days(web: Web, year: int, now: pd.Timestamp) -> Iterator[Period]:
     for day in pd.date_range(f"{year}-01-01", f"{year}-12-31").date:
         if day <= now.date():
-            yield Period(f"{day:%Y%m%d}", Series.HENEX, str(day), partial(_download, web, day))
+            yield Period(f"{day:%Y%m%d}", Dataset.HENEX, str(day), partial(_download, web, day))
 
 
 def _download(web: Web, day: dt.date) -> Download | None:

@@ -5,7 +5,7 @@ import numpy as np
 from truebid.calibrate.estimator import QP_WEIGHTS, ROUNDS_OF_SEARCH, Estimator
 from truebid.calibrate.priors.centres import CENTRED, PRIOR_WEIGHTS, prior_terms
 from truebid.calibrate.solution import Solution
-from truebid.legacy.pooled.search import Parameters, Search, pooled_capacity
+from truebid.legacy.pooled.search import PoolValues, Search, pooled_capacity
 from truebid.legacy.ranges.merging import without_each
 from truebid.legacy.ranges.tables import Regrets
 from truebid.models import Player
@@ -41,6 +41,7 @@ class Pooled(Estimator):
         return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
     def fit(self, slots: Slots) -> Solution:
+        """One pool's capacities and shares of least regret, and the demands that go with them."""
         settings = self.settings
         search = Search(slots, settings)
         pool = search.run()
@@ -66,7 +67,7 @@ class Pooled(Estimator):
         return sizes
 
 
-def _central_demands(slots: Slots, settings: Settings, pool: Parameters, least: float) -> Floats:
+def _central_demands(slots: Slots, settings: Settings, pool: PoolValues, least: float) -> Floats:
     """The mean over all splits of the gap, weighted by exp(−regret / the fit's mean regret).
 
     Many splits have no regret at all. Their centre misses the truth by less than any corner does.

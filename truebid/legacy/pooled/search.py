@@ -40,7 +40,7 @@ _PARSIMONY = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class PoolValues:
     capacities: Floats
     shares: Floats
     report_error: float = 0.0
@@ -68,7 +68,7 @@ class Search:
         self.exclusive = False
         self.random = np.random.default_rng(seed_at(settings, slots.seconds[0]))
 
-    def run(self) -> Parameters:
+    def run(self) -> PoolValues:
         spread = np.unique(np.linspace(0, len(self.slots) - 1, _FIRST_SLOTS).astype(np.int64))
         sample = Regrets(self.slots[spread], self.settings)
         whole = Regrets(self.slots, self.settings)
@@ -93,16 +93,16 @@ class Search:
         """How near its breakpoint a report must lie under these fitted values, in MWh."""
         regrets = Regrets(self.slots, self.settings)
 
-        def measure(point: Parameters, level: float) -> Parameters:
+        def measure(point: PoolValues, level: float) -> PoolValues:
             point = replace(point, report_error=level * self.unit)
             return replace(point, regret=float(least_total(point.tables(regrets)).mean()))
 
-        strict = measure(Parameters(capacities, shares), LEAST_REPORT_ERROR)
+        strict = measure(PoolValues(capacities, shares), LEAST_REPORT_ERROR)
         return self._allow_noise(strict, measure).report_error
 
     def _allow_noise(
-        self, point: Parameters, at: Callable[[Parameters, float], Parameters]
-    ) -> Parameters:
+        self, point: PoolValues, at: Callable[[PoolValues, float], PoolValues]
+    ) -> PoolValues:
         """Raise the allowed error until it explains the reports. Noisy ones need the most."""
         enough = max(self.no_regret, _UNEXPLAINED * point.regret)
         for level in _NOISY_PASSES:
@@ -111,10 +111,10 @@ class Search:
             point = at(point, level)
         return point
 
-    def _loss(self, point: Parameters) -> float:
+    def _loss(self, point: PoolValues) -> float:
         return point.regret + self.parsimony * float(point.shares[:, :-1].sum())
 
-    def _start(self, number: int) -> Parameters:
+    def _start(self, number: int) -> PoolValues:
         """Each player in turn starts as the only owner, and then nobody does."""
         players = self.slots.reports.shape[1]
         units = len(self.settings.real_time.costs)
@@ -122,9 +122,9 @@ class Search:
         if number % (players + 1) < players and self.settings.ownership != "none":
             shares[number % (players + 1)] = (np.eye(units)[0] + consumer_shares(units)) / 2
         sizes = self.unit * self.random.uniform(1, 5, units - 1)
-        return Parameters(np.clip(sizes, self.low, self.high), shares)
+        return PoolValues(np.clip(sizes, self.low, self.high), shares)
 
-    def _anneal(self, regrets: Regrets, point: Parameters, levels: tuple[float, ...]) -> Parameters:
+    def _anneal(self, regrets: Regrets, point: PoolValues, levels: tuple[float, ...]) -> PoolValues:
         for level in levels:
             point = replace(point, report_error=level * self.unit)
             if given_capacities(self.settings) is None:
@@ -137,7 +137,7 @@ class Search:
             point = replace(point, regret=float(least_total(tables).mean()))
         return point
 
-    def _scan_edge(self, regrets: Regrets, point: Parameters, edge: int) -> Parameters:
+    def _scan_edge(self, regrets: Regrets, point: PoolValues, edge: int) -> PoolValues:
         """Try one edge over its whole range and close to where it is, with the others held."""
         edges = np.tile(np.cumsum(point.capacities), (2 * _TRIALS, 1))
         across = ((np.arange(1, _TRIALS) - self.random.random()) / (_TRIALS - 1)) ** 1.5
@@ -157,8 +157,8 @@ class Search:
         return replace(point, capacities=trials[losses(regrets).argmin()])
 
     def _scan_shares(
-        self, regrets: Regrets, point: Parameters, player: int, tables: list[Floats]
-    ) -> Parameters:
+        self, regrets: Regrets, point: PoolValues, player: int, tables: list[Floats]
+    ) -> PoolValues:
         """Try each of a player's shares, then all of them together. Updates `tables`."""
         others = without_each(tables)[player]
         shares = point.shares.copy()

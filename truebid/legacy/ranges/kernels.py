@@ -36,6 +36,7 @@ def fill_tables(
     reported: Floats,
     tables: Floats,
 ) -> None:
+    """Player i's regret for each trial, slot and part of the gap that its demand may take."""
     units = len(prices.real_time)
     settled = prices.settled
     for slot in range(len(gaps)):

@@ -71,6 +71,7 @@ def _best_reports(
     work: Floats,
     tags: Ints,
 ) -> Floats:
+    """The exact best response in each row, where a row is one player in one slot."""
     reports = np.empty(len(demands))
     for row in range(len(demands)):
         reports[row] = sweep.respond(
@@ -100,6 +101,7 @@ def _candidates(
     work: Floats,
     tags: Ints,
 ) -> tuple[Floats, int]:
+    """Each row's candidates, filled up with its last; and the length of the longest list."""
     reports = np.empty((len(caps), work.shape[1]))
     longest = 1
     for row in range(len(caps)):
@@ -123,6 +125,11 @@ def _outlook(
     reports: Floats,
     prices: sweep.Prices,
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    """The twin of `Market.outlook`. Reports and scenarios rise, so one pass counts for them all.
+
+    It gives the day-ahead price, the chance of a shortfall and its mean, each (rows, reports), and
+    the bins' distribution, (rows, reports, groups, units).
+    """
     rows, listed = reports.shape
     groups = residuals.shape[1]
     units = len(prices.real_time)

@@ -34,7 +34,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class Plot:
     title: str
     x_label: str
     y_label: str
@@ -63,7 +63,7 @@ class Chart:
     title: str
     #: How to read it.
     caption: str
-    panels: Sequence[Panel]
+    panels: Sequence[Plot]
 
 
 def colour(position: int) -> str:

@@ -10,7 +10,7 @@ from truebid.analysis.theory.experiments import ExperimentMarket, error_of
 from truebid.models import clear_day_ahead
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
-from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
 from truebid.results.experiments import Experiments
 
 _GAIN, _PRICE = "Gain (currency per hour)", "Currency per MWh"
@@ -54,10 +54,7 @@ def _auction(market: ExperimentMarket) -> Chart:
         " clears the day-ahead auction. In real time, the unit that meets the imbalance sets the"
         " price."
     )
-    panels = [
-        Panel("Day-ahead", "MWh", _PRICE, curves),
-        Panel("Real time", "MWh", _PRICE, balancing),
-    ]
+    panels = [Plot("Day-ahead", "MWh", _PRICE, curves), Plot("Real time", "MWh", _PRICE, balancing)]
     return Chart("auction", "The two markets in one hour", caption, panels)
 
 
@@ -84,7 +81,7 @@ def _consumer(result: Experiments) -> Chart:
     return Chart("consumer", "The consumer's gain vanishes", caption, panels)
 
 
-def _by_report(result: Experiments, case: str) -> Panel:
+def _by_report(result: Experiments, case: str) -> Plot:
     near = result.curves.query("case == @case and report_share >= 0.7")
     sizes = list(near.groupby("players"))
     shown = np.unique(np.linspace(0, len(sizes) - 1, _MOST_CURVES).round().astype(int))
@@ -92,15 +89,15 @@ def _by_report(result: Experiments, case: str) -> Panel:
         Series(f"{size} players", rows["report_share"], rows["gain"], charts.colour(place))
         for place, (size, rows) in enumerate(sizes[n] for n in shown)
     ]
-    return Panel(f"Gain by report: {case}", "Report, as a share of demand", _GAIN, series)
+    return Plot(f"Gain by report: {case}", "Report, as a share of demand", _GAIN, series)
 
 
-def _by_size(result: Experiments, cases: Sequence[str]) -> Panel:
+def _by_size(result: Experiments, cases: Sequence[str]) -> Plot:
     series = [
         _with_errors(case, result.best[result.best["case"] == case], "players", "gain", shade)
         for case, shade in zip(cases, map(charts.colour, range(len(cases))), strict=True)
     ]
-    return Panel("Best gain from under-reporting", "Players", _GAIN, series)
+    return Plot("Best gain from under-reporting", "Players", _GAIN, series)
 
 
 def _trade_off(result: Experiments) -> Chart:
@@ -112,7 +109,7 @@ def _trade_off(result: Experiments) -> Chart:
             ("Mean honest cost", "honest_cost", BLACK),
         )
     ]
-    panel = Panel("The largest market", "μ (currency per hour)", "Currency per hour", series)
+    panel = Plot("The largest market", "μ (currency per hour)", "Currency per hour", series)
     if result.payoff > 0:
         label = f"% of the truthful payoff of {result.payoff:,.0f}"
         panel = replace(panel, right_axis=(label, 100 / result.payoff))

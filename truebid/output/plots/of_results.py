@@ -12,7 +12,7 @@ from truebid.analysis.design.findings import Findings, Measured
 from truebid.display import per
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
-from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
 from truebid.results.checks.findings import CheckFindings
 from truebid.results.checks.of_demands import GUESSES, ShownRecovery
 from truebid.results.checks.of_predictions import ShownHoldout
@@ -23,10 +23,10 @@ _METERED = "Metered demand less report"
 
 
 def gap_chart(gap: Gap) -> Chart:
-    def panel(title: str, unit: str, name: str, scale: float) -> Panel:
+    def panel(title: str, unit: str, name: str, scale: float) -> Plot:
         value, low, high = (scale * part for part in _ranged(gap.by_hour, name))
         series = Series(title, gap.by_hour.index.to_numpy(), value, BLUE, "bars", low, high)
-        return Panel(title, f"Clock hour ({gap.timezone})", unit, [series])
+        return Plot(title, f"Clock hour ({gap.timezone})", unit, [series])
 
     far_short = f"{100 * gap.threshold:g}% or more short"
     panels = [
@@ -42,11 +42,11 @@ def gap_chart(gap: Gap) -> Chart:
         bins = Series("Mean of a bin of hours", gaps, spreads, BLUE, "marked", *ends)
         fit = Series("Least-squares line", gaps, line, ORANGE, "dashed")
         unit = f"Spread ({per(gap.currency, 'MWh')})"
-        panels.append(Panel("The real-time curve", "Gap (MWh)", unit, [bins, fit]))
+        panels.append(Plot("The real-time curve", "Gap (MWh)", unit, [bins, fit]))
     if gap.players is not None:
         means, *ends = _ranged(gap.players, "mean_shortfall_mw")
         series = Series(_METERED, list(gap.players.index), means, GREEN, "bars", *ends)
-        panels.append(Panel(_METERED, "Player", "MW", [series]))
+        panels.append(Plot(_METERED, "Player", "MW", [series]))
     caption = (
         "A bar above 0 means that the day-ahead figure fell short of the load. All complete hours"
         " count, over-scheduled ones too. Whiskers are 95% intervals from whole weeks."
@@ -94,7 +94,7 @@ def design_chart(design: Findings) -> Chart:
         lines += series("Chosen", within([design.best], form), BLACK, "stars")
         if lines:
             cost = "Honest cost (% of the day-ahead bill)"
-            panels.append(Panel(title, cost, effect, lines, log_x=True))
+            panels.append(Plot(title, cost, effect, lines, log_x=True))
     caption = (
         "Each mark is one setting, measured on the held-out part. Higher and further left is"
         " better. The cost axis is logarithmic, and the panels' scales differ. μ* is the paper's"
@@ -124,12 +124,12 @@ def long_run_chart(long_run: Settled) -> Chart:
     moves = "What each buyer adds to its report"
     shifts = Series(moves, names, players["shift_mwh"].to_numpy(), ORANGE, "bars")
     panels = [
-        Panel("The gap", "Measure", "MWh", both(["Mean", "Root mean square"], today, after)),
-        Panel(moves, "Player", "MWh", [shifts]),
+        Plot("The gap", "Measure", "MWh", both(["Mean", "Root mean square"], today, after)),
+        Plot(moves, "Player", "MWh", [shifts]),
     ]
     if players["shortfall_mwh"].notna().any():
         shortfalls = players[["shortfall_mwh", "shortfall_after_mwh"]].to_numpy().T
-        panels.append(Panel(_METERED, "Player", "MWh", both(names, *shortfalls)))
+        panels.append(Plot(_METERED, "Player", "MWh", both(names, *shortfalls)))
     caption = (
         "Each buyer shifts all its reports by the amount that serves it best, given the others'"
         " shifts. Only the mean gap can go this way: forecast errors stay. A bar below 0 in the"
@@ -152,9 +152,9 @@ def months_chart(long_run: Settled) -> Chart:
     strength, account = "The players' mean μ", "The neutrality account"
     money = per(long_run.currency or "Currency", "hour")
     panels = [
-        Panel("Mean gap", "Month", "MWh", gaps),
-        Panel(strength, "Month", "μ", [line(strength, "mu", GREEN)]),
-        Panel(account, "Month", money, [line(account, "neutrality_account", BLACK)]),
+        Plot("Mean gap", "Month", "MWh", gaps),
+        Plot(strength, "Month", "μ", [line(strength, "mu", GREEN)]),
+        Plot(account, "Month", money, [line(account, "neutrality_account", BLACK)]),
     ]
     caption = (
         "After each month the operator raises μ if too much gap was left, and else lowers it. It"
@@ -174,9 +174,9 @@ def meters_chart(meters: Meters) -> Chart:
     fitted = bars("Estimated", "fitted_shortfall_mwh", BLUE)
     coverage = "Coverage of the intervals, which aim at 90%"
     panels = [
-        Panel("Error", "Player", "RMSE (MWh)", errors),
-        Panel("Mean demand less report", "Player", "MWh", [metered, fitted]),
-        Panel(coverage, "Player", "Share of hours (%)", [bars(coverage, "coverage", GREEN, 100)]),
+        Plot("Error", "Player", "RMSE (MWh)", errors),
+        Plot("Mean demand less report", "Player", "MWh", [metered, fitted]),
+        Plot(coverage, "Player", "Share of hours (%)", [bars(coverage, "coverage", GREEN, 100)]),
     ]
     caption = (
         "A lower error is better. No estimate here can be below its report, so it cannot follow a"
@@ -188,17 +188,17 @@ def meters_chart(meters: Meters) -> Chart:
 
 
 def check_chart(checks: CheckFindings) -> Chart:
-    def ranked(title: str, unit: str, real: float, placebos: list[float]) -> Panel:
+    def ranked(title: str, unit: str, real: float, placebos: list[float]) -> Plot:
         ranks = list(range(1, len(placebos) + 1))
         series = [
             Series("Placebos", ranks, np.sort(placebos), BLUE, "points"),
             Series("Real reports", [0.5, len(ranks) + 0.5], [real, real], ORANGE),
         ]
-        return Panel(title, "Placebo, by rank", unit, series)
+        return Plot(title, "Placebo, by rank", unit, series)
 
-    def bars(title: str, unit: str, values: Mapping[str, float]) -> Panel:
+    def bars(title: str, unit: str, values: Mapping[str, float]) -> Plot:
         series = Series(title, list(values), list(values.values()), GREEN, "bars")
-        return Panel(title, "Method", unit, [series])
+        return Plot(title, "Method", unit, [series])
 
     panels, on_placebos = [], ""
     if (placebo := checks.get(ShownPlacebo)) and not placebo.stopped_early:

@@ -15,7 +15,7 @@ from truebid.display import per
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed.hours import complete_hours
 from truebid.output.plots import charts, of_results
-from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Panel, Series
+from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
 from truebid.results.checks.result import checks_of
 from truebid.results.comparison import Comparison, mechanism_mark
 from truebid.results.design import design_of
@@ -110,7 +110,7 @@ def _coverage(run: Calibration) -> Chart:
         " A short hour is not fitted if it only fills the first window, lies outside the chosen"
         " clock hours, or defeated every solver."
     )
-    panel = Panel("Hours by use", period, "Hours", series, stacked=True)
+    panel = Plot("Hours by use", period, "Hours", series, stacked=True)
     return Chart("coverage", "The data's coverage", caption, [panel])
 
 
@@ -130,11 +130,11 @@ def _responses(run: Calibration, comparison: Comparison) -> Chart:
         fitted = Series("Fitted demand", None, demand, GREEN, "dashed")
         for name, responses, shade in markets:
             series = [fitted, *both(report, responses[i], shade)]
-            panels.append(Panel(f"Reports: {name}", "Date", "MWh", series, player))
+            panels.append(Plot(f"Reports: {name}", "Date", "MWh", series, player))
         for name, responses, shade in markets:
             series = both(demand - report, demand - responses[i], shade)
             unit = "MWh below the fitted demand"
-            panels.append(Panel(f"Withheld: {name}", "Date", unit, series, player))
+            panels.append(Plot(f"Withheld: {name}", "Date", unit, series, player))
     caption = (
         "In today's market the line should pass through the dots: that is the fit. With the"
         " penalty it moves toward the fitted demand where the penalty deters. The panels of what"
@@ -146,9 +146,9 @@ def _responses(run: Calibration, comparison: Comparison) -> Chart:
 def _market(run: Calibration, comparison: Comparison) -> Chart:
     money = _money(run, "MWh")
     panels = [
-        Panel("Imbalance", "Date", "MWh", _pair(comparison, "imbalance_mwh")),
-        Panel("Real-time price", "Date", money, _pair(comparison, "rt_price", stepped=True)),
-        Panel("Day-ahead price", "Date", money, _pair(comparison, "da_price")),
+        Plot("Imbalance", "Date", "MWh", _pair(comparison, "imbalance_mwh")),
+        Plot("Real-time price", "Date", money, _pair(comparison, "rt_price", stepped=True)),
+        Plot("Day-ahead price", "Date", money, _pair(comparison, "da_price")),
     ]
     caption = (
         "The imbalance is the load less all responses. Where the dashed line is lower, the"
@@ -187,8 +187,8 @@ def _payoffs(run: Calibration, comparison: Comparison) -> Chart:
             Series("Expected if honest", None, honest[i], BLACK, "points"),
         ]
         utilities = _pair(comparison, "utility", i)
-        panels.append(Panel("Penalty", "Date", money, penalties, player))
-        panels.append(Panel("Expected utility", "Date", money, utilities, player))
+        panels.append(Plot("Penalty", "Date", money, penalties, player))
+        panels.append(Plot("Expected utility", "Date", money, utilities, player))
     caption = (
         "A dot above 0 is a charge that even a truthful player would expect; below 0 it is a"
         " rebate. The utility's level rests on a valuation that the data do not identify, so read"
@@ -233,8 +233,8 @@ def _stack(run: Calibration) -> Chart:
         " capacity. The last width is not identified. A share in the last unit earns nothing, so"
         f" it is shown as none. {whiskers}"
     )
-    stack = Panel("Real-time stack", "Imbalance (MWh)", _money(run, "MWh"), steps)
-    owners = Panel("Mean shares", "Real-time unit owned", "Share (%)", shares)
+    stack = Plot("Real-time stack", "Imbalance (MWh)", _money(run, "MWh"), steps)
+    owners = Plot("Mean shares", "Real-time unit owned", "Share (%)", shares)
     if not estimator_of(run.settings).tells_noise:
         caption = (
             "Each step of the stack is a unit: its height is the mean cost and its width the fitted"
@@ -254,7 +254,7 @@ def _demands(run: Calibration) -> Chart:
         short = table[:, i] - hours.reports[:, i, None]
         mean, low, high = (np.bincount(places, one) / np.bincount(places) for one in short.T)
         series = Series(name, labels, mean, charts.colour(i), "bars", low, high)
-        panels.append(Panel(name, period, "Demand less report (MWh)", [series]))
+        panels.append(Plot(name, period, "Demand less report (MWh)", [series]))
     caption = (
         "A bar is the mean over the run's hours, and its whisker the mean of those hours' 90%"
         " intervals. Meters and their totals are used where there are any. Without them a standing"
@@ -275,9 +275,9 @@ def _owners(fit: Structural) -> Chart:
         bars(str(name), own, (f"Unit {unit}" for unit in own["unit"]), charts.colour(i), 100)
         for i, (name, own) in enumerate(owned.groupby("player", sort=False))
     ]
-    panels = [Panel(title, "Player", "MWh", [bars(title, withheld, withheld["player"], ORANGE)])]
+    panels = [Plot(title, "Player", "MWh", [bars(title, withheld, withheld["player"], ORANGE)])]
     if shares:
-        panels.append(Panel("Shares", "Real-time unit, from the cheapest", "Share (%)", shares))
+        panels.append(Plot("Shares", "Real-time unit, from the cheapest", "Share (%)", shares))
     caption = (
         "Whiskers are 90% intervals. Even a buyer who owns nothing withholds where real time can be"
         " the cheaper. An owner withholds more, to raise the price that its units earn."

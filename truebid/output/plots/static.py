@@ -19,7 +19,7 @@ from truebid.atomic import StrPath, new_file
 from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
-from truebid.output.plots.charts import BLACK, Chart, Panel
+from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, months_chart
 from truebid.output.plots.of_runs import run_charts, telling_hour
@@ -185,7 +185,7 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel, slots: tuple[Any, Any, str] | None) -> None:
+def _draw_panel(axes: Axes, panel: Plot, slots: tuple[Any, Any, str] | None) -> None:
     bars = sum(one.style == "bars" for one in panel.series)
     floor: Any = 0.0
     for place, one in enumerate(panel.series):

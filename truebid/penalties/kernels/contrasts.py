@@ -72,6 +72,7 @@ class Contrasts:
 
 @kernel
 def _look_up(scenarios: Floats, bought: Floats, edges: Floats, tables: Floats) -> Floats:
+    """Each score from the tables, by the numbers of scenarios that lie above the bins' edges."""
     scores = np.zeros(bought.shape)
     base = scenarios.shape[1] + 1
     codes, above = np.empty(bought.shape[1], np.int64), np.empty(bought.shape[1], np.int64)

@@ -52,13 +52,29 @@ def mean_bills(
     parts = []
     for some in np.array_split(shifts, -(-len(shifts) // _SHIFTS)):
         moving = some[:1] if is_fixed else some
-        charges, rebates = _sums(facing, some, moving, edges, tables, by_others, margins)
+        charges, rebates = _summed_bills(facing, some, moving, edges, tables, by_others, margins)
         parts.append(charges - rebates / facing.believed.shape[1])
     return floats(np.concatenate(parts, axis=-1) / len(facing.totals))
 
 
+class _Cases(NamedTuple):
+    """All that is scored in one slot stands in one row, since short loops are slow.
+
+    A case is the distribution of the imbalance scenario/scale − cut. First come the references, at
+    the others' actual total and then at each believed one. The guesses and the reports follow.
+    """
+
+    cuts: Floats
+    scales: Floats
+    #: The shifts at which references and guesses are scored, and the rows of N that beliefs have.
+    width: int
+    groups: int
+    first_guess: int
+    first_report: int
+
+
 @kernel
-def _sums(
+def _summed_bills(
     facing: Facing,
     shifts: Floats,
     moving: Floats,
@@ -67,57 +83,80 @@ def _sums(
     by_others: Floats,
     margins: Floats,
 ) -> tuple[Floats, Floats]:
-    """Over the slots: the charges at `shifts`, and over the beliefs too the rebates at `moving`.
+    """The two terms of the penalty, each [S(reference) − S(case)]₊, summed over the slots.
 
-    All of a slot's cases are scored in one row, since short loops are slow. First come the
-    references, at the others' actual total and at each believed one; then guesses; then reports.
+    The charges are for the reports at `shifts`: (rules, 1, shifts). The rebates are for the guesses
+    at the shifts `moving`, and are summed over the beliefs too: (rules, margins, moving).
     """
-    count, width, rules = len(shifts), len(moving), max(len(tables), 1)
-    beliefs = facing.believed.shape[1]
+    width, rules, beliefs = len(moving), max(len(tables), 1), facing.believed.shape[1]
     groups = beliefs if facing.fixed_totals else 1
     first_guess = (1 + beliefs) * width
     first_report = first_guess + len(margins) * groups * width
-    size = first_report + count
-    cuts, scales, scores = np.empty(size), np.ones(size), np.zeros((rules, size))
+    size = first_report + len(shifts)
+    cases = _Cases(np.empty(size), np.ones(size), width, groups, first_guess, first_report)
+    scores, by_shift = np.zeros((rules, size)), np.empty((3, width))
     scratch = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    charges, rebates = np.zeros((rules, 1, count)), np.zeros((rules, len(margins), width))
-    share, rest, left = np.empty(width), np.empty(width), np.empty(width)
-    fixed = 1.0 * facing.fixed_totals
+    charges, rebates = np.zeros((rules, 1, len(shifts))), np.zeros((rules, len(margins), width))
     for slot in range(len(facing.totals)):
-        total, others, believed = facing.totals[slot], facing.others[slot], facing.believed[slot]
-        mine, theirs, load = facing.window[slot, 0], facing.window[slot, 1], facing.window[slot, 2]
-        for n in range(width):
-            moved = mine + moving[n] * load / facing.mean_total
-            share[n] = facing.share or moved / (moved + theirs)
-            rest[n] = 1 / max(1 - share[n], 1e-9)
-            left[n] = max(total - others * (load / (moved + theirs)), 0.0)
-        others += facing.other_purchases[slot]
-        for m in range(1 + beliefs):
-            known = believed[m - 1] if m else others
-            _fill(cuts[m * width :], share, (1 - fixed) * known, fixed * known)
-            _fill(scales[m * width :], rest, 1.0, 0.0)
-        for place in range(len(margins)):
-            guesses, size_of = (left, 1.0) if by_others[place] else (share, total)
-            for m in range(groups):
-                start = first_guess + (place * groups + m) * width
-                _fill(cuts[start:], guesses, (1 - margins[place]) * size_of, fixed * believed[m])
-        report = facing.reports[slot] + fixed * others
-        _fill(cuts[first_report:], shifts, total / facing.mean_total, report)
-
+        _list_cases(facing, slot, shifts, moving, by_others, margins, by_shift, cases)
+        scenarios = facing.scenarios[slot]
         if len(tables):
-            _score(facing.scenarios[slot], cuts, scales, edges, tables, scratch, scores)
+            _score(scenarios, cases.cuts, cases.scales, edges, tables, scratch, scores)
         else:
-            _score_shortfalls(facing.scenarios[slot], cuts[first_guess:], scores[0, first_guess:])
+            _score_shortfalls(scenarios, cases.cuts[first_guess:], scores[0, first_guess:])
         for rule in range(rules):
-            own = scores[rule]
-            for n in range(count):
-                charges[rule, 0, n] += max(own[min(n, width - 1)] - own[first_report + n], 0.0)
-            for place in range(len(margins)):
-                for m in range(groups):
-                    guessed = own[first_guess + (place * groups + m) * width :]
-                    references = own[(1 + m) * width :]
-                    _add_excess(references, beliefs // groups, guessed, rebates[rule, place])
+            _add_contrasts(scores[rule], cases, beliefs, charges[rule, 0], rebates[rule])
     return charges, rebates
+
+
+@lean_kernel
+def _list_cases(
+    facing: Facing,
+    slot: int,
+    shifts: Floats,
+    moving: Floats,
+    by_others: Floats,
+    margins: Floats,
+    by_shift: Floats,
+    cases: _Cases,
+) -> None:
+    """Fill in one slot's cuts and scales. A shift moves the window, and so the player's share."""
+    cuts, scales, width, groups, first_guess, first_report = cases
+    total, others, believed = facing.totals[slot], facing.others[slot], facing.believed[slot]
+    mine, theirs, load = facing.window[slot, 0], facing.window[slot, 1], facing.window[slot, 2]
+    share, scale, left_by_others = by_shift[0], by_shift[1], by_shift[2]
+    for n in range(width):
+        moved = mine + moving[n] * load / facing.mean_total
+        share[n] = facing.share or moved / (moved + theirs)
+        scale[n] = 1 / max(1 - share[n], 1e-9)
+        left_by_others[n] = max(total - others * (load / (moved + theirs)), 0.0)
+    others += facing.other_purchases[slot]
+    fixed = 1.0 * facing.fixed_totals
+    for m in range(1 + len(believed)):
+        known = believed[m - 1] if m else others
+        _fill(cuts[m * width :], share, (1 - fixed) * known, fixed * known)
+        _fill(scales[m * width :], scale, 1.0, 0.0)
+    for place in range(len(margins)):
+        guesses, size_of = (left_by_others, 1.0) if by_others[place] else (share, total)
+        for m in range(groups):
+            start = first_guess + (place * groups + m) * width
+            _fill(cuts[start:], guesses, (1 - margins[place]) * size_of, fixed * believed[m])
+    report = facing.reports[slot] + fixed * others
+    _fill(cuts[first_report:], shifts, total / facing.mean_total, report)
+
+
+@lean_kernel
+def _add_contrasts(
+    scores: Floats, cases: _Cases, beliefs: int, charges: Floats, rebates: Floats
+) -> None:
+    """From one rule's scores of the cases."""
+    _, _, width, groups, first_guess, first_report = cases
+    for n in range(len(charges)):
+        charges[n] += max(scores[min(n, width - 1)] - scores[first_report + n], 0.0)
+    for place in range(len(rebates)):
+        for m in range(groups):
+            guessed = scores[first_guess + (place * groups + m) * width :]
+            _add_excess(scores[(1 + m) * width :], beliefs // groups, guessed, rebates[place])
 
 
 @lean_kernel

@@ -78,6 +78,7 @@ class BillTables:
         workers: Workers,
         progress: Progress | None = None,
     ) -> None:
+        """Work the bills out on coarse grids. `of` spreads them to fine ones by cubic splines."""
         even = _EVEN * market.scale
         sizes = np.maximum(market.slots.reports.mean(axis=0), 1e-3 * market.scale)
         others_lows = -np.minimum(reach, 0.9 * (sizes.sum() - sizes))

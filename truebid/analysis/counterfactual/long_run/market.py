@@ -9,7 +9,7 @@ import numpy as np
 
 from truebid.analysis.estimates import MeanGap
 from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.priors.demands import guess_demands
+from truebid.calibrate.priors.demands import demand_estimate
 from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
@@ -199,7 +199,7 @@ def standing_market_of(
     meters = meters_of(loads, slots)
     if settings.meter_totals:
         covered = covered_by(totals_of(hours, settings, player_names(loads, settings)), hours)
-        demands = guess_demands(hours, loads, settings, hourly_meters=True).demands
+        demands = demand_estimate(hours, loads, settings, hourly_meters=True).demands
         meters = np.where(covered, demands, meters_of(loads, hours))[slots.rows_in(hours)]
     return StandingMarket(
         slots,

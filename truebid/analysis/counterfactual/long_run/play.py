@@ -17,7 +17,7 @@ from truebid.observed.capacities import known_capacities
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost
-from truebid.statistics.intervals import block_sums
+from truebid.statistics.blocks import block_sums
 from truebid.thresholds import MOST_GAIN_LEFT
 
 
@@ -128,6 +128,7 @@ def _settle(
 def _by_month(
     market: StandingMarket, habits: Habits, moved: Floats, account: Floats
 ) -> pd.DataFrame:
+    """The means of each calendar month, from the MWh `moved` and the account in each slot."""
     slots = market.slots
     hours, *sums = block_sums(
         slots.months, floats([np.ones(len(slots)), slots.gaps, moved, account])

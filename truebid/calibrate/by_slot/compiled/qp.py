@@ -155,6 +155,7 @@ def _pose(
 def _read_off(
     slot: Slot, gap: float, y: Floats, settled: bool, choices: QPSettings, out: Primitives, row: int
 ) -> None:
+    """From the scaled optimum `y`, (players, variables), to this row's primitives."""
     players = len(y)
     least = LEAST_SCALE * slot.total
     parts = 0.0

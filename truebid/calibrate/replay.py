@@ -1,6 +1,6 @@
 """Play a market forward, so that each window is made of the reports that were just played.
 
-This is the package's one loop over days. The simulator, the power analysis, the recovery check and
+This is the package's one loop over days. The simulator, the power analysis, the bootstrap and
 adaptive play differ only in the market that they give it, and in how its players respond.
 """
 

@@ -35,7 +35,7 @@ MARKETS = {
     "Western India": ("markets/india-west-2025.csv", "Asia/Kolkata"),
 }
 ABOUT = {
-    "about": "Made by benchmarks/meters.py DATA --weights. docs/model.md explains each table.",
+    "about": "Made by benchmarks/meters.py DATA --weights. docs/methods.md explains them.",
     "credits": [
         "ISO New England: SMD hourly data, the even years from 2006 to 2018",
         "NYISO: zonal load forecasts and actual loads, 2019",

@@ -83,7 +83,7 @@ def misses(market):
     test = strategy_test(hours, settings, Workers(1))
     estimates, _ = estimate(Panel.of(hours, settings), test, Workers(1))
     players = list(market.loads.players)
-    owners = set(np.array(players)[estimates.owners])
+    owners = set(estimates.owners)
     short = 1 - market.loads.table[players].sum() / market.demands.sum()
     clearly_short = market.strategic & set(short.index[short >= CLEARLY_SHORT])
     return {

@@ -1,17 +1,18 @@
-"""Each New England year's penalty, played unchanged two years later. About eight minutes.
+"""Each New England year's penalty, played unchanged two years later. About ten minutes.
 
-    .venv/bin/python benchmarks/forward.py DATA
+    .venv/bin/python benchmarks/forward.py DATA [PART ...]
 
-The penalties are `design`'s advice within an honest cost of 0.5%, its advice with no monthly reset,
-and its best setting of the paper's own mechanism. Money is in percent of the day-ahead bill.
+The penalties are `design`'s advice within an honest cost of 0.5%, and its best setting of the
+paper's own mechanism. The advice is then made and played again with twenty tiny buyers split off.
+Money is in percent of the day-ahead bill.
 """
 
-import argparse
 from itertools import pairwise
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from markets import new_england
+from parts import run_parts
 
 import truebid
 
@@ -19,24 +20,33 @@ import truebid
 SETTINGS = truebid.Settings(timezone="America/New_York", search={"rounds": 1, "evaluations": 0})
 
 
+def with_tiny_buyers(loads):
+    """Twenty buyers, with 0.02% to 0.4% of the load each and 2.7% in all, leave the zones.
+
+    Each has forecast errors of its own, and the zones' sums stay as they were.
+    """
+    table, random = loads.table.copy(), np.random.default_rng(loads.table.index.year[24])
+    zones = loads.players
+    for number, share in enumerate(np.geomspace(2e-4, 4e-3, 20)):
+        zone, name = zones[number % len(zones)], f"T{number}"
+        part = share * loads.table["actual"].mean() / loads.table[f"metered_{zone}"].mean()
+        errors = np.exp(0.05 * random.standard_normal(len(table) // 24 + 1).repeat(24))[
+            : len(table)
+        ]
+        for prefix, own in (("", part * errors), ("metered_", part)):
+            table[prefix + name] = own * loads.table[prefix + zone]
+            table[prefix + zone] -= table[prefix + name]
+    return truebid.load(table, timezone=SETTINGS.timezone)
+
+
 def forward(earlier, later):
-    for gain, suffix in ((None, ""), (0, ", no reset")):
-        design = truebid.design(earlier, reset_gain=gain)
-        figures = design.to_dict()
-        paper = figures["best_paper"]["penalty"] | {"capacities": figures["capacities"]}
-        plays = {"advised": {"penalty_from": design.attach(earlier)}}
-        if gain is None:
-            plays["the paper's"] = paper
-        for name, options in plays.items():
-            result = truebid.compare(later, long_run=True, **options)
-            print(
-                name + suffix,
-                figures["verdict"],
-                figures["failures"],
-                result.description[:150],
-                flush=True,
-            )
-            yield name + suffix, result.long_run
+    design = truebid.design(earlier)
+    figures = design.to_dict()
+    paper = figures["best_paper"]["penalty"] | {"capacities": figures["capacities"]}
+    plays = {"advised": {"penalty_from": design.attach(earlier)}, "the paper's": paper}
+    print(figures["verdict"], figures["failures"], figures["best"]["title"], flush=True)
+    for name, options in plays.items():
+        yield name, truebid.compare(later, long_run=True, **options).long_run
 
 
 def row_of(played):
@@ -45,6 +55,8 @@ def row_of(played):
     return {
         "removed": 100 * figures["imbalance_removed"],
         "honest cost": 100 * figures["honest_cost"],
+        "highest honest cost": 100 * figures["highest_honest_cost"],
+        "cost of generation": figures["generation_cost_change"] * of_bill,
         "account": figures["neutrality_account"] * of_bill,
         "monthly RMS left": figures["rms_monthly_gap_after_mwh"] / figures["rms_monthly_gap_mwh"],
         "summed shortfalls": figures["summed_shortfalls_after_mwh"]
@@ -55,13 +67,8 @@ def row_of(played):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    runs = (
-        (year, truebid.fit(loads, SETTINGS))
-        for year, loads in new_england(parser.parse_args().data)
-    )
+def show(years):
+    runs = ((year, truebid.fit(loads, SETTINGS)) for year, loads in years)
     rows = {
         (name, year): row_of(played)
         for (_, earlier), (year, later) in pairwise(runs)
@@ -72,5 +79,15 @@ def main():
         print(f"\n{figure}\n{by_year.assign(Mean=by_year.mean(axis=1)).round(2).to_string()}")
 
 
+def zones(data):
+    show(new_england(data))
+
+
+def tiny(data):
+    show((year, with_tiny_buyers(loads)) for year, loads in new_england(data))
+
+
+PARTS = {one.__name__: one for one in (zones, tiny)}
+
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

@@ -31,6 +31,7 @@ from .results.experiments import Experiments as Experiments, experiments as expe
 from .results.gap import Gap as Gap, gap as gap
 from .results.long_run import LongRun as LongRun
 from .results.saving import save_findings as save_findings, save_run as save_run
+from .results.sweep import Sweep as Sweep
 from .run.calibration import Calibration as Calibration
 from .run.fit import fit as fit
 from .run.reading import open_run as open_run

@@ -7,7 +7,7 @@ from truebid.errors import SettingsError
 
 #: The released JSON key for each of today's.
 KEYS = {"coverage": "held", "model_range_coverage": "held_by_model_range"}
-BY_SLOT, POOLED = "by-slot", "pooled"
+BY_SLOT, POOLED, STRUCTURAL = "by-slot", "pooled", "structural"
 
 
 def with_both_keys(figures: Mapping[str, Any]) -> dict[str, Any]:

@@ -100,3 +100,8 @@ def _cell(text: str, *, right: bool) -> str:
     lines = (" ".join(map(word, line.split())) for line in text.split("\n"))
     alignment = r"\raggedleft " if right else r"\raggedright "
     return alignment + r"\linebreak{}".join(filter(None, lines))
+
+
+def latex_note(text: str) -> str:
+    """A paragraph in small type, to stand below tables."""
+    return r"{\noindent\small\raggedright " + latex_text(text) + r"\par}"

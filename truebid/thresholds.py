@@ -63,6 +63,8 @@ METERS_AGREE = 0.01
 
 #: A penalty "removes nothing" up to the first share of the gap, and "most" above the second.
 REMOVES_NOTHING, REMOVES_MOST = 0.005, 0.5
+#: A truthful buyer should pay at most this share of its bill: twice the default budget for all.
+MOST_BUYER_COST = 0.01
 #: The model misses the data if its imbalance today is off the observed one by more than this
 #: factor, and by more than this share of the load.
 MISFIT_FACTOR, MISFIT_OF_LOAD = 1.5, 0.001

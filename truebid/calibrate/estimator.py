@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from truebid.calibrate.solution import Solution
 from truebid.errors import SettingsError
 from truebid.models.arrays import Floats, Ints, floats
-from truebid.models.market import consumer_shares
+from truebid.models.market import consumer_shares, with_backstop
 from truebid.observed import Hours, Slots
 from truebid.observed.capacities import capacity_box, starting_capacity
 from truebid.parallel import Workers
 from truebid.settings import QPSettings, SearchSettings, Settings
-from truebid.settings.derived import most_owned, valuation_floor
+from truebid.settings.derived import given_shares, most_owned, valuation_floor
 
 #: Every subclass that has a name.
 ESTIMATORS: dict[str, type["Estimator"]] = {}
@@ -127,7 +127,7 @@ class Estimator:
             slots: Those that `fit` was given.
             demands: MWh, (slots, players). They add up to the load, and none is below its report.
             shares: Of each real-time unit, (players, units) or for each slot. By default nobody
-                owns any.
+                owns any. The settings' `owners` take their place.
             capacities: MWh, less the backstop's, for all slots or for each. By default they
                 follow each window's gaps.
 
@@ -138,6 +138,8 @@ class Estimator:
         count, players = slots.reports.shape
         units = len(settings.real_time.costs)
         slack = 1e-9 * slots.totals[:, None]
+        if settings.owners is not None and (given := given_shares(settings, players)) is not None:
+            shares = with_backstop(given)
         if capacities is None:
             usual = starting_capacity(slots.past_gaps, slots.totals, settings)
             capacities, _, _ = capacity_box(usual, settings)

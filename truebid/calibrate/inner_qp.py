@@ -22,10 +22,11 @@ from truebid.errors import SettingsError, SolverError
 from truebid.imports import import_without_filters
 from truebid.models import Beliefs, Market, Player, candidates
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
+from truebid.models.market import with_backstop
 from truebid.observed.hours import numbered
 from truebid.observed.slots import Slots
 from truebid.settings import Settings
-from truebid.settings.derived import market_of, valuation_floor
+from truebid.settings.derived import given_shares, market_of, valuation_floor
 
 #: Nothing presses a valuation onto its floor, so solvers stop just above it. Up to this scaled
 #: premium it is reported on the floor.
@@ -123,9 +124,9 @@ class InnerQP:
 
         # The demands add up to the load, and each player's shares add up to 1.
         constraints = [cp.sum(shortfalls) == gap / energy, cp.sum(shares, axis=1) == 1]
-        if settings.ownership == "none":
-            constraints.append(shares[:, -1] == 1)
-        if settings.ownership == "exclusive":
+        if (given := given_shares(settings, count)) is not None:
+            constraints.append(shares == with_backstop(given))
+        elif settings.ownership == "exclusive":
             constraints.append(cp.sum(shares[:, :-1], axis=0) <= 1)
 
         # Each report is worth as much as every deviation, less a slack.
@@ -219,7 +220,9 @@ class InnerQP:
         if self._settings.utility == "settled":
             premiums = np.divide(premiums, demands, out=np.zeros(len(demands)), where=demands > 0)
         valuations = valuation_floor(self._settings) + premiums
-        return Primitives(demands, valuations, _onto_simplex(values["shares"])), solver
+        given = given_shares(self._settings, len(demands))
+        shares = _onto_simplex(values["shares"]) if given is None else with_backstop(given)
+        return Primitives(demands, valuations, shares), solver
 
     def __repr__(self) -> str:
         sizes = self.problem.size_metrics

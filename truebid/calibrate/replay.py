@@ -1,7 +1,8 @@
 """Play a market forward, so that each window is made of the reports that were just played.
 
-This is the package's one loop over days. The simulator, the power analysis, the bootstrap and
-adaptive play differ only in the market that they give it, and in how its players respond.
+This is the package's one loop over days. The simulator, the power analysis, the bootstrap,
+adaptive play and the long run differ only in the market that they give it, and in how its players
+respond.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -35,18 +36,24 @@ def play_forward(
     *,
     window: str = "retained",
     first_windows: Slots | None = None,
+    copies: Ints | int = 0,
 ) -> Iterator[tuple[Ints, Slots]]:
     """Day by day: the market's rows, and those slots with the played windows and reports.
 
     Each clock hour is a series of its own. It starts from the window of its first slot, or from its
-    row of `first_windows`. An over-scheduled slot enters only a `complete` window.
+    row of `first_windows`. An over-scheduled slot enters only a `complete` window. Slots that are
+    numbered as different `copies` are separate markets.
     """
     slots = market.slots
-    _, first, series = np.unique(slots.clock_hours, return_index=True, return_inverse=True)
+    _, first, series = np.unique(
+        24 * copies + slots.clock_hours, return_index=True, return_inverse=True
+    )
     start = slots[first] if first_windows is None else first_windows
     purchases, totals = start.past_purchases, start.past_totals.copy()
-    days = pd.Series(series).groupby(series).cumcount().to_numpy()
-    for rows in np.split(np.argsort(days, kind="stable"), np.cumsum(np.bincount(days))[:-1]):
+    # Autumn's repeated hour has a turn of its own, after the rest of its day.
+    repeats = pd.Series(series).groupby([slots.days, series]).cumcount().to_numpy()
+    _, turns = np.unique(2 * slots.days + repeats, return_inverse=True)
+    for rows in np.split(np.argsort(turns, kind="stable"), np.cumsum(np.bincount(turns))[:-1]):
         own = series[rows]
         today = slots[rows].with_window(purchases[own], totals[own])
         reports = respond(FittedMarket(today, market.solution[rows], market.settings))
@@ -66,6 +73,12 @@ def reports_of(days: Iterable[tuple[Ints, Slots]]) -> Floats:
     return floats(np.concatenate(reports)[np.argsort(np.concatenate(rows))])
 
 
+def slots_of(days: Iterable[tuple[Ints, Slots]]) -> Slots:
+    """The slots that `play_forward` gave, with their played windows, in the market's order."""
+    rows, slots = zip(*days, strict=True)
+    return Slots.join(list(slots))[np.argsort(np.concatenate(rows))]
+
+
 def replay(
     market: FittedMarket, respond: Respond = best_responses, *, balanced_start: bool = False
 ) -> FittedMarket:
@@ -78,8 +91,7 @@ def replay(
         reported = np.maximum(start.past_reports.sum(axis=-1), 1e-12)
         scaled = start.past_reports * (start.past_totals / reported)[..., None]
         start = replace(start, past_reports=scaled)
-    rows, days = zip(*play_forward(market, respond, first_windows=start), strict=True)
-    return replace(market, slots=Slots.join(list(days))[np.argsort(np.concatenate(rows))])
+    return replace(market, slots=slots_of(play_forward(market, respond, first_windows=start)))
 
 
 def with_truthful_past(fitted: FittedMarket) -> FittedMarket:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from truebid import Calibration, Checks, Design, Loads
 
 _SILENCE_SECONDS = 4
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def show(result: Any, *, as_json: bool = False, details: bool = False) -> None:
@@ -77,21 +78,23 @@ def require_not_input(out: Path | None, inputs: list[Path]) -> None:
         raise StorageError(f"{out} is an input too, and would be lost. Choose another --out.")
 
 
-def write_result(path: Path, table: "pd.DataFrame", pictured: Any = None) -> None:
-    """A table as CSV, or as Parquet or a picture where the file's ending asks for one."""
+def write_result(path: Path, table: "pd.DataFrame", result: Any = None) -> None:
+    """A table as CSV or Parquet; or, by the file's ending, the result's picture or LaTeX."""
     from truebid.atomic import write_bytes, write_text
     from truebid.run.csv_files import csv_text
     from truebid.run.writing import require_no_run_file
 
     require_no_run_file(path)
     ending = path.suffix.lower()
-    if pictured is not None and ending in (".png", ".pdf", ".svg"):
+    if result is not None and ending in PICTURES:
         from truebid.output.plots.static import figures, save_figure
 
-        save_figure(next(iter(figures(pictured).values())), path)
+        save_figure(next(iter(figures(result).values())), path)
+    elif ending == ".tex" and hasattr(result, "latex"):
+        write_text(path, result.latex())
     elif ending == ".parquet":
         write_bytes(path, table.to_parquet(index=False))
-    elif ending in (".png", ".pdf", ".svg", ".xlsx", ".xls", ".json", ".html", ".tex"):
+    elif ending in (*PICTURES, ".xlsx", ".xls", ".json", ".html", ".tex"):
         raise SettingsError(f"--out cannot write {ending} here. End the name in .csv or .parquet.")
     else:
         write_text(path, csv_text(table))

@@ -30,13 +30,17 @@ def demo(
 
 @options.flag_group
 def fit_flags(
-    estimator: str | None = option("How to fit; by-slot by default.", "by-slot|pooled|structural"),
+    estimator: str | None = option(
+        "How to fit. By default by-slot, or structural where --report finds strategy.",
+        "by-slot|pooled|structural",
+    ),
     pool: str | None = option("The pooled fit's period, which implies it.", "none|month|year"),
     prior: str | None = option(
         "What is expected of the demands; metered by default where there are hourly meters.",
         "history|metered|proportional|equalising",
     ),
     meter_totals: Path | None = option("Each player's energy by month, quarter or year.", "FILE"),
+    owners: Path | None = option("Known ownership: a table of player, unit and share.", "FILE"),
     ownership: str | None = option(
         "With exclusive, a unit's shares add up to at most 1.", "free|exclusive|none"
     ),

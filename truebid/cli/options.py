@@ -46,7 +46,11 @@ OUTLIERS = option("What to do with an hour in which a value looks mistyped.", "d
 HOURS = option("Clock hours to use, such as 8,19-21; all by default.")
 TIMEZONE = option("The market's time zone; CET by default.", "ZONE")
 RULE = option("log, brier, power, exponential, ranked, or the variants linear and running.")
-MU = option("The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6.")
+MU = option("The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6. compare also sweeps: 1e3,1e4.")
+METHOD = option("How the long run is found; by replay where the market is known.", "replay|linear")
+MOST_SHIFT = option(
+    "For the linear method: how far a buyer may move; 10% of its purchases by default.", "SHARE"
+)
 REFERENCE = option("The part of the load that is ascribed to a player: its size, or equal.")
 SLOPE = option("The real-time price's rise for each MWh of gap; by default it is measured.")
 DAY_AHEAD_SLOPE = option(
@@ -115,9 +119,7 @@ def penalty_flags(
     reference: str | None = REFERENCE,
     weights: str | None = option("The bins' relative weights, such as 1,1,2,4."),
     exponent: float | None = option("The power rule's exponent."),
-    offset: str | None = option(
-        "DemandEstimate a demand as that share, or as what the others leave."
-    ),
+    offset: str | None = option("Guess a demand as that share, or as what the others leave."),
     margin: float | None = option("Lower that guess by this fraction, which raises the rebate."),
     reset_gain: float | None = option("Reset μ each month with this gain; 0 holds it.", "G"),
     reset_target: float | None = option("The gap that the reset aims at, as a share of the load."),

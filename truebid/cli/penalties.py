@@ -14,16 +14,26 @@ def compare(
     penalty: Flags = options.penalty_flags,
     penalty_from: Path | None = option("Play the penalty that design chose in this run.", "RUN"),
     adaptive: bool = switch("--adaptive", "Let beliefs follow the new behaviour."),
-    long_run: bool = switch("--long-run", "Let players settle on a standing shift of either sign."),
+    long_run: bool = switch("--long-run", "Also find where the market settles in the long run."),
+    method: str | None = options.METHOD,
+    most_shift: str | None = options.MOST_SHIFT,
     slope: float | None = options.SLOPE,
     day_ahead_slope: float | None = options.DAY_AHEAD_SLOPE,
     capacities: str | None = options.CAPACITIES,
     jobs: int | None = options.JOBS,
-    out: Path | None = option("Every slot, with the columns of comparison.csv.", "FILE"),
+    out: Path | None = option(
+        "Every slot (.csv, .parquet), the summary (.tex; for a sweep also .csv), or its picture.",
+        "FILE",
+    ),
     as_json: bool = options.JSON,
 ) -> None:
     """Try another penalty on a run, with no new fit."""
+    from truebid.analysis.counterfactual.long_run.method import Given
+    from truebid.parallel import Workers
+    from truebid.results.compare import sweep_of
+    from truebid.results.comparison import Comparison
     from truebid.run.csv_files import with_caveat
+    from truebid.settings.parsing import share_or_none
 
     fitted = console.opened(run)
     with console.progress_bar("Comparing") as progress:
@@ -32,15 +42,23 @@ def compare(
             penalty_from=penalty_from,
             adaptive=adaptive,
             long_run=long_run,
+            method=method,
+            most_shift=most_shift,
             slope=slope,
             day_ahead_slope=day_ahead_slope,
             capacities=capacities,
             jobs=jobs,
-            progress=progress if long_run else None,
+            progress=progress if long_run or method else None,
             **penalty,
         )
     if out:
-        console.write_result(out, with_caveat(result.table, fitted.loads))
+        summary: object = result
+        if out.suffix.lower() in (".tex", *console.PICTURES) and isinstance(result, Comparison):
+            given_too = Given(
+                slope, None, day_ahead_slope, most_shift=share_or_none(most_shift, "most_shift")
+            )
+            summary = sweep_of(fitted, [result], given_too, Workers(jobs))
+        console.write_result(out, with_caveat(result.table, fitted.loads), summary)
     console.show(result, as_json=as_json)
 
 
@@ -49,10 +67,16 @@ def design(
         ..., metavar="RUN...", help="A run folder. Of several, the earlier ones choose."
     ),
     max_honest_cost: str = option("The budget, as a share of the day-ahead bill.", default="0.5%"),
+    max_buyer_cost: str | None = option("The most for any one buyer; twice the budget by default."),
+    strengths: str = option(
+        "Share μ by size, or search one for each buyer.", "by-size|free", default="by-size"
+    ),
     rules: str | None = option("Search just these rules, such as log,brier.", "NAMES"),
     play: str = option(
         "Under which play the penalty is chosen.", "long-run|next-day", default="long-run"
     ),
+    method: str | None = options.METHOD,
+    most_shift: str | None = options.MOST_SHIFT,
     slope: float | None = options.SLOPE,
     day_ahead_slope: float | None = options.DAY_AHEAD_SLOPE,
     capacities: str | None = options.CAPACITIES,
@@ -78,7 +102,11 @@ def design(
         result = truebid.design(
             list(opened.values()),
             budget,
+            max_buyer_cost=max_buyer_cost,
+            strengths=strengths,
             rules=rules,
+            method=method,
+            most_shift=most_shift,
             play=play,
             reset_gain=reset_gain,
             hold_out=hold_out,

@@ -1,5 +1,6 @@
 """Commands that examine a run and pass it on: check, export and report."""
 
+import shlex
 from pathlib import Path
 
 import truebid
@@ -41,6 +42,14 @@ def check(
         )
     show(result, as_json=as_json, details=details)
     save_findings(result, run, jobs)
+    if (found := result.attach(fitted).structural) and not found._are_primitives:
+        again = shlex.join(map(str, (run / "loads.csv", "--config", run / "settings.toml")))
+        folder = shlex.quote(f"{run}-structural")
+        note(
+            "The reports are strategic, but a check never changes a run's primitives. For a run"
+            " whose export and comparison use the structural estimates:\n"
+            f"  truebid calibrate {again} --estimator structural --report --out {folder}"
+        )
     if not (as_json or details):
         note("--details prints the figures behind these lines, and so does the report.")
 

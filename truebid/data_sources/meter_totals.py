@@ -4,17 +4,15 @@ import math
 import re
 from collections.abc import Mapping
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from truebid.data_sources.reading import grids
-from truebid.data_sources.reading.files import File, walk
 from truebid.data_sources.reading.grids import Row, is_blank
 from truebid.data_sources.reading.months import months_of, periods_in, years_in
-from truebid.data_sources.reading.options import ReadOptions
 from truebid.data_sources.reading.sheets import is_missing, is_numeric, number_in
+from truebid.data_sources.small_tables import player_named, sheets_of, text_in
 from truebid.display import some
 from truebid.errors import DataError, suggest
 from truebid.models.arrays import Floats, Ints
@@ -76,26 +74,16 @@ def _sheets(
     source: str | Mapping[str, Mapping[str, Any]], players: tuple[str, ...]
 ) -> tuple[str, list[tuple[str, list[Row]]]]:
     """The source's name, and each sheet's title and rows."""
-    name = "The table of meter totals"
     if not isinstance(source, str):
         columns = list(dict.fromkeys(column for row in source.values() for column in row))
         body = [[period, *(row.get(one, "") for one in columns)] for period, row in source.items()]
-        return name, [("", [["period", *columns], *body])]
-    files = [File(name, source.encode(), True)] if "\n" in source else list(walk(Path(source)))
-    if len(files) != 1 or not isinstance(file := files[0], File):
-        raise DataError(f"{source} holds no file, or several. Name the one with the meter totals.")
-    if grids.is_workbook(file):
-        book = grids.Workbook(file)
-        return file.name, [(title, book.sheet(title).rows) for title in book.sheet_names]
-    if file.data.startswith(b"PAR1"):
-        return file.name, [("", grids.parquet_grid(file).rows)]
-    text, guessed = grids.text_of(file, ReadOptions())
-    reader = _Reader(file.name, players, None)
+        return "The table of meter totals", [("", [["period", *columns], *body])]
+    reader = _Reader(source, players, None)
 
     def names_a_player(rows: list[Row]) -> bool:
         return any(len(row) > 1 and any(map(reader.player, row)) for row in rows)
 
-    return file.name, [("", grids.text_grid(file.name, text, guessed, names_a_player).rows)]
+    return sheets_of(source, "meter totals", names_a_player)
 
 
 def _year_of(title: str, rows: list[Row], only_year: int | None) -> int | None:
@@ -117,15 +105,9 @@ class _Reader:
         self.name, self.players, self.only_year = name, players, only_year
 
     def player(self, cell: Any) -> str | None:
-        text = f"{cell:.0f}" if isinstance(cell, float) else str(cell).strip()
-        if text in self.players:
-            return text
-        bare = (
-            _bare(text),
-            _bare(re.sub(r"(?i)^metered", "", _UNIT.sub("", text.replace("_", " ")))),
-        )
-        alike = [name for name in self.players if _bare(name) and _bare(name) in bare]
-        return alike[0] if len(alike) == 1 else None
+        text = text_in(cell)
+        without_unit = re.sub(r"(?i)^metered", "", _UNIT.sub("", text.replace("_", " ")))
+        return player_named(self.players, text, without_unit)
 
     def upright(self, rows: list[Row]) -> list[Row] | None:
         """From its header down, with a column for each player, whichever way the table lies."""
@@ -349,10 +331,6 @@ def _is_year_label(cell: Any) -> bool:
 
 def _is_words(cell: Any) -> bool:
     return isinstance(cell, str) and any(map(str.isalpha, cell)) and not _is_value(cell)
-
-
-def _bare(text: str) -> str:
-    return "".join(filter(str.isalnum, text.casefold()))
 
 
 def _is_sum(cell: Any) -> bool:

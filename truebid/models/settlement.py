@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truebid.models.arrays import INACTIVE_MWH, Floats, Ints, floats
+from truebid.models.arrays import INACTIVE_MWH, Floats, Ints, floats, ratio
 from truebid.models.market import Market
 
 
@@ -41,6 +41,14 @@ def clear(market: Market, reports: Floats, totals: Floats, levels: ArrayLike = 0
         costs + level * (cleared + np.maximum(imbalance, 0.0)),
     )
     return Cleared._make(column[..., 0] for column in columns)
+
+
+def mean_payments(hours: Cleared) -> tuple[float, float]:
+    """The buyers' mean bill for energy, and the mean cost of generation. NaN with no hours."""
+    bill = hours.da_price * hours.cleared_mwh + hours.rt_price * hours.imbalance_mwh
+    # Whoever takes a surplus saves the surplus price for it.
+    cost = hours.dispatch_cost + hours.rt_price * np.minimum(hours.imbalance_mwh, 0.0)
+    return ratio(bill.sum(), len(bill)), ratio(cost.sum(), len(cost))
 
 
 @dataclass(frozen=True, eq=False)

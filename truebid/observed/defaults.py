@@ -7,6 +7,7 @@ import numpy as np
 
 from truebid.data_sources.loads import Loads
 from truebid.data_sources.meter_totals import read_meter_totals
+from truebid.data_sources.owners import read_owners
 from truebid.models.arrays import Floats, floats
 from truebid.observed.day_ahead import with_other_slopes
 from truebid.observed.hours import EQUAL_SPLIT, Hours, in_own_zone, player_names
@@ -38,6 +39,17 @@ def with_meter_totals(settings: Settings, loads: Loads, hours: Hours) -> Setting
     return settings.replace(meter_totals=table)
 
 
+def with_owners(settings: Settings, loads: Loads) -> Settings:
+    """With every player's shares in place of the file of owners."""
+    if settings.owners is None:
+        return settings
+    players, units = player_names(loads, settings), len(settings.real_time.costs)
+    exclusive = settings.ownership == "exclusive"
+    return settings.replace(
+        owners=read_owners(settings.owners, players, units, exclusive=exclusive)
+    )
+
+
 def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """The settings with the market's defaults that depend on the data written out."""
     settings = with_meter_totals(in_own_zone(settings, loads), loads, hours)
@@ -47,7 +59,7 @@ def resolve(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     if settings.day_ahead.capacities is None:
         capacities = data_capacities(hours) if len(settings.day_ahead.costs) > 1 else ()
         settings = settings.replace(day_ahead={"capacities": capacities})
-    settings = with_prices(settings, loads, hours)
+    settings = with_owners(with_prices(settings, loads, hours), loads)
     if settings.search.good_enough_mwh is None:
         settings = settings.replace(search={"good_enough_mwh": good_enough_mwh(settings, hours)})
     players = len(player_names(loads, settings))

@@ -11,14 +11,15 @@ import pandas as pd
 from truebid.atomic import StrPath, write_bytes, write_text
 from truebid.display import Table, number
 from truebid.errors import SettingsError, suggest
-from truebid.latex import latex_text
-from truebid.observed.capacities import given_capacities
+from truebid.latex import latex_note
 from truebid.output.definitions import meaning_of, unit_of
 from truebid.results.compare import compare
 from truebid.results.shortfalls import shortfall_blocks
 from truebid.run.calibration import Calibration, trust
 from truebid.run.csv_files import csv_text, with_caveat, with_text_times
+from truebid.run.identification import ESTIMATED, Identification
 from truebid.run.reading import as_run
+from truebid.run.structural import apart_from_the_run
 from truebid.run.summary import coverage
 from truebid.run.writing import require_no_run_file
 from truebid.serialization import jsonable
@@ -68,7 +69,7 @@ def export(run: Calibration | StrPath, path: StrPath, format: str | None = None)
         return [target]
     files = {target / f"{title}.{name}": table for title, table in tables.items()}
     if ending == name:
-        joined = tables["primitives"].merge(tables["capacities"], on="time")
+        joined = tables["primitives"].merge(tables["capacities"], on=["time", "estimator"])
         files = {target: with_caveat(joined, run.loads)}
     require_no_run_file(*files)
     for file, table in files.items():
@@ -91,10 +92,10 @@ def _tables(run: Calibration) -> _Tables:
     primitives = _with_ranges(primitives, ends).join(ends.filter(like="model_"))
     floored = on_floor(run.fitted.solution.valuations.ravel(), run.settings)
     primitives.insert(list(primitives).index("valuation") + 1, "valuation_on_floor", floored)
-    units = _units(run, *primitives, *capacities)
+    units, marked = _units(run, *primitives, *capacities), Identification.of(run.fitted).marked
     return {
-        "primitives": primitives,
-        "capacities": capacities,
+        "primitives": marked(primitives),
+        "capacities": marked(capacities),
         "units": pd.DataFrame({"column": list(units), "unit": list(units.values())}),
         "notes": pd.DataFrame({"note": _notes(run)}),
         "demands": run.demands,
@@ -116,8 +117,8 @@ def _units(run: Calibration, *columns: Any) -> dict[str, str]:
 def _notes(run: Calibration) -> list[str]:
     last_unit = len(run.settings.real_time.costs)
     sampled = run.findings.get("check", {}).get("ranges", {}).get("sampled_slots")
+    apart = apart_from_the_run(run.structural) if run.structural else ""
     sample = f"The model's ranges, and their means, are of a sample of {sampled} slots."
-    by_slot = "Shares that are fitted slot by slot match noise too, and name no owner."
     return [
         *run.assumptions,
         f"The primitives and capacities cover only the {len(run.fitted):,} fitted hours, in which"
@@ -126,7 +127,7 @@ def _notes(run: Calibration) -> list[str]:
         f"share_{last_unit} is no fraction of a unit. It is 1 less a player's other shares, and"
         " means owning nothing.",
         *([sample] if sampled else []),
-        *([by_slot] if run.settings.estimator == "by-slot" else []),
+        *([f"On the structural estimates: {apart}"] if apart else []),
         f"Not identified by the data: capacity_{last_unit}, and any valuation on its floor.",
         f"{coverage(run.settings)} They may lie below the report. Every other range takes the"
         " model as true.",
@@ -153,6 +154,7 @@ def _json(run: Calibration, tables: _Tables, path: Path) -> None:
     content = {
         "units": _units(run, *tables["primitives"], *tables["capacities"]),
         "notes": _notes(run),
+        "estimator": run.settings.estimator,
         "settings": run.settings.to_dict(),
         "structural": run.structural.to_dict() if run.structural else None,
         **{name: with_text_times(tables[name]) for name in ("primitives", "capacities", "demands")},
@@ -174,7 +176,7 @@ def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
     parts = [
         _means(run, title, table).latex() for title, table in means.items() if table.count().any()
     ]
-    parts.append(r"{\noindent\small\raggedright " + latex_text(" ".join(_notes(run))) + r"\par}")
+    parts.append(latex_note(" ".join(_notes(run))))
     parts[:0] = (one.latex() for one in shortfall_blocks(run) if isinstance(one, Table))
     if run.structural and run.structural.identified:
         parts.insert(0, run.structural.latex())
@@ -184,16 +186,22 @@ def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
 def _estimates_in(run: Calibration, table: pd.DataFrame) -> pd.DataFrame:
     """Less the columns that only look like estimates."""
     last = len(run.settings.real_time.costs)
-    left_out = ["time", "solver", "valuation_on_floor", f"share_{last}", f"capacity_{last}"]
+    left_out = [
+        "time",
+        "solver",
+        "estimator",
+        ".*_status",
+        "valuation_on_floor",
+        f"share_{last}",
+        f"capacity_{last}",
+    ]
     if "valuation_on_floor" in table and table["valuation_on_floor"].any():
         # A floor only bounds a valuation, so a mean that holds one estimates nothing.
         left_out.append("valuation")
-    is_unidentified = (
-        run.fitted.solution.estimates and run.structural and not run.structural.identified
-    )
-    if is_unidentified or run.settings.ownership == "none":
+    found = Identification.of(run.fitted)
+    if found.ownership != ESTIMATED:
         left_out.append(r"share_\d+")
-    if is_unidentified or given_capacities(run.settings) is not None:
+    if found.capacities != ESTIMATED:
         left_out.append(r"capacity_\d+")
     return table.drop(columns=table.filter(regex=f"^({'|'.join(left_out)})(_low|_high)?$").columns)
 

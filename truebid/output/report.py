@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from truebid.analysis.checks.meters import validate
 from truebid.analysis.checks.verdicts import Answer
+from truebid.analysis.counterfactual.long_run.settled import LINEAR, REPLAY
 from truebid.analysis.design.findings import Verdict
 from truebid.atomic import StrPath, write_text
 from truebid.display import Block, as_html, blocks_of, counted, for_readers, html_text, sentences
@@ -37,12 +38,16 @@ from truebid.run.summary import engine, extent, quality
 from truebid.run.writing import describe, require_no_run_file
 from truebid.serialization import jsonable
 
-_PLAYS = (
+_NEXT_DAY = (
     "Next-day figures take each buyer to do its best against its memory of recent days, and the"
-    " whole gap to be withheld demand. They leave out the hours in which buyers bought too much.",
-    "Long-run figures use every hour and no fitted demand. They take today's reports as settled,"
-    " and the real-time price to rise in a straight line with the gap.",
+    " whole gap to be withheld demand. They leave out the hours in which buyers bought too much."
 )
+_LONG_RUN = {
+    LINEAR: "Long-run figures use every hour and no fitted demand. They take today's reports as"
+    " settled, and the real-time price to rise in a straight line with the gap.",
+    REPLAY: "Long-run figures use every hour. They play the fitted market again, day by day, with"
+    " buyers who do their best against their own forecasts and their memory of recent days.",
+}
 
 
 def report(
@@ -108,7 +113,7 @@ def report(
         penalty=comparison.description,
         checks=checks.lines() if checks else [],
         verdict=checks.verdict() if checks else trust(run),
-        assumptions=_assumptions(run),
+        assumptions=_assumptions(run, comparison),
         charts=charts,
         blocks={
             name: Markup(as_html(part)) for name, part in _blocks(run, gap, comparison).items()
@@ -153,9 +158,11 @@ def _scope(run: Calibration) -> str:
     )
 
 
-def _assumptions(run: Calibration) -> list[str]:
+def _assumptions(run: Calibration, comparison: Comparison) -> list[str]:
     money = [] if run.settings.currency else ["Money is in the prices' own currency, unnamed here."]
-    return for_readers((*run.assumptions, *money, *_PLAYS, *run.loads.warnings, *run.warnings))
+    played = comparison.long_run, design.long_run if (design := design_of(run)) else None
+    plays = _NEXT_DAY, *dict.fromkeys(_LONG_RUN[one.method] for one in played if one)
+    return for_readers((*run.assumptions, *money, *plays, *run.loads.warnings, *run.warnings))
 
 
 def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, list[Block]]:

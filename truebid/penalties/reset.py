@@ -53,12 +53,20 @@ class Months:
         """An hour before the first billed month counts as in it."""
         return np.searchsorted(self.months[1:], months, side="right")
 
-    def strengths(self, penalty: Penalty, closed: Callable[[int, Floats], float]) -> Floats:
-        """Each month's μ. `closed` gives the MWh by which a month's μ lower its mean gap."""
-        reset, mus = penalty.settings, [penalty.mu]
+    def strengths(
+        self,
+        penalty: Penalty,
+        closed: Callable[[int, Floats], Floats | float],
+        first: Floats | None = None,
+    ) -> Floats:
+        """Each month's μ. `closed` gives the MWh by which a month's μ lower its mean gap.
+
+        With a row of `first` μ for each of several markets, it gives that for each.
+        """
+        reset, mus = penalty.settings, [penalty.mu if first is None else first]
         step = reset.reset_gain * _per_price(penalty) if reset.reset_gain else 0.0
         for month, slope in enumerate(self.known_slopes):
-            gap = self.gaps[month] - closed(month, mus[-1])
+            gap = floats(self.gaps[month] - closed(month, mus[-1]))[..., None]
             excess = gap - reset.reset_target * self.totals[month]
             mus.append(np.maximum(mus[-1] + step * slope * excess, 0.0))
         return floats(mus[:-1])

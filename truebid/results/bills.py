@@ -20,6 +20,7 @@ from truebid.run.assumptions import assumptions
 from truebid.serialization import jsonable
 from truebid.settings.derived import given_zone
 from truebid.settings.run import Settings
+from truebid.thresholds import MOST_BUYER_COST
 
 _CANNOT_NAME = (
     "These bills cannot name a steady withholder: the reports and the total look the same whoever's"
@@ -81,6 +82,12 @@ class Bills(Shown):
         if "mu" in self.table:
             first, last = self.table.groupby("time")["mu"].mean().iloc[[0, -1]]
             account += f" The reset takes the mean μ from {first:,.4g} to {last:,.4g}."
+        shares = self.players["share_of_bill"]
+        if shares.max() > max(MOST_BUYER_COST, 2 * shares.min()):
+            account += (
+                f" Warning: this μ bears hard on {shares.idxmax()}, who pays"
+                f" {percent(shares.max())} of its own bill."
+            )
         return [Table.of(title, rows), account, "\n".join(self.assumptions)]
 
 

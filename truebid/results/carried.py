@@ -1,22 +1,52 @@
 """The penalty that `design` chose in one run, to be played unchanged in another."""
 
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
+from truebid.analysis.counterfactual.long_run.method import Given
+from truebid.analysis.counterfactual.long_run.settled import REPLAY
+from truebid.analysis.design.findings import Verdict
 from truebid.atomic import StrPath
+from truebid.calibrate.structural.findings import estimates_in
 from truebid.display import sentences, some
 from truebid.errors import SettingsError
 from truebid.penalties import Penalty, penalty_of
 from truebid.penalties.registry import with_mu
-from truebid.run.calibration import Calibration
+from truebid.results.design import design_of
+from truebid.run.calibration import Calibration, penalty_for
 from truebid.run.reading import as_run
 from truebid.run.upgrades import upgraded_design
 from truebid.settings.market import PENALTIES
 
+DESIGNED, ADVISED = "designed", "advised"
+
 
 class Carried(NamedTuple):
     penalty: Penalty
-    capacities: list[float] | None
-    note: str
+    #: The operator's bins.
+    capacities: Sequence[float] | None
+    note: str = ""
+
+    def with_bins(self, given: Given) -> Given:
+        """Bins call for the linear approximation, unless the rule has no use for them."""
+        may_replay = given.method == REPLAY or self.penalty.rule is None
+        return given if may_replay else replace(given, capacities=self.capacities)
+
+
+def designed_penalties(run: Calibration) -> dict[str, Carried]:
+    """The best setting of the paper's mechanism in the run's design, and the advised one."""
+    if (design := design_of(run)) is None:
+        return {}
+    leaders = {DESIGNED: design.best_paper}
+    if design.verdict is Verdict.HOLDS:
+        is_papers = design.best_paper and design.best_paper.penalty == design.best.penalty
+        leaders = ({} if is_papers else leaders) | {ADVISED: design.best}
+    return {
+        source: Carried(penalty_for(run, **asdict(one.penalty)), design.capacities)
+        for source, one in leaders.items()
+        if one and one.penalty.charges and one.penalty.rule in PENALTIES
+    }
 
 
 def carried_penalty(run: Calibration, source: Calibration | StrPath, **changes: Any) -> Carried:
@@ -40,11 +70,16 @@ def carried_penalty(run: Calibration, source: Calibration | StrPath, **changes: 
         raise SettingsError(f"{name} chose a rule of your own. Give that rule itself, with its μ.")
     settings = earlier.settings.penalty.replace(**({"reset_gain": 0} | chosen | changes))
     penalty = with_mu(penalty_of(settings), dict.fromkeys(run.players, 0.0))
-    times, own = (one.fitted.slots.times for one in (earlier, run))
+    times, own_times = (one.fitted.slots.times for one in (earlier, run))
     note = sentences(
         f"The penalty and its bins are from the design of a run from {times[0]:%Y-%m-%d} to"
         f" {times[-1]:%Y-%m-%d}.",
-        "That is not before this one, so this is no forward test." if times[-1] >= own[0] else "",
+        "That is not before this one, so this is no forward test."
+        if times[-1] >= own_times[0]
+        else "",
         "It failed on that run's held-out part." if design.get("verdict") == "fails" else "",
     )
-    return Carried(penalty, design["capacities"], note)
+    # A design by replay took its market's own units for bins, and so does this run's replay.
+    was_replayed = (design["best_under"]["long_run"] or {}).get("method") == REPLAY
+    is_replayed = was_replayed and bool((own := estimates_in(run.fitted.solution)) and own.draws)
+    return Carried(penalty, None if is_replayed else design["capacities"], note)

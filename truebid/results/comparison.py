@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,8 +10,15 @@ import pandas as pd
 from truebid.analysis.counterfactual.next_day import Misfit
 from truebid.analysis.estimates import MeanGap
 from truebid.display import Block, Shown, Table, number, per, percent, sentences
+from truebid.results.incidence import incidence_in_words
 from truebid.results.long_run import LongRun
-from truebid.results.phrases import account_in_words, change_in_words, doubt_about, misfit_in_words
+from truebid.results.phrases import (
+    account_in_words,
+    change_in_words,
+    doubt_about,
+    heavy_cost,
+    misfit_in_words,
+)
 from truebid.serialization import jsonable
 
 _QUANTITIES = {
@@ -42,6 +49,7 @@ class Comparison(Shown):
         adaptive: For an adaptive comparison, whether the replay settles under `E` and under `S`.
         currency: That of all money, where it has a name.
         long_run: The long-run equilibrium, if it was asked for. All else is next-day play.
+        estimator: The one that made the run's primitives.
 
     Example:
         >>> truebid.compare(run).summary.loc["da_price_mean"].tolist()
@@ -61,12 +69,15 @@ class Comparison(Shown):
     _gap: MeanGap | None = None
     _misfit: Misfit | None = None
     _is_variant: bool = False
+    _effects: Mapping[str, float] = field(default_factory=dict)
+    estimator: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""
         facts = {
             "penalty": self.penalty,
             "description": self.description,
+            "estimator": self.estimator,
             "summary": self.summary.to_dict(),
             "players": self.players.to_dict("index"),
             "gap": self._gap,
@@ -76,7 +87,7 @@ class Comparison(Shown):
             "assumptions": self.assumptions,
             "long_run": self.long_run.to_dict() if self.long_run else None,
         }
-        return dict(jsonable({**self.headline, **facts}))
+        return dict(jsonable({**self._effects, **self.headline, **facts}))
 
     def _blocks(self) -> list[Block]:
         assumptions = "\n".join(self.assumptions)
@@ -115,7 +126,19 @@ def next_day_answer(result: Comparison) -> str:
         f" the short hours {change}.",
         "" if has_gap else "That imbalance may be no more than forecast errors.",
         _honest_cost(figures),
+        heavy_cost(result.players["honest_cost"]),
         account_in_words(figures["neutrality_account"], result.currency),
+        incidence_in_words(result._effects, result.currency),
+    )
+
+
+def doubts_about(result: Comparison) -> list[str]:
+    """Why its figures may mislead, under the play that was asked for."""
+    if result.long_run:
+        return list(result.long_run.warnings)
+    gap = doubt_about(result._gap) if result._gap else ""
+    return list(
+        filter(None, (misfit_warning(result), gap, heavy_cost(result.players["honest_cost"])))
     )
 
 

@@ -1,5 +1,6 @@
 """`truebid design`: the chosen penalty, as plain figures that a run folder can keep."""
 
+import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
@@ -8,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from truebid.analysis.design.choose import Brief, choose
-from truebid.analysis.design.findings import Findings, Given, Verdict
+from truebid.analysis.counterfactual.long_run.method import Given
+from truebid.analysis.design.brief import BY_SIZE, FREE, Brief
+from truebid.analysis.design.choose import choose
+from truebid.analysis.design.findings import Findings, Verdict
 from truebid.atomic import StrPath
 from truebid.display import Block, Detailed
 from truebid.errors import SettingsError, suggest
@@ -23,7 +26,7 @@ from truebid.run.calibration import Calibration, require_own_findings
 from truebid.run.reading import as_run
 from truebid.run.upgrades import upgraded_design
 from truebid.serialization import from_json, jsonable
-from truebid.settings.parsing import as_share, parse_names
+from truebid.settings.parsing import as_share, parse_names, share_or_none
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,8 +104,12 @@ def design(
     run: Calibration | StrPath | Sequence[Calibration | StrPath],
     max_honest_cost: float | str = 0.005,
     *,
+    max_buyer_cost: float | str | None = None,
+    strengths: str = BY_SIZE,
     rules: Sequence[AnyRule] | str | None = None,
     play: str = LONG_RUN,
+    method: str | None = None,
+    most_shift: float | str | None = None,
     slope: float | None = None,
     day_ahead_slope: float | None = None,
     reset_gain: float | None = None,
@@ -122,9 +129,15 @@ def design(
     Args:
         run: The run or its folder, or several of one market. The findings are the latest one's.
         max_honest_cost: The budget, as a share of the day-ahead bill: `0.005` or `"0.5%"`.
+        max_buyer_cost: The most honest cost for any one buyer, as a share of its own bill. By
+            default it is twice the budget.
+        strengths: `"by-size"` shares μ among the buyers by their size. `"free"` searches a μ for
+            each, and takes the linear approximation.
         rules: Search just these: names, or your own `ScoringRule` or `Penalty`.
         play: Under which the penalty is chosen: `"long-run"`, or `"next-day"` with frozen beliefs.
             Where long-run play is not possible, the choice is under next-day play, and says so.
+        method: For long-run play, as in `compare`. The replay chooses no monthly reset.
+        most_shift: For long-run play, as in `compare`.
         slope: For long-run play, as in `compare`.
         day_ahead_slope: For long-run play, as in `compare`.
         reset_gain: The monthly reset's, if it is not to be chosen. With 0 there is no reset, and
@@ -146,29 +159,46 @@ def design(
     """
     runs = _in_order(run)
     budget = as_share(max_honest_cost, "max_honest_cost", bare_up_to=0.1)
-    _require_valid(budget, play, hold_out, reset_gain)
-    given = Given(slope, parse_names(capacities), day_ahead_slope)
-    brief = Brief(budget, parse_names(rules) or (), play, given, reset_gain, hold_out, play_all)
+    buyer_budget = 2 * budget
+    if max_buyer_cost is not None:
+        buyer_budget = as_share(max_buyer_cost, "max_buyer_cost", bare_up_to=0.1)
+    shift = share_or_none(most_shift, "most_shift")
+    given = Given(slope, parse_names(capacities), day_ahead_slope, method, shift)
+    searched = parse_names(rules) or ()
+    brief = Brief(
+        budget, searched, play, given, reset_gain, hold_out, play_all, buyer_budget, strengths
+    )
+    _require_valid(brief)
     found = choose(runs, brief, Workers(jobs), progress)
-    verdict = {"verdict": found.verdict, "failures": found.failures(found.play)}
+    verdict = {
+        "verdict": found.verdict,
+        "failures": found.failures(found.play),
+        "estimator": runs[-1].settings.estimator,
+    }
     settled = LongRun(**vars(found.long_run)).to_dict() if found.long_run else None
     figures = jsonable(verdict) | jsonable(found)
     figures["best_under"]["long_run"] = settled
     return Design(figures)
 
 
-_HOLD_OUTS = ("later", "alternate")
-
-
-def _require_valid(budget: float, play: str, hold_out: str, reset_gain: float | None) -> None:
-    if hold_out not in _HOLD_OUTS:
-        raise SettingsError(f"Unknown hold_out {hold_out!r}. {suggest(hold_out, _HOLD_OUTS)}")
-    if reset_gain is not None and not 0 <= reset_gain <= 2:
-        raise SettingsError(f"The reset's gain must lie between 0 and 2, got {reset_gain:g}.")
-    if not 0 <= budget <= 1:
-        raise SettingsError(f"The honest cost must lie between 0% and 100%, got {100 * budget:g}%.")
-    if play not in (LONG_RUN, NEXT_DAY):
-        raise SettingsError(f"Unknown play {play!r}. {suggest(play, (LONG_RUN, NEXT_DAY))}")
+def _require_valid(brief: Brief) -> None:
+    for name, value, known in (
+        ("hold_out", brief.hold_out, ("later", "alternate")),
+        ("play", brief.play, (LONG_RUN, NEXT_DAY)),
+        ("strengths", brief.strengths, (BY_SIZE, FREE)),
+    ):
+        if value not in known:
+            raise SettingsError(f"Unknown {name} {value!r}. {suggest(value, known)}")
+    if brief.reset_gain is not None and not 0 <= brief.reset_gain <= 2:
+        raise SettingsError(f"The reset's gain must lie between 0 and 2, got {brief.reset_gain:g}.")
+    if not 0 <= brief.budget <= 1:
+        raise SettingsError(
+            f"The honest cost must lie between 0% and 100%, got {100 * brief.budget:g}%."
+        )
+    if not 0 <= brief.buyer_budget < math.inf:
+        raise SettingsError(
+            f"A buyer's cost must be 0% or more, got {100 * brief.buyer_budget:g}%."
+        )
 
 
 def _in_order(given: Any) -> list[Calibration]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from truebid.analysis.counterfactual.long_run.settled import REPLAY
+from truebid.analysis.design.brief import BY_SIZE
 from truebid.analysis.design.findings import (
     Failure,
     Findings,
@@ -14,7 +16,15 @@ from truebid.analysis.design.findings import (
 from truebid.display import Block, Table, money, number, percent, sentences
 from truebid.penalties import LONG_RUN, NEXT_DAY
 from truebid.results.incidence import incidence_in_words, slope_in_words
-from truebid.results.long_run import LEADING, caveats, long_run_details, reset_in_words
+from truebid.results.long_run import (
+    LEADING,
+    Caveat,
+    caveats,
+    long_run_details,
+    method_in_words,
+    reset_in_words,
+    share_range,
+)
 from truebid.results.phrases import change_in_words, doubt_about, misfit_in_words
 from truebid.settings.market import PENALTIES
 
@@ -22,6 +32,7 @@ _LIKE_SLOPES = math.log(1.25)
 _FAILURES = {
     Failure.NO_EFFECT: "removes none of the imbalance",
     Failure.OVER_BUDGET: "exceeds the budget",
+    Failure.OVER_BUYER_BUDGET: "costs one buyer more than is allowed",
     Failure.LOSS: "leaves the account at a loss",
     Failure.NO_EQUILIBRIUM: "reaches no equilibrium",
     Failure.NO_SLOPE: "meets real-time prices that do not rise with the gap",
@@ -71,7 +82,8 @@ def design_answer(design: Findings) -> list[Block]:
         method += " Both halves rest on one fit of the whole run, so the test is not independent."
     whole_cost = reset = ""
     if settled := design.long_run:
-        whole_cost = incidence_in_words(settled.figures, design.currency)
+        whole_cost = sentences(_span(design), incidence_in_words(settled.figures, design.currency))
+        method = sentences(method_in_words(settled), method)
         if settled.day_ahead_source != "unknown":
             slope, days = settled.figures["day_ahead_slope"], settled.day_ahead_days
             whole_cost += f" {slope_in_words(slope, days, design.currency)}"
@@ -79,6 +91,24 @@ def design_answer(design: Findings) -> list[Block]:
     misfit = misfit_in_words(design.misfit)
     lines = filter(None, (misfit, headline(design), whole_cost, reset, _rival(design), method))
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]
+
+
+def _span(design: Findings) -> str:
+    if design.play != LONG_RUN or not design.long_run:
+        return ""
+    low, high = (design.long_run.figures[f"imbalance_removed_{end}"] for end in ("low", "high"))
+    if math.isnan(low) or high <= 0:
+        return ""
+    return (
+        f"The share removed has an interval of {share_range(low, high)}, {interval_basis(design)}."
+    )
+
+
+def interval_basis(design: Findings) -> str:
+    is_replay = design.long_run and design.long_run.method == REPLAY
+    doubt = "the estimates" if is_replay else "the price's slope"
+    splits = f" and for which {design.split.alternate} were held out" if design.other_splits else ""
+    return f"allowing for {doubt}{splits}"
 
 
 def failed(design: Findings, play: str) -> str:
@@ -170,7 +200,8 @@ def design_warnings(design: Findings) -> Iterator[str]:
                 " in the held-out ones, so the right strength is uncertain."
             )
         for kind, text in caveats(long_run).items():
-            if kind not in LEADING:
+            # The verdict has judged the gap, the equilibrium and each buyer's cost.
+            if kind is Caveat.MISFIT or kind not in (*LEADING, Caveat.HEAVY_COST):
                 yield text
     elif design.best_under.no_long_run and not design.fallback:
         yield f"It could not be tried under long-run play. {design.best_under.no_long_run}"
@@ -188,7 +219,11 @@ def command(design: Findings) -> str:
             flags.append(f"--slope {design.given.slope}")
         if design.given.day_ahead_slope is not None:
             flags.append(f"--day-ahead-slope {design.given.day_ahead_slope}")
-        if bins := design.capacities or design.given.capacities:
+        if design.given.most_shift:
+            flags.append(f"--most-shift {100 * design.given.most_shift:g}%")
+        if design.long_run and design.long_run.method == REPLAY:
+            flags.append(f"--method {REPLAY}")
+        elif bins := design.capacities or design.given.capacities:
             flags.append(f"--capacities {','.join(f'{float(size):.10g}' for size in bins)}")
     return f"To see it on the whole run:\n  truebid compare RUN {' '.join(flags)}"
 
@@ -197,6 +232,8 @@ def strengths_table(design: Findings) -> Table:
     penalty = design.best.penalty
     rows = ({"Player": name, "Strength μ": f"{mu:,.6g}"} for name, mu in penalty.mu.items())
     title = f"The chosen penalty's strengths. Its rebate margin is {penalty.margin:g}."
+    if design.strengths == BY_SIZE:
+        title += " They are shared among the buyers by size."
     if penalty.reset_gain:
         title += (
             f" They are the first month's. The reset has a gain of {penalty.reset_gain:g}, and aims"

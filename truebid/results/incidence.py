@@ -3,7 +3,17 @@
 import math
 from collections.abc import Mapping
 
-from truebid.display import Table, counted, more_or_less, number, per, percent, sentences, some
+from truebid.display import (
+    Table,
+    counted,
+    money,
+    more_or_less,
+    number,
+    per,
+    percent,
+    sentences,
+    some,
+)
 from truebid.models.arrays import ratio
 
 
@@ -17,11 +27,24 @@ def incidence_in_words(figures: Mapping[str, float], currency: str | None) -> st
         return ""
     share = ratio(abs(change), figures["day_ahead_bill"])
     of_bill = f" ({percent(share, 2)} of their day-ahead bill)" if share >= 0 else ""
-    return (
-        f"For energy and penalties together, buyers would pay {more_or_less(change, currency)}"
-        f"{of_bill}. Generation would cost"
-        f" {more_or_less(figures['generation_cost_change'], currency)}; the rest is transfers."
+    return sentences(
+        f"For energy and penalties together, buyers would pay"
+        f" {more_or_less(change, currency)}{of_bill}.",
+        real_saving(figures, currency),
+        "The rest is transfers.",
     )
+
+
+def real_saving(figures: Mapping[str, float], currency: str | None) -> str:
+    """Only a change in the cost of generation is a gain or a loss for all parties together."""
+    cost = figures["generation_cost_change"]
+    if math.isnan(cost):
+        return ""
+    if cost <= -0.5:
+        return f"The real saving, in the cost of generation, is {money(-cost, currency)} an hour."
+    is_cheaper = figures.get("mean_spread", 0) < 0
+    why = ", as real time is on average the cheaper" if is_cheaper and cost >= 0.5 else ""
+    return f"It saves nothing: generation would cost {more_or_less(max(cost, 0.0), currency)}{why}."
 
 
 def incidence_table(figures: Mapping[str, float], currency: str | None) -> Table:

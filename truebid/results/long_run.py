@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from truebid.analysis.counterfactual.long_run.settled import Settled
+from truebid.analysis.counterfactual.long_run.replay_effects import replay_misses
+from truebid.analysis.counterfactual.long_run.settled import REPLAY, Settled
 from truebid.display import Block, Shown, Table, money, number, per, percent, sentences
 from truebid.results import incidence
-from truebid.results.phrases import account_in_words, change_in_words, doubt_about
+from truebid.results.phrases import account_in_words, change_in_words, doubt_about, heavy_cost
 from truebid.serialization import jsonable
 
 
@@ -23,28 +24,33 @@ class Caveat(Enum):
     LESS_TRUTHFUL = auto()
     OPPOSITE_MOVES = auto()
     FIXED_DAY_AHEAD = auto()
+    HEAVY_COST = auto()
+    MISFIT = auto()
 
 
 #: These come before the figures.
-LEADING = (Caveat.DOUBTFUL_GAP, Caveat.NO_EQUILIBRIUM)
+LEADING = (Caveat.DOUBTFUL_GAP, Caveat.NO_EQUILIBRIUM, Caveat.MISFIT)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LongRun(Settled, Shown):
-    """The market once every player has settled on a standing shift in its reports.
+    """The market once the players have got used to a penalty.
 
-    A player's payoff is −(both slopes)·z·Z less its mean bill, where z is its shift and Z
-    everyone's. Means are over all complete slots with a full window. Money is per hour.
+    Means are over all complete slots with a full window. Money is per hour. A figure that the
+    `method` does not have is NaN.
 
     Attributes:
         figures: `mean_gap_mwh` and `rms_gap_mwh`, each with its `_after_mwh`; `imbalance_removed`,
-            the share of the mean gap that goes, with `_low` and `_high` over the slope's interval
-            (NaN where the mean gap's 95% interval holds 0); `spread_change`; `honest_cost` and
+            the share of the mean gap that goes, with `_low` and `_high` (NaN where the mean gap's
+            95% interval holds 0); `spread_change`; `honest_cost`, `highest_honest_cost` and
             `honest_cost_net` of rebates, as shares of the day-ahead bill; `neutrality_account`;
             `gain_left`, the most that a player could still gain; `slope`; and with meters
             `summed_shortfalls_mwh`, before and after. `energy_bill_change` is for all buyers, at
             the `day_ahead_slope`, and `generation_cost_change` is the real part of it. With a
             `reset_gain`, `foresight_gain` is what one player could gain by foreseeing the reset.
+            A replay has a 90% interval, and its own `replayed_mean_gap_mwh` and
+            `replayed_rms_gap_mwh` under M^E. The linear approximation's interval is over the
+            slope's, and `imbalance_removed_least` and `_most` are over its assumptions.
         players: Each player's `shift_mwh`, mean `bill` and `honest_cost`, and its metered
             `shortfall_mwh` and `shortfall_after_mwh`.
         equilibrium: Whether the gain that is left is within 3% of slope × mean gap².
@@ -55,6 +61,7 @@ class LongRun(Settled, Shown):
             `mu`, and the `neutrality_account`.
         day_ahead_source: `given`, `observed`, or `unknown` where that price is held fixed.
         day_ahead_days: The days that its slope was measured on.
+        method: `replay` or `linear`.
 
     Example:
         >>> truebid.compare(run, mu=0, long_run=True).long_run.shifts_mwh
@@ -80,7 +87,8 @@ class LongRun(Settled, Shown):
         """The figures as `truebid compare --long-run --json` prints them under `long_run`."""
         names = "shifts_mwh", "bills", "equilibrium", "slope_source", "capacities", "warnings"
         facts = {
-            name: getattr(self, name) for name in (*names, "day_ahead_source", "day_ahead_days")
+            name: getattr(self, name)
+            for name in (*names, "day_ahead_source", "day_ahead_days", "method")
         }
         tables = {"players": self.players.to_dict("index"), "gap": self._gap}
         tables["months"] = self.months.to_dict("index")
@@ -96,17 +104,11 @@ def long_run_answer(result: Settled) -> list[str]:
     doubts = caveats(result)
     removed = figures["imbalance_removed"]
     change = change_in_words(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], removed)
-    low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
-    span = ""
-    if removed > 0 and low >= 0:
-        span = f"Over the slope's interval it removes {percent(low, 0)} to {percent(high, 0)}."
-    elif removed > 0 and low < 0:
-        span = "Within the slope's interval it could also widen the gap."
     spread = figures["spread_change"]
     answer = sentences(
         f"In the long run the penalty takes the mean gap of the {figures['slots']:,} billed hours"
         f" {change}.",
-        span,
+        _span(result),
         f"The gap's root mean square goes from {number(figures['rms_gap_mwh'])} to"
         f" {number(figures['rms_gap_after_mwh'])} MWh, and real time gets {number(abs(spread), 2)}"
         f" {per(currency, 'MWh')} {'cheaper' if spread <= 0 else 'dearer'} against day-ahead.",
@@ -116,7 +118,49 @@ def long_run_answer(result: Settled) -> list[str]:
     )
     first = [text for kind, text in doubts.items() if kind in LEADING]
     reset = [reset_in_words(result)] if figures["reset_gain"] > 0 else []
-    return [*first, answer, *reset, *(text for kind, text in doubts.items() if kind not in LEADING)]
+    return [
+        *first,
+        answer,
+        method_in_words(result),
+        *reset,
+        *(text for kind, text in doubts.items() if kind not in LEADING),
+    ]
+
+
+def _span(result: Settled) -> str:
+    figures = result.figures
+    low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
+    if not figures["imbalance_removed"] > 0 or math.isnan(low):
+        return ""
+    if result.method == REPLAY:
+        return f"The 90% interval of that share is {share_range(low, high)}."
+    if low < 0:
+        return "Within the slope's interval it could also widen the gap."
+    return f"Over the slope's interval it removes {share_range(low, high)}."
+
+
+def share_range(low: float, high: float) -> str:
+    return f"{percent(low, 0) if low > -0.005 else 'from a wider gap'} to {percent(high, 0)}"
+
+
+def method_in_words(result: Settled) -> str:
+    """How the long run was found, with the replay's check on the fit or the linear range."""
+    figures = result.figures
+    if result.method == REPLAY:
+        return (
+            "This comes from a replay of the fitted market, day by day. Without the penalty, the"
+            f" replay has a mean gap of {number(figures['replayed_mean_gap_mwh'])} MWh against"
+            f" {number(figures['mean_gap_mwh'])} observed, and a root mean square of"
+            f" {number(figures['replayed_rms_gap_mwh'])} against {number(figures['rms_gap_mwh'])}."
+        )
+    least, most = figures["imbalance_removed_least"], figures["imbalance_removed_most"]
+    if not most > 0:
+        return "This is the linear approximation, and no replay of a fitted market."
+    return (
+        "This is the linear approximation, and no replay of a fitted market. It does not know"
+        " whether buyers own the real-time generation, or whether they would buy more than they"
+        f" expect to use. Over those assumptions the share removed is {share_range(least, most)}."
+    )
 
 
 def reset_in_words(result: Settled) -> str:
@@ -169,15 +213,7 @@ def long_run_details(result: Settled, scope: str | None = None) -> list[Block]:
             summed = figures[f"summed_shortfalls{when}_mwh"]
             for row, value in zip(rows, [*own, summed], strict=True):
                 row[f"Shortfall\n{title} (MWh)"] = number(value)
-    sources = {"observed": f"measured {scope or 'over all clock hours'}"}
-    bins = ", ".join(f"{size:,g}" for size in result.capacities) or "no"
-    basis = (
-        f"This rests on a slope of {figures['slope']:.4g} {per(currency, 'MWh')} for each MWh of"
-        f" gap ({sources.get(result.slope_source, result.slope_source)}), and real-time bins of"
-        f" {bins} MWh. No player could gain more than {money(figures['gain_left'], currency, 1)} an"
-        " hour by another shift. It assumes that no player owns real-time generation, and needs no"
-        " fitted demand or share."
-    )
+    basis = _basis(result, scope)
     blocks: list[Block] = [Table.of("Who moves in the long run", rows)]
     if not math.isnan(figures["energy_bill_change"]):
         blocks.append(incidence.incidence_table(figures, currency))
@@ -187,6 +223,39 @@ def long_run_details(result: Settled, scope: str | None = None) -> list[Block]:
         slope = figures["day_ahead_slope"]
         basis += f" {incidence.slope_in_words(slope, result.day_ahead_days, currency)}"
     return [*blocks, basis]
+
+
+def _basis(result: Settled, scope: str | None) -> str:
+    figures, currency = result.figures, result.currency
+    bins = (
+        ", ".join(f"{size:,.4g}" if size < 1e3 else f"{size:,g}" for size in result.capacities)
+        or "no"
+    )
+    if result.method == REPLAY:
+        return (
+            f"This rests on the run's shares, and on its real-time capacities of {bins} MWh, which"
+            " are the operator's bins too. No buyer buys more than it expects to use."
+        )
+    sources = {"observed": f"measured {scope or 'over all clock hours'}"}
+    owners = (
+        "It assumes that no player owns real-time generation, and needs no fitted demand or share."
+    )
+    if figures["owned_share"] > 0:
+        owners = (
+            f"As given, the players own {percent(figures['owned_share'], 0)} of the real-time"
+            " generation."
+        )
+    return sentences(
+        f"This rests on a slope of {figures['slope']:.4g} {per(currency, 'MWh')} for each MWh of"
+        f" gap ({sources.get(result.slope_source, result.slope_source)}), and real-time bins of"
+        f" {bins} MWh. No player could gain more than {money(figures['gain_left'], currency, 1)} an"
+        " hour by another shift.",
+        owners,
+        ""
+        if math.isnan(figures["most_shift"])
+        else "Beyond making up its own shortfall, no buyer moves by more than"
+        f" {percent(figures['most_shift'], 0)} of its purchases.",
+    )
 
 
 def _months_table(result: Settled) -> Table:
@@ -206,7 +275,7 @@ def _months_table(result: Settled) -> Table:
 def caveats(result: Settled) -> dict[Caveat, str]:
     figures = result.figures
     gap = result._gap
-    texts = {}
+    texts, is_replay = {}, result.method == REPLAY
     if gap and doubt_about(gap):
         scope = "In the billed hours:" if gap.mwh == figures["mean_gap_mwh"] else ""
         texts[Caveat.DOUBTFUL_GAP] = sentences(scope, doubt_about(gap))
@@ -217,9 +286,16 @@ def caveats(result: Settled) -> dict[Caveat, str]:
         )
     if result.slope_source == "assumed":
         texts[Caveat.ASSUMED_SLOPE] = (
-            "The slope is assumed: only the model says how much a gap raises real-time prices."
+            f"The {'real-time costs are' if is_replay else 'slope is'} assumed: only the model says"
+            " how much a gap raises real-time prices."
         )
-    if figures["slope_low"] <= 0:
+    if is_replay and replay_misses(result):
+        texts[Caveat.MISFIT] = (
+            "Warning: the replay does not reproduce the observed gap, so do not rely on it."
+        )
+    if heavy := heavy_cost(result.players["honest_cost"]):
+        texts[Caveat.HEAVY_COST] = heavy
+    if figures["slope_low"] <= 0 and not is_replay:
         texts[Caveat.FLAT_SLOPE] = (
             "The slope's interval reaches 0, so the effect has no upper limit."
         )
@@ -243,5 +319,10 @@ def caveats(result: Settled) -> dict[Caveat, str]:
         texts[Caveat.FIXED_DAY_AHEAD] = (
             "The day-ahead price is held fixed, as its slope is not known. That understates what"
             " buyers pay, and overstates what a given μ removes."
+        )
+    elif is_replay:
+        texts[Caveat.FIXED_DAY_AHEAD] = (
+            "The day-ahead slope enters what buyers pay, but the replay's buyers do not respond to"
+            " it. That overstates what a given μ removes."
         )
     return texts

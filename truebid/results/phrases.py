@@ -2,10 +2,12 @@
 
 import math
 
+import pandas as pd
+
 from truebid.analysis.counterfactual.next_day import Misfit
 from truebid.analysis.estimates import MeanGap
 from truebid.display import money, number, percent
-from truebid.thresholds import LEAST_WEEKS
+from truebid.thresholds import LEAST_WEEKS, MOST_BUYER_COST
 
 
 def change_in_words(before: float, after: float, removed: float) -> str:
@@ -44,6 +46,16 @@ def misfit_in_words(misfit: Misfit | None) -> str:
         "Warning: the model misses the data. In the fitted hours it gives today's market a mean"
         f" imbalance of {number(misfit.modelled_mwh)} MWh, against {number(misfit.observed_mwh)}"
         " observed. So do not rely on its next-day effects of a penalty."
+    )
+
+
+def heavy_cost(costs: "pd.Series[float]") -> str:
+    """A warning if any player's cost, as a share of its own bill, is too high."""
+    if not (costs > MOST_BUYER_COST).any():
+        return ""
+    return (
+        f"Warning: this μ bears hard on {costs.idxmax()}, who would pay"
+        f" {percent(costs.max(), 1)} of its own bill even if it were truthful."
     )
 
 

@@ -24,6 +24,7 @@ from truebid.penalties import AnyRule, Penalty, penalty_of
 from truebid.penalties.registry import with_default_mu, with_mu
 from truebid.run import summary
 from truebid.run.assumptions import assumptions
+from truebid.run.identification import identification_in_words
 from truebid.run.structural import Structural
 from truebid.run.unused import unused
 from truebid.serialization import from_json
@@ -117,11 +118,14 @@ class Calibration(Shown):
 
     @property
     def structural(self) -> Structural | None:
-        """Who withholds and who owns, from a structural fit or a check that found strategy."""
+        """Who withholds and who owns, from a structural fit or a check that found strategy.
+
+        A check's estimates stand beside the run's primitives, and never replace them.
+        """
         if estimates := estimates_in(self.fitted.solution):
             return Structural(estimates)
         figures = self.findings.get("check", {}).get("strategy", {}).get("structural")
-        return Structural(from_json(Estimates, figures)) if figures else None
+        return Structural(from_json(Estimates, figures), _are_primitives=False) if figures else None
 
     @property
     def fit(self) -> dict[str, Any]:
@@ -182,7 +186,9 @@ class Calibration(Shown):
             and found.repriced
             and np.allclose(found.spreads or 0.0, spreads_of(self._hours, self.settings))
         )
-        return (*assumptions(*market, self.assumed_costs, repriced=repriced), *unused(*market))
+        about_market = assumptions(*market, self.assumed_costs, repriced=repriced)
+        origin = [identification_in_words(self.fitted)] if len(self.fitted) else []
+        return (*about_market, *origin, *unused(*market))
 
     @cached_property
     def _demands(self) -> pd.DataFrame:

@@ -11,7 +11,16 @@ from truebid.data_sources.loads import TIME_FORMAT, Loads
 from truebid.encoding import decode, guard, unguard
 from truebid.run.assumptions import SPLIT_CAVEAT
 
-_TEXT_COLUMNS = ("player", "solver", "mechanism", "note", "source")
+_TEXT_COLUMNS = (
+    "player",
+    "solver",
+    "mechanism",
+    "note",
+    "source",
+    "estimator",
+    "ownership_status",
+    "capacities_status",
+)
 
 
 def with_text_times(table: pd.DataFrame) -> pd.DataFrame:

@@ -30,6 +30,8 @@ class Structural(Shown):
     """
 
     _estimates: Estimates
+    #: False for the estimates of a check on a run that another estimator fitted.
+    _are_primitives: bool = True
 
     @property
     def identified(self) -> bool:
@@ -38,7 +40,7 @@ class Structural(Shown):
 
     @property
     def owners(self) -> tuple[str, ...]:
-        """The players whose shares make them withhold, beyond doubt by their interval."""
+        """The players who fit clearly better as owners, or else those that were given."""
         return self._estimates.owners
 
     @property
@@ -78,6 +80,10 @@ class Structural(Shown):
     def _answer(self) -> str:
         if not self.identified:
             why = "give no evidence of" if self._estimates.test else "are too few to test for"
+            if self._estimates.given_shares:
+                return (
+                    f"The reports {why} strategy. So nothing is inferred around the given shares."
+                )
             return (
                 f"The reports {why} strategy. So capacities and shares are not identified, and no"
                 " owner is named."
@@ -85,14 +91,19 @@ class Structural(Shown):
         means = self._estimates.withheld_mwh.items()
         withheld = ", ".join(f"{name} {number(mean)}" for name, mean in means)
         owners = "No player can be named as an owner of real-time generation."
-        if self.owners:
+        if self._estimates.given_shares:
+            owners = "The shares are those that were given."
+        elif self.owners:
             who = "an owner" if len(self.owners) == 1 else "owners"
             owners = (
                 f"The reports of {' and '.join(self.owners)} are those of {who} of real-time"
                 f" generation. {wrong_owners()}"
             )
         return sentences(
-            f"In the mean hour the players withhold, in MWh: {withheld}.", owners, self._costs()
+            f"In the mean hour the players withhold, in MWh: {withheld}.",
+            owners,
+            self._costs(),
+            apart_from_the_run(self),
         )
 
     def _costs(self) -> str:
@@ -128,3 +139,9 @@ class Structural(Shown):
             Table.of("Who withholds and who owns, with 90% intervals", players),
             Table("The real-time units, from the cheapest", ["", "Capacity (MWh)"], units),
         ]
+
+
+def apart_from_the_run(fit: Structural) -> str:
+    if fit._are_primitives:
+        return ""
+    return "A check made these estimates. The run's primitives and its comparison do not use them."

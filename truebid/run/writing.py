@@ -16,6 +16,7 @@ from truebid.display import Note
 from truebid.errors import StorageError
 from truebid.run.calibration import Calibration
 from truebid.run.csv_files import csv_text
+from truebid.run.identification import Identification
 from truebid.run.record import FORMAT_VERSION, checksums
 from truebid.serialization import to_json
 from truebid.version import __version__
@@ -39,12 +40,13 @@ def write_run(
 ) -> Path:
     """Whole or not at all. The `figures` of its analyses join the run's own in `run.json`."""
     require_free(path, force=force)
+    marked = Identification.of(run.fitted).marked
     files = {
         "run.json": to_json(describe(run) | dict(figures)),
         "settings.toml": run.settings.to_toml(),
         "loads.csv": csv_text(run.loads.table.reset_index()),
-        "primitives.csv": csv_text(run.primitives),
-        "capacities.csv": csv_text(run.capacities),
+        "primitives.csv": csv_text(marked(run.primitives)),
+        "capacities.csv": csv_text(marked(run.capacities)),
         "demands.csv": csv_text(run.demands),
         "comparison.csv": csv_text(comparison),
         **_finding_files(run.findings, run.ranges),
@@ -125,6 +127,7 @@ def describe(run: Calibration) -> dict[str, Any]:
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             installed[name] = metadata.version(name)
+    found = Identification.of(run.fitted)
     last_capacity = f"capacity_{len(run.settings.real_time.costs)}"
     return {
         "format_version": FORMAT_VERSION,
@@ -151,7 +154,9 @@ def describe(run: Calibration) -> dict[str, Any]:
         "fit": run.fit,
         "assumed_costs": run.assumed_costs,
         "assumptions": run.assumptions,
-        "not_identified": [last_capacity, "a valuation on its floor"],
+        "not_identified": [last_capacity, "a valuation on its floor", *found.not_identified],
+        "ownership_status": found.ownership,
+        "capacities_status": found.capacities,
         "settings": run.settings.to_dict(),
         "inputs": [{"name": one.name, "sha256": one.sha256} for one in loads.inputs],
         "checksums": checksums(loads.table),

@@ -76,6 +76,10 @@ def as_share(value: float | str, name: str, *, bare_up_to: float) -> float:
     return share
 
 
+def share_or_none(value: float | str | None, name: str) -> float | None:
+    return None if value is None else as_share(value, name, bare_up_to=1)
+
+
 def rejoined(pieces: Sequence[str], names: Iterable[str]) -> list[str]:
     """The pieces of a list, with those that a comma in one of these names has split made whole."""
     wholes = sorted((name for name in names if "," in name), key=len, reverse=True)
@@ -86,3 +90,28 @@ def rejoined(pieces: Sequence[str], names: Iterable[str]) -> list[str]:
             if [piece.lower() for piece in joined[start : start + len(parts)]] == parts:
                 joined[start : start + len(parts)] = [whole]
     return joined
+
+
+def parse_sweep(value: Any) -> list[float] | None:
+    """Several strengths, as `1e3,1e4` or a list. None for anything that is one penalty's μ."""
+    if isinstance(value, str) and "," in value and "=" not in value:
+        value = [part.strip() for part in value.split(",") if part.strip()]
+        if any(re.match(r"0\d", part) for part in value):
+            raise SettingsError(
+                f"mu: {','.join(value)} looks like one number with thousands marks. Write 10000 for"
+                " one value, or 1e3,1e4 for several."
+            )
+    elif (
+        isinstance(value, str)
+        or hasattr(value, "items")
+        or not isinstance(value, Iterable)
+        or getattr(value, "ndim", 1) == 0
+    ):
+        return None
+    try:
+        strengths = [_number(str(one)) for one in value]
+    except ValueError as error:
+        raise SettingsError(f"mu: {error}, or 1e3,1e4 for a sweep.") from None
+    if not strengths:
+        raise SettingsError("mu: the list is empty. Give at least one value.")
+    return strengths

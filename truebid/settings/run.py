@@ -50,11 +50,19 @@ Totals = Annotated[
 ]
 
 
-def _totals_or_path(value: Any) -> Any:
+Shares = Annotated[tuple[Annotated[Number, Field(ge=0, le=1)], ...], Field(min_length=1)]
+Owners = Annotated[
+    Mapping[str, Shares],
+    AfterValidator(FrozenMap),
+    PlainSerializer(lambda table: {name: list(shares) for name, shares in table.items()}),
+]
+
+
+def _table_or_path(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {str(period): row for period, row in value.items()}
+        return {str(key): row for key, row in value.items()}
     if hasattr(value, "to_csv"):
         # A DataFrame is read as its file would be. Numbered rows are no column of it.
         return value.to_csv(index=type(value.index).__name__ != "RangeIndex", lineterminator="\n")
@@ -68,6 +76,7 @@ class _NotNamedNow(tuple[str, ...]):
 _PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "0.1": {
+        "estimator": BY_SLOT,
         "prior": "proportional",
         "weights_version": 1,
         "outliers": "keep",
@@ -76,6 +85,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "search": {"rounds": 6, "evaluations": 100, "good_enough_mwh": 3},
     },
     "paper": {
+        "estimator": BY_SLOT,
         "utility": "allocated",
         "beliefs": "independent",
         "prior": "equalising",
@@ -98,9 +108,11 @@ _NORMAL = EFFORTS["normal"]
 
 def with_paths_from(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
     """A path in a file of settings is relative to that file."""
-    if isinstance(file := values.get("meter_totals"), str):
-        return {**values, "meter_totals": folder / Path(file).expanduser()}
-    return dict(values)
+    files = {name: values.get(name) for name in ("meter_totals", "owners")}
+    paths = {
+        name: folder / Path(one).expanduser() for name, one in files.items() if isinstance(one, str)
+    }
+    return {**values, **paths}
 
 
 class QPSettings(Section):
@@ -165,12 +177,15 @@ class Settings(Section):
     #: Of the learnt weights behind `history` and every demand's interval.
     weights_version: Literal[1, 2] = 2
     #: A file or a DataFrame. A run holds the table itself, by period and then by player.
-    meter_totals: Annotated[Totals | str | None, BeforeValidator(_totals_or_path)] = None
+    meter_totals: Annotated[Totals | str | None, BeforeValidator(_table_or_path)] = None
     reach: Literal["gap", "total"] = "gap"
-    #: `by-slot`, `pooled`, `structural`, or the name of an `Estimator` of your own.
+    #: `by-slot`, `pooled`, `structural`, or the name of an `Estimator` of your own. Unless it is
+    #: given, a whole study that finds strategy takes `structural`.
     estimator: Annotated[str, Field(min_length=1)] = BY_SLOT
     pool: Literal["none", "month", "year"] = "none"
     ownership: Literal["free", "exclusive", "none"] = "exclusive"
+    #: A file or a DataFrame of known shares. A run holds each player's share of every unit.
+    owners: Annotated[Owners | str | None, BeforeValidator(_table_or_path)] = None
     #: The valuations' floor lies this share of the top day-ahead cost above that cost.
     valuation_margin: Annotated[Number, Field(gt=0)] = 1 / 120
     default_mu: Literal["bill", "paper"] = "bill"
@@ -283,6 +298,12 @@ class Settings(Section):
             if not math.isclose(sum(split.values()), 1, abs_tol=1e-6):
                 raise ValueError(f"the shares add up to {sum(split.values()):g}, not to 1")
         return split
+
+    @model_validator(mode="after")
+    def _owners_may_own(self) -> Self:
+        if self.owners is not None and self.ownership == "none":
+            raise ValueError("owners are given, but ownership is none. Leave one of them out")
+        return self
 
     @model_validator(mode="after")
     def _one_weight_for_each_bin(self) -> Self:

@@ -9,10 +9,10 @@ from truebid.calibrate.replay import play_forward, reports_of
 from truebid.calibrate.solution import Solution
 from truebid.calibrate.structural.evidence import strategy_test
 from truebid.calibrate.structural.panel import Panel
-from truebid.models.market import consumer_shares
+from truebid.models.market import consumer_shares, with_backstop
 from truebid.observed import Hours
 from truebid.parallel import Workers
-from truebid.settings.derived import valuation_floor
+from truebid.settings.derived import given_shares, valuation_floor
 from truebid.thresholds import VERDICT_SEED
 
 #: A planted capacity lies between these multiples of the gap's deviation.
@@ -25,7 +25,9 @@ def planted(panel: Panel, number: int) -> tuple[Hours, int]:
     random = np.random.default_rng([VERDICT_SEED, 3, number])
     players, units = slots.reports.shape[1], len(settings.real_time.costs)
     shares, owner = np.tile(consumer_shares(units), (players, 1)), int(random.integers(players))
-    if units > 1 and settings.ownership != "none":
+    if (given := given_shares(settings, players)) is not None:
+        shares = with_backstop(given)
+    elif units > 1:
         # Most of it lies in the cheaper units, which earn most.
         owned = random.dirichlet(0.5 ** np.arange(-1, units - 2)) * random.uniform(0.6, 1)
         shares[owner] = [*owned, 1 - owned.sum()]

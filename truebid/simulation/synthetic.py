@@ -18,6 +18,8 @@ from truebid.models.market import consumer_shares
 from truebid.models.settlement import clear
 from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
+from truebid.penalties import Penalty, penalty_of
+from truebid.penalties.registry import with_mu
 from truebid.settings import Settings, limits
 from truebid.settings.derived import day_ahead_stack, market_of, valuation_floor
 
@@ -62,6 +64,7 @@ def synthetic_market(
     window: str = "retained",
     prices: bool = False,
     meters: bool = False,
+    penalised: bool = False,
     settings: Settings | None = None,
     seed: int = 0,
 ) -> SyntheticMarket:
@@ -84,6 +87,8 @@ def synthetic_market(
         prices: Add `da_price`, which follows the load, and `rt_price`, which lies the real-time
             stack's spread above it, both with noise.
         meters: Add the true demands as `metered_` columns.
+        penalised: Players also face the settings' `penalty`, which must give μ. With the same seed
+            they have the same demands and forecasts as without it.
         settings: The market's rules, and the clock hours to simulate.
         seed: Seeds the demands and the errors.
 
@@ -112,6 +117,7 @@ def synthetic_market(
     if ownership is None:
         ownership = {names[1]: 0.8 * np.eye(units)[0] + 0.2 * consumer_shares(units)}
     shares = _shares(names, ownership, units)
+    penalty = _penalty(settings, names) if penalised else None
 
     level = sum(sizes.values())
     if settings.day_ahead.capacities is None and len(settings.day_ahead.costs) > 1:
@@ -159,7 +165,7 @@ def synthetic_market(
         if strategic:
             # Players scale their beliefs to the load that they forecast, not to the actual one.
             foreseen = replace(today.slots, totals=intended.sum(axis=1))
-            intended = best_responses(replace(today, slots=foreseen))
+            intended = best_responses(replace(today, slots=foreseen), penalty)
         return np.maximum(intended + errors[today.slots.rows_in(slots)], 0.0)
 
     played = FittedMarket(slots, truth, settings)
@@ -181,6 +187,12 @@ def synthetic_market(
         settings,
         pd.DataFrame(forecasts, index, names),
     )
+
+
+def _penalty(settings: Settings, names: list[str]) -> Penalty:
+    if settings.penalty.mu is None or settings.penalty.reset_gain:
+        raise SettingsError("A penalised market needs penalty.mu in its settings, and no reset.")
+    return with_mu(penalty_of(settings.penalty), dict.fromkeys(names, 0.0))
 
 
 def _require_known(name: str, value: str, known: tuple[str, ...]) -> None:

@@ -27,7 +27,7 @@ from truebid.settings.base import Section, Whole, read_toml
 from truebid.settings.derived import given_zone
 from truebid.settings.run import with_paths_from
 from truebid.workflows.running import calibrate_into, load_or_fetch, require_same
-from truebid.workflows.whole_study import examine
+from truebid.workflows.whole_study import study as whole_study
 
 _FIGURES = (
     "fit_slots",
@@ -193,14 +193,17 @@ def _settings(layers: list[dict[str, Any]]) -> Settings:
 def _run(
     folder: Path, loads: Loads, settings: Settings, workers: Workers, reporting: Progress | None
 ) -> dict[str, Any]:
+    run = comparison = None
     if finished := folder.exists():
         run = open_run(folder)
-        require_same(run, loads, settings, folder)
-        comparison = compare(run)
-    else:
+        require_same(run, loads, settings, folder, in_study=True)
+    if reporting and not (
+        run and len(run.findings) == len(FINDINGS) and (folder / REPORT).exists()
+    ):
+        run = whole_study(folder, loads, settings, workers, run, resume=True, progress=reporting)
+    elif run is None:
         run, comparison = calibrate_into(folder, loads, settings, workers, resume=True)
-    if reporting and not (len(run.findings) == len(FINDINGS) and (folder / REPORT).exists()):
-        run = examine(run, folder, workers.jobs, reporting)
+    comparison = comparison or compare(run)
     figures = {"fit_slots": run.counts["fit"], "rmse_mwh": run.fit["rmse_mwh"]}
     note = " ".join((*loads.warnings, *run.warnings, *run.assumptions))
     status = "skipped" if finished else "fitted"

@@ -12,11 +12,11 @@ from truebid.results.compare import compare
 from truebid.results.comparison import Comparison
 from truebid.run.calibration import Calibration
 from truebid.run.writing import REPORT, require_free
-from truebid.settings import SearchSettings, Settings
+from truebid.settings import Settings
 from truebid.simulation.synthetic import SyntheticMarket, synthetic_market
 from truebid.workflows.whole_study import calibrate_and_report
 
-_SETTINGS = Settings(hours=tuple(range(6, 22)), search=SearchSettings(starts=2))
+_SETTINGS = Settings(hours=tuple(range(6, 22)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,10 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from truebid.aliases import STRUCTURAL
 from truebid.atomic import StrPath
 from truebid.calibrate.checkpoints import Checkpoints
 from truebid.calibrate.fit import fit_market, resolve_for_fit
 from truebid.calibrate.registry import estimator_of
+from truebid.calibrate.structural.findings import estimates_in
 from truebid.data_sources.loading import load
 from truebid.data_sources.loads import Loads
 from truebid.errors import SettingsError, StorageError
@@ -21,6 +23,7 @@ from truebid.run.calibration import Calibration
 from truebid.run.fit import as_calibration
 from truebid.run.writing import require_free
 from truebid.settings import Settings
+from truebid.settings.derived import leaves_estimator_open
 from truebid.version import __version__
 
 
@@ -73,8 +76,13 @@ def calibrate_into(
     return run, comparison
 
 
-def require_same(run: Calibration, loads: Loads, settings: Settings, folder: StrPath) -> None:
+def require_same(
+    run: Calibration, loads: Loads, settings: Settings, folder: StrPath, *, in_study: bool = False
+) -> None:
     """A finished fit may be taken over only if it is the one that is asked for."""
+    estimates = estimates_in(run.fitted.solution)
+    if in_study and leaves_estimator_open(settings) and estimates and estimates.identified:
+        settings = settings.replace(estimator=STRUCTURAL)
     hours = complete_hours(loads, settings)
     wanted = resolve_for_fit(settings, loads, hours)
     table = loads.table

@@ -1,27 +1,40 @@
 """From loads to a report: the fit, the checks, the design and the page, each kept as it ends."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from truebid.aliases import STRUCTURAL
+from truebid.analysis.checks.examination import Examination
+from truebid.analysis.checks.verdicts import Answer
 from truebid.atomic import StrPath
+from truebid.calibrate.checkpoints import Checkpoints
+from truebid.calibrate.structural.findings import estimates_in
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
 from truebid.output.report import report
 from truebid.parallel import Progress, Workers, part_of
-from truebid.results.checks.check import check
-from truebid.results.checks.result import checks_of
+from truebid.results.checks.check import run_checks
+from truebid.results.checks.result import checks_of, strategy_of
 from truebid.results.design import design
-from truebid.results.saving import store_findings
+from truebid.results.saving import save_run, store_findings
 from truebid.run.calibration import Calibration
+from truebid.run.fit import fit
 from truebid.run.reading import open_run
 from truebid.run.writing import REPORT, require_free
 from truebid.settings import Settings
-from truebid.settings.derived import given_zone
+from truebid.settings.derived import given_zone, leaves_estimator_open
+from truebid.version import __version__
 from truebid.workflows.running import calibrate_into, parts_folder, require_same
 
 # The shares of the time by which the fit, the checks and the design have ended.
 _FITTED, _CHECKED, _DESIGNED = 0.18, 0.72, 0.96
+_REPLACED = "The test finds strategy, so the structural fit has replaced the slot-by-slot one."
+_SPARED = {
+    "sensitivity": "the study leaves it out, as each variation takes a whole structural fit."
+    " Checking the run on its own includes it"
+}
 
 
 def calibrate_and_report(
@@ -36,6 +49,9 @@ def calibrate_and_report(
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit, check, choose a penalty, and write the run folder with its `report.html`.
+
+    Unless the settings name an estimator, the test of strategy chooses it. With evidence, the
+    structural estimates are the run's primitives. Without it, they are fitted slot by slot.
 
     Args:
         loads: The hourly table, or one input for `load`.
@@ -66,19 +82,59 @@ def calibrate_and_report(
     )
     if run is None:
         require_free(out, force=force, resumable=True)
+    workers = Workers(jobs, scheduler)
+    return study(
+        folder, loads, settings, workers, run, force=force, resume=resume, progress=progress
+    )
+
+
+def study(
+    folder: Path,
+    loads: Loads,
+    settings: Settings,
+    workers: Workers,
+    run: Calibration | None,
+    *,
+    force: bool = False,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Go on from the `run` that the folder holds, if it holds one."""
+    test, is_open = None, leaves_estimator_open(settings)
+    if is_open and _is_undecided(run):
+        structural = settings.replace(estimator=STRUCTURAL)
+        tried = fit(loads, structural, jobs=workers.jobs, scheduler=workers.scheduler)
+        if (estimates := estimates_in(tried.fitted.solution)) and estimates.identified:
+            with Checkpoints(parts_folder(folder)) as parts:
+                save_run(tried, folder, force=force or run is not None)
+                parts.discard()
+            run = replace(tried, remarks=(_REPLACED,) if run else ())
+        test = estimates.test if estimates else None
+    if run is None:
         fitting = part_of(progress, 0, _FITTED)
-        workers = Workers(jobs, scheduler)
         run, _ = calibrate_into(
-            out, loads, settings, workers, force=force, resume=resume, progress=fitting
+            folder, loads, settings, workers, force=force, resume=resume, progress=fitting
         )
-    return examine(run, folder, jobs, progress)
+    exam = Examination(run, Workers(workers.jobs), test=test)
+    spared = _SPARED if is_open and run.settings.estimator == STRUCTURAL else {}
+    return _examine(exam, spared, folder, progress)
+
+
+def _is_undecided(run: Calibration | None) -> bool:
+    """A finished fit stays if it is structural, has no strategy, or is an earlier release's."""
+    if run is None:
+        return True
+    test = strategy_of(run)
+    is_cleared = test is not None and test.answer() in (Answer.NO_EVIDENCE, Answer.TOO_SHORT)
+    is_own = run.versions.get("truebid") == __version__
+    return is_own and run.settings.estimator != STRUCTURAL and not is_cleared
 
 
 def _finished(folder: Path, loads: Loads, settings: Settings, force: bool) -> Calibration | None:
     if not folder.exists():
         return None
     try:
-        require_same(run := open_run(folder), loads, settings, folder)
+        require_same(run := open_run(folder), loads, settings, folder, in_study=True)
     except StorageError:
         if force:
             return None
@@ -86,14 +142,15 @@ def _finished(folder: Path, loads: Loads, settings: Settings, force: bool) -> Ca
     return run
 
 
-def examine(
-    run: Calibration, folder: Path, jobs: int | None, progress: Progress | None
+def _examine(
+    exam: Examination, spared: Mapping[str, str], folder: Path, progress: Progress | None
 ) -> Calibration:
     """Add whichever findings the run's folder lacks, and then its report."""
+    run, jobs = exam.run, exam.workers.jobs
     earlier = checks_of(run)
     lacking = earlier.to_be_made() if earlier else None
     if lacking or not earlier:
-        checks = check(run, only=lacking, jobs=jobs, progress=part_of(progress, _FITTED, _CHECKED))
+        checks = run_checks(exam, lacking, part_of(progress, _FITTED, _CHECKED), spared)
         store_findings(checks, folder)
         run = checks.attach(run)
     if "design" not in run.findings:

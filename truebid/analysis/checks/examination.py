@@ -11,6 +11,7 @@ from truebid.calibrate.fit import refit
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.priors.centres import with_centres
 from truebid.calibrate.registry import estimator_of, with_estimator
+from truebid.calibrate.structural.findings import StrategyTest
 from truebid.errors import Obstacle
 from truebid.observed.hours import Hours
 from truebid.observed.slots import Slots
@@ -38,6 +39,8 @@ class Examination:
     asked_in_full: bool = False
     #: In place of the run's own.
     other_penalty: Penalty | None = None
+    #: A test of strategy that the whole study has made already.
+    test: StrategyTest | None = None
     #: The table of `ranges.csv`, once that check has made it.
     ranges: pd.DataFrame | None = None
 
@@ -65,7 +68,12 @@ class Examination:
 
     @cached_property
     def refitted_sample(self) -> FittedMarket:
-        return refit(self.sample.slots, self.sample.settings)
+        return refit(self.sample.slots, self.sample.settings) if self.has_seed else self.sample
+
+    @property
+    def has_seed(self) -> bool:
+        """Without one, fitting the same slots again gives the same."""
+        return "seed" not in estimator_of(self.run.settings).ignores
 
     @cached_property
     def placebo_settings(self) -> Settings:

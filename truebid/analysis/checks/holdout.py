@@ -55,7 +55,7 @@ def check_holdout(exam: Examination, progress: Progress) -> Holdout:
         return predict(slots, exam.run.loads, settings, exam.workers, progress) - slots.reports
 
     own = misses(settings, part_of(progress, 0, 0.5))
-    no_owners = misses(settings.replace(ownership="none"), part_of(progress, 0.5, 1))
+    no_owners = misses(settings.replace(ownership="none", owners=None), part_of(progress, 0.5, 1))
     naive = slots.usual_reports - slots.reports
     against_naive = Estimate.of_errors(slots.seconds, own, naive)
     against_no_owners = Estimate.of_errors(slots.seconds, own, no_owners)

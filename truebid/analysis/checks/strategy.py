@@ -71,7 +71,7 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
     if own and own.test and own.test.method == METHOD:
         test: StrategyTest | None = own.test
     else:
-        own, test = None, evidence.strategy_test(hours, settings, exam.workers)
+        own, test = None, exam.test or evidence.strategy_test(hours, settings, exam.workers)
     panel = Panel.of(hours, settings)
     weeks = len(np.unique(panel.weeks))
     if test is None:

@@ -43,7 +43,8 @@ def check_uncertainty(exam: Examination, progress: Progress) -> Uncertainty:
 
     def with_seed(step: int) -> dict[str, float]:
         seed = (settings.seed + step) % 2**63
-        fitted = refit(slots, settings.replace(seed=seed)) if step else exam.refitted_sample
+        is_new = step and exam.has_seed
+        fitted = refit(slots, settings.replace(seed=seed)) if is_new else exam.refitted_sample
         return figures_from(exam.next_day_parts(fitted))
 
     by_seed = exam.workers.map(with_seed, [(step,) for step in range(_SEEDS)], progress)

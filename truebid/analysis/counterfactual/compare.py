@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual import adaptive as replays
@@ -14,9 +15,10 @@ from truebid.analysis.counterfactual.next_day import (
     headline_parts,
     play,
 )
+from truebid.analysis.estimates import Estimate
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.calibrate.replay import best_responses, replay
-from truebid.models.settlement import Cleared
+from truebid.models.settlement import Cleared, mean_payments
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost
 from truebid.settings.run import Settings
@@ -33,6 +35,8 @@ class NextDayFigures(NamedTuple):
     headline: dict[str, float]
     settling: dict[str, dict[str, float | bool]]
     misfit: Misfit | None
+    #: Under the names of long-run play's figures.
+    effects: dict[str, float]
 
 
 def next_day_figures(fitted: FittedMarket, penalty: Penalty, *, adaptive: bool) -> NextDayFigures:
@@ -54,13 +58,28 @@ def next_day_figures(fitted: FittedMarket, penalty: Penalty, *, adaptive: bool) 
 
     markets = {"observed": fitted.clear(fitted.slots.reports)}
     markets |= {name: fitted.clear(one.response_mwh) for name, one in profiles.items()}
+    parts, players = (
+        headline_parts(fitted, *profiles.values()),
+        _by_player(fitted, penalty, *profiles.values()),
+    )
+    removed = Estimate.of_ratio(fitted.slots.seconds, *parts["imbalance_removed"])
+    bill, cost = np.subtract(mean_payments(markets["S"]), mean_payments(markets["E"]))
+    further = {
+        "imbalance_removed_low": removed.low,
+        "imbalance_removed_high": removed.high,
+        "highest_honest_cost": float(players["honest_cost"].max()),
+        "day_ahead_bill": float(players["day_ahead_bill"].sum()),
+        "energy_bill_change": float(bill),
+        "generation_cost_change": float(cost),
+    }
     return NextDayFigures(
         _long_table(fitted, profiles, markets),
         pd.DataFrame({name: _summarise(one, fitted.settings) for name, one in markets.items()}),
-        _by_player(fitted, penalty, *profiles.values()).assign(**gains),
-        figures_from(headline_parts(fitted, *profiles.values())),
+        players.assign(**gains),
+        figures_from(parts),
         settling,
         misfit,
+        figures_from(parts) | further,
     )
 
 

@@ -1,37 +1,36 @@
 """Search every family of penalties on one part of a run, and report on the other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from truebid.analysis.counterfactual.long_run.market import standing_market
-from truebid.analysis.counterfactual.long_run.play import play_long_run
+from truebid.analysis.counterfactual.long_run.method import LongRunPlay
+from truebid.analysis.counterfactual.long_run.replayed import FittedReplays
 from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.counterfactual.next_day import Misfit, headline_parts, play as play_next_day
-from truebid.analysis.design import lasting
+from truebid.analysis.design.brief import FREE, Brief
 from truebid.analysis.design.contest import NO_RESET, Contest, Entry, measured
 from truebid.analysis.design.findings import (
     BothPlays,
     Fallback,
     Findings,
     FrontierPoint,
-    Given,
     Halves,
     Measured,
 )
 from truebid.analysis.design.halves import (
+    FIRST_TURNS,
     Split,
     StandingHalves,
     as_one_run,
     later_years,
     split,
-    standing_halves,
 )
-from truebid.analysis.design.long_run import LongRunHalf
 from truebid.analysis.design.next_day import NextDayHalf
 from truebid.analysis.design.search import three_digits
+from truebid.analysis.design.splits import LongRunContests, allowing_for_splits
 from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.analysis.theory.bounds import mu_star
 from truebid.calibrate.fitted_market import FittedMarket
@@ -49,26 +48,15 @@ from truebid.settings.market import PENALTIES
 _TABLES, _SEARCHED, _SETTLED = 0.5, 0.8, 0.95
 
 
-@dataclass(frozen=True)
-class Brief:
-    """What a design is asked for. `truebid.design` explains the fields."""
-
-    budget: float
-    rules: Sequence[AnyRule]
-    play: str
-    given: Given
-    reset_gain: float | None
-    hold_out: str
-    play_all: bool
-
-
 def choose(
     runs: Sequence[Calibration], brief: Brief, workers: Workers, progress: Progress | None
 ) -> Findings:
     """Search on one half of the runs, which are in time order, and measure on the other."""
     fitted = runs[-1].fitted
     run, later = _as_searched(runs, brief)
-    standing, fallback = _long_run_halves(run, brief, later, workers, several=len(runs) > 1)
+    replays = _replays(run, brief, workers, several=len(runs) > 1)
+    contests = LongRunContests(run, brief, replays, later, workers)
+    standing, fallback = _long_run_halves(contests, several=len(runs) > 1)
     play = LONG_RUN if standing else NEXT_DAY
     if not (families := _families(run.settings.penalty, brief.rules, play)):
         cause = fallback.cause if fallback else ""
@@ -79,26 +67,30 @@ def choose(
     seconds = fitted.slots.seconds
     halves = standing.split if standing else split(seconds, fitted.day_ahead_bills, later)
     chooses = halves.chooses(seconds)
-    fit_choosing, fit_held_out = (NextDayHalf(fitted[rows], halves) for rows in (chooses, ~chooses))
+    fit_choosing, fit_held_out = (
+        NextDayHalf(fitted[rows], halves, brief.terms) for rows in (chooses, ~chooses)
+    )
     contest = Contest(fit_choosing, fit_held_out, brief.budget, workers)
     if standing:
-        contest = _long_run_contest(standing, families, brief.budget, workers, progress)
+        contest = contests.on(standing, families, part_of(progress, 0, _TABLES))
     # The held-out half may rule out every penalty by its gap, but it never picks one.
     history = standing.held_out.slots.history if standing else fitted.slots.history
     gap = MeanGap.of(history.at_clock_hours(run.settings.hours))
-    contest.search(
-        families, gap.is_shortfall, part_of(progress, _TABLES * bool(standing), _SEARCHED)
-    )
-    if gap.is_shortfall and brief.reset_gain != 0:
-        contest.try_resets((brief.reset_gain,) if brief.reset_gain else lasting.GAINS)
+    searching = part_of(progress, _TABLES * bool(standing and not replays), _SEARCHED)
+    contest.search(families, searching, has_gap=gap.is_shortfall)
+    contest.try_resets(brief.reset_gains if gap.is_shortfall else ())
     best = contest.leader()
 
     has_fit = bool(fit_choosing.slots and fit_held_out.slots)
     mu_stars = _mu_stars(families, fitted, chooses, contest) if has_fit else []
     playing = part_of(progress, _SEARCHED, _SETTLED)
     settled = no_long_run = next_day = None
-    if isinstance(contest.held_out, LongRunHalf):
-        settled = contest.play_exactly(best, playing)
+    other_splits = []
+    if standing:
+        if best.point.penalty.charges:
+            other_splits = contests.on_other_splits(standing, best.family)
+        shares = [contest.share_removed(best), *other_splits]
+        settled = allowing_for_splits(contest.play_exactly(best, playing), shares)
         printed: list[Entry[Any] | None] = [contest.best_paper(), contest.best_variant()]
         if brief.play_all:
             printed += [*contest.bests_of_families(), *mu_stars]
@@ -135,6 +127,9 @@ def choose(
         shares_the_fit=bool(standing and standing.shares_the_fit),
         next_day_removed=None if standing else _next_day_removed(fit_held_out.fitted, best.penalty),
         misfit=Misfit.of(fitted, fitted.responses),
+        max_buyer_cost=brief.buyer_budget,
+        strengths=brief.strengths,
+        other_splits=tuple(other_splits),
     )
     part_of(progress, _SETTLED, 1)(1, 1)
     return found
@@ -150,34 +145,34 @@ def _as_searched(runs: Sequence[Calibration], brief: Brief) -> tuple[Calibration
     return replace(run, fitted=replace(run.fitted, settings=settings)), later
 
 
+def _replays(
+    run: Calibration, brief: Brief, workers: Workers, *, several: bool
+) -> FittedReplays | None:
+    """None unless the choice is to be made by replay."""
+    if brief.play != LONG_RUN:
+        return None
+    linear_only = {
+        "several runs": several,
+        "--reset-gain": brief.reset_gain,
+        "--strengths free": brief.strengths == FREE,
+    }
+    return brief.given.replays(run, workers, *(name for name, own in linear_only.items() if own))
+
+
 def _long_run_halves(
-    run: Calibration, brief: Brief, later: int | None, workers: Workers, *, several: bool
+    contests: LongRunContests, *, several: bool
 ) -> tuple[StandingHalves | None, Fallback | None]:
     """The halves, or else the reason why the choice falls back to next-day play."""
-    if brief.play != LONG_RUN:
+    if contests.brief.play != LONG_RUN:
         return None, None
     try:
-        if not _families(run.settings.penalty, brief.rules, LONG_RUN):
+        if not _families(contests.run.settings.penalty, contests.brief.rules, LONG_RUN):
             raise Obstacle("None of the rules serves it.", "Give other rules.")
-        given = brief.given
-        return standing_halves(run, given.slope, given.capacities, workers, later), None
+        return contests.halves(FIRST_TURNS), None
     except Obstacle as obstacle:
         if several:
             raise
         return None, Fallback(obstacle.cause, obstacle.advice)
-
-
-def _long_run_contest(
-    standing: StandingHalves,
-    families: list[Penalty],
-    budget: float,
-    workers: Workers,
-    progress: Progress | None,
-) -> Contest:
-    shared = standing, families, workers
-    choosing = LongRunHalf(standing.choosing, *shared, part_of(progress, 0, _TABLES / 2))
-    held_out = LongRunHalf(standing.held_out, *shared, part_of(progress, _TABLES / 2, _TABLES))
-    return Contest(choosing, held_out, budget, workers)
 
 
 def _also_in_the_long_run(
@@ -188,15 +183,14 @@ def _also_in_the_long_run(
     workers: Workers,
     progress: Progress,
 ) -> tuple[Settled | None, str | None]:
-    """A next-day choice at its long-run equilibrium on the held-out half, or why it has none."""
+    """A next-day choice in the long run on the held-out half, or why it has none."""
     try:
         if LONG_RUN not in best.penalty.plays:
             raise Obstacle(f"The {best.penalty.name} rule does not serve it.")
-        market = standing_market(run, brief.given.slope, brief.given.capacities)
+        long_run = LongRunPlay(run, brief.given, workers)
     except Obstacle as obstacle:
         return None, obstacle.cause
-    market = market[~halves.chooses(market.slots.seconds)]
-    return play_long_run(market, best.penalty, workers, progress), None
+    return long_run.under(best.penalty, progress, lambda seconds: ~halves.chooses(seconds)), None
 
 
 def _mu_stars(

@@ -6,13 +6,13 @@ from functools import partial
 from itertools import chain
 from typing import Any, Generic, TypeVar
 
-from truebid.analysis.counterfactual.long_run.play import play_long_run
 from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design import lasting
 from truebid.analysis.design.findings import FrontierPoint, Measured, Outcome, Setting
+from truebid.analysis.design.linear import LinearHalf
 from truebid.analysis.design.long_run import AS_GOOD, LongRunHalf, as_outcome
 from truebid.analysis.design.search import Half, search
-from truebid.models.arrays import Floats
+from truebid.models.arrays import Floats, ratio
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.thresholds import VERDICT_SEED
@@ -45,7 +45,14 @@ class Contest:
     #: Those that may still be chosen.
     _entrants: list[Entry[FrontierPoint]] = field(default_factory=list)
 
-    def search(self, families: list[Penalty], has_gap: bool, progress: Progress) -> None:
+    def search(
+        self,
+        families: list[Penalty],
+        progress: Progress | None = None,
+        *,
+        has_gap: bool,
+        with_papers: bool = True,
+    ) -> None:
         """With no gap, each family enters its first setting, which charges nothing."""
 
         def best(frontier: list[Entry[FrontierPoint]]) -> Entry[FrontierPoint]:
@@ -55,16 +62,16 @@ class Contest:
             self.frontier += frontier
             self._entrants.append(best(frontier))
         # These only stand beside the choice: each is a special case of a family that has entered.
-        papers = [(one, False) for one in families if one.is_papers]
+        papers = [(one, False) for one in families if one.is_papers and with_papers]
         for entry in map(best, self.workers.map(self._frontier, papers)):
             self.frontier.append(Entry(entry.family, replace(entry.point, form="paper")))
 
     def try_resets(self, gains: tuple[float, ...]) -> None:
         """The best scoring rule, the best other one and any price go on to other years."""
         choosing, held_out = self.choosing, self.held_out
-        if not (isinstance(choosing, LongRunHalf) and isinstance(held_out, LongRunHalf)):
+        if not (isinstance(choosing, LinearHalf) and isinstance(held_out, LinearHalf)):
             return
-        if len(choosing.market.months.months) < lasting.LEAST_MONTHS:
+        if not gains or len(choosing.market.months.months) < lasting.LEAST_MONTHS:
             return
         scoring = [one for one in self._entrants if one.point.form != "variant"]
         others = [one for one in self._entrants if one.point.form == "variant"]
@@ -79,6 +86,11 @@ class Contest:
         assert leader, "every family has entered a setting"
         return leader
 
+    def share_removed(self, entry: Entry[FrontierPoint]) -> float:
+        """On the held-out half, whether or not that half alone shows a clear gap."""
+        today = self.held_out.today().imbalance_mwh
+        return 1 - ratio(abs(entry.point.held_out.imbalance_mwh), abs(today))
+
     def best_variant(self) -> Entry[FrontierPoint] | None:
         return self._best_of([one for one in self._entrants if one.point.variant])
 
@@ -91,10 +103,8 @@ class Contest:
     def play_exactly(self, entry: Entry[Any], progress: Progress | None = None) -> Settled:
         """Replace the search's approximate figures by those of the exact held-out equilibrium."""
         assert isinstance(self.held_out, LongRunHalf)
-        market = self.held_out.market
-        settled = play_long_run(market, entry.penalty, self.workers, progress)
-        highest = float(settled.players["honest_cost"].fillna(0.0).max())
-        outcome = as_outcome(market, settled.figures, highest)
+        settled = self.held_out.settle(entry.penalty, self.workers, progress)
+        outcome = as_outcome(self.held_out.market, settled.figures)
         entry.point = replace(entry.point, held_out=outcome, exact=True)
         return settled
 
@@ -137,8 +147,8 @@ class Contest:
     def _in_other_years(
         self,
         entry: Entry[FrontierPoint],
-        choosing: LongRunHalf,
-        held_out: LongRunHalf,
+        choosing: LinearHalf,
+        held_out: LinearHalf,
         gains: tuple[float, ...],
     ) -> list[Entry[FrontierPoint]]:
         """The setting as it is, and its family's best one with a reset."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any
 
+from truebid.analysis.counterfactual.long_run.method import Given
 from truebid.analysis.counterfactual.long_run.settled import Settled, StoredSettled
 from truebid.analysis.counterfactual.next_day import Misfit
 from truebid.analysis.estimates import Estimate, MeanGap
@@ -105,16 +105,10 @@ class Fallback:
     advice: str
 
 
-@dataclass(frozen=True)
-class Given:
-    slope: float | None
-    capacities: list[Any] | None
-    day_ahead_slope: float | None = None
-
-
 class Failure(Enum):
     NO_EFFECT = "no_effect"
     OVER_BUDGET = "over_budget"
+    OVER_BUYER_BUDGET = "over_buyer_budget"
     LOSS = "loss"
     NO_EQUILIBRIUM = "no_equilibrium"
     NO_SLOPE = "no_slope"
@@ -155,11 +149,17 @@ class Findings:
     fingerprint: str | None
     currency: str | None
     assumptions: tuple[str, ...]
-    #: Under long-run play, whether the choice's assumed slope rests on the whole run's fit.
+    #: Under long-run play, whether the choice's assumed slope or its replay rests on the whole
+    #: run's fit.
     shares_the_fit: bool = False
     #: For a choice under next-day play, the share removed on the held-out half.
     next_day_removed: Estimate | None = None
     misfit: Misfit | None = None
+    #: The most honest cost for any one player, and how μ is shared. Earlier releases had no limit.
+    max_buyer_cost: float | None = None
+    strengths: str = "free"
+    #: The search's share removed for the chosen rule, where other weeks or days are held out.
+    other_splits: tuple[float, ...] = ()
 
     @cached_property
     def long_run(self) -> Settled | None:
@@ -185,6 +185,7 @@ class Findings:
             figures = self.long_run.figures
             helps = abs(figures["mean_gap_after_mwh"]) < abs(figures["mean_gap_mwh"])
             cost, account = figures["honest_cost"], figures["neutrality_account"]
+            highest = figures["highest_honest_cost"]
             failed = {
                 Failure.NO_EQUILIBRIUM: not self.long_run.equilibrium,
                 Failure.NO_SLOPE: not self.slope_confirmed,
@@ -192,12 +193,14 @@ class Findings:
         elif play == NEXT_DAY and (outcome := self.best_under.next_day):
             helps = outcome.imbalance_removed > 0
             cost, account = outcome.honest_cost, outcome.neutrality_account
-            failed = {}
+            highest, failed = outcome.highest_honest_cost, {}
         else:
             return []
         failed |= {
             Failure.NO_EFFECT: not helps,
             Failure.OVER_BUDGET: cost > self.max_honest_cost,
+            Failure.OVER_BUYER_BUDGET: self.max_buyer_cost is not None
+            and highest > self.max_buyer_cost,
             Failure.LOSS: account < 0,
         }
         return [failure for failure in Failure if failed.get(failure)]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.counterfactual.long_run import market
-from truebid.analysis.counterfactual.long_run.market import Capacities, Slope, StandingMarket
+from truebid.analysis.counterfactual.long_run.market import Slope, StandingMarket
+from truebid.analysis.counterfactual.long_run.method import Given
 from truebid.calibrate.fit import fit_market
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.errors import Obstacle, SettingsError
@@ -29,6 +30,21 @@ _LEAST_YEAR = 270
 _NO_SLOPE = Slope(np.nan, np.nan, np.nan, "observed")
 
 
+class Turns(NamedTuple):
+    """How many days after Monday the weeks begin, and whether the second one chooses first."""
+
+    later_days: int = 0
+    swapped: bool = False
+
+
+FIRST_TURNS = Turns()
+#: Other ways to halve a run, by the unit that alternates.
+OTHER_TURNS = {
+    "weeks": (Turns(0, True), Turns(2, False), Turns(3, True), Turns(5, False)),
+    "days": (Turns(0, True),),
+}
+
+
 class Split(NamedTuple):
     """Alternate weeks, so that both halves see every season; alternate days in a short run.
 
@@ -39,6 +55,7 @@ class Split(NamedTuple):
     #: The weeks or days that have slots to play.
     with_slots: Ints
     first_held_out: int = 0
+    turns: Turns = FIRST_TURNS
 
     @property
     def name(self) -> str:
@@ -46,7 +63,11 @@ class Split(NamedTuple):
 
     def blocks(self, seconds: Ints) -> Ints:
         """Each slot's week or day, for standard errors."""
-        return seconds // DAY if self.unit == "days" else weeks_of(seconds)
+        return (
+            seconds // DAY
+            if self.unit == "days"
+            else weeks_of(seconds - DAY * self.turns.later_days)
+        )
 
     def chooses(self, seconds: Ints) -> Flags:
         """Those with slots take turns. Any other goes by its distance from the first of them."""
@@ -55,12 +76,17 @@ class Split(NamedTuple):
         blocks = self.blocks(seconds)
         in_turn = (blocks - self.with_slots[0]) % 2 == 0
         has_slots = np.isin(blocks, self.with_slots)
-        return np.where(has_slots, np.isin(blocks, self.with_slots[::2]), in_turn)
+        return (
+            np.where(has_slots, np.isin(blocks, self.with_slots[::2]), in_turn) ^ self.turns.swapped
+        )
 
 
-def split(seconds: Ints, bills: Floats, first_held_out: int | None = None) -> Split:
+def split(
+    seconds: Ints, bills: Floats, first_held_out: int | None = None, turns: Turns = FIRST_TURNS
+) -> Split:
     """By weeks if each half gets four or more, and else by days; or at `first_held_out`."""
-    ways = [Split("weeks", np.unique(weeks_of(seconds))), Split("days", np.unique(seconds // DAY))]
+    ways = [Split(unit, seconds[:0], turns=turns) for unit in ("weeks", "days")]
+    ways = [way._replace(with_slots=np.unique(way.blocks(seconds))) for way in ways]
     ways = [way for way, least in zip(ways, (8, 4), strict=True) if len(way.with_slots) >= least]
     if not ways:
         raise Obstacle(
@@ -119,26 +145,27 @@ class StandingHalves(NamedTuple):
     held_out: StandingMarket
     #: False where the held-out prices do not rise with the gap, so that the other slope serves.
     slope_confirmed: bool
-    #: True where the assumed slope of the half that chooses rests on the whole run's fit.
+    #: True where the half that chooses rests on the whole run's fit.
     shares_the_fit: bool
 
 
 def standing_halves(
     run: Calibration,
-    slope: float | None,
-    capacities: Capacities,
+    long_run: Given,
     workers: Workers,
     first_held_out: int | None = None,
+    turns: Turns = FIRST_TURNS,
 ) -> StandingHalves:
     """The half that chooses is a market of its own, made of its own hours and of nothing else.
 
     So are its windows, its slope, its bins and any fit. The held-out half is billed as `settle`
     would bill it, with the bins that were chosen, and meets the slope of its own prices.
     """
+    slope, capacities = long_run.slope, long_run.capacities
     # Only the hours are wanted here, so any slope will do.
     whole = market.standing_market(run, 1.0 if slope is None else slope, capacities)
     hours = whole.slots.history
-    halves = split(whole.slots.seconds, whole.day_ahead_bills, first_held_out)
+    halves = split(whole.slots.seconds, whole.day_ahead_bills, first_held_out, turns)
     times = hours.times[halves.chooses(hours.seconds)]
     loads = replace(run.loads, table=run.loads.table.loc[times])
     given = unresolved(run.settings, hours).replace(backend="fast", seed=VERDICT_SEED)
@@ -193,4 +220,14 @@ def standing_halves(
         settings=whole.settings.replace(real_time={"capacities": bins}),
         slope=rise if rise.rises else choosing.slope,
     )
+    choosing, held_out = (one.with_most_shift(long_run.most_shift) for one in (choosing, held_out))
     return StandingHalves(halves, choosing, held_out, rise.rises, shares_the_fit)
+
+
+def replayed_halves(
+    whole: StandingMarket, first_held_out: int | None, turns: Turns
+) -> StandingHalves:
+    """Both rest on the estimates of the whole run."""
+    halves = split(whole.slots.seconds, whole.day_ahead_bills, first_held_out, turns)
+    chooses = halves.chooses(whole.slots.seconds)
+    return StandingHalves(halves, whole[chooses], whole[~chooses], True, shares_the_fit=True)

@@ -13,17 +13,20 @@ import numpy as np
 from truebid.analysis.counterfactual.next_day import play_each
 from truebid.analysis.design.findings import MarketOutcome, Outcome, Surcharge
 from truebid.analysis.design.halves import Split
-from truebid.analysis.design.search import SAFETY, Family, Half, Tried, three_digits
+from truebid.analysis.design.search import SAFETY, Family, Half, Terms, Tried, three_digits
 from truebid.calibrate.fitted_market import FittedMarket
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, floats, ratio
 from truebid.models.responses import at_demand
 from truebid.penalties import Penalty
-from truebid.penalties.honest_cost import HonestCost
+from truebid.penalties.honest_cost import HonestCost, paid
+from truebid.statistics.blocks import block_sums
 from truebid.statistics.intervals import clustered_error
 
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for a price.
-_SCORING_GRID, _PRICE_GRID = np.geomspace(1e-4, 10, 51), np.geomspace(5e-3, 2, 51)
+_SCORING_RANGE, _PRICE_RANGE = (1e-4, 10), (5e-3, 2)
+#: With μ shared by size there is only one grid to walk, so it can be finer.
+_LEVELS, _LEVELS_BY_SIZE = 51, 101
 _MARGINS = (-0.2, 0.2)
 _MARGIN_STEPS = 9
 _FRONTIER_POINTS = 16
@@ -38,8 +41,8 @@ _SURCHARGES = (0.05, 0.1, 0.2, 0.4)
 class NextDayHalf(Half):
     is_exact = True
 
-    def __init__(self, fitted: FittedMarket, halves: Split) -> None:
-        self.fitted = fitted
+    def __init__(self, fitted: FittedMarket, halves: Split, terms: Terms) -> None:
+        self.fitted, self.terms = fitted, terms
         self.slots = len(fitted)
         self.blocks = halves.blocks(fitted.slots.seconds)
 
@@ -92,7 +95,6 @@ class NextDayHalf(Half):
 
 
 class NextDayFamily(Family):
-    generations = 10
     children = 3000
     frontier_step = 0.015
 
@@ -105,16 +107,26 @@ class NextDayFamily(Family):
         self._bills = half.fitted.day_ahead_bills
         self._players = np.arange(self._bills.shape[1])
         self._batch = int(np.clip(_WORK // self._bills.size, *_BATCH))
-        scaled = np.outer(_SCORING_GRID, np.abs(self._bills.mean(axis=0)))
+        self.by_size = half.terms.by_size
+        self.generations = 0 if self.by_size else 10
+        ends, scales = _SCORING_RANGE, np.abs(self._bills.mean(axis=0))
         if penalty.rule is None:
-            top_cost = half.fitted.settings.real_time.costs[-1]
-            scaled = np.outer(_PRICE_GRID, np.full(len(self._players), top_cost))
+            ends, scales = (
+                _PRICE_RANGE,
+                np.full(len(scales), half.fitted.settings.real_time.costs[-1]),
+            )
+        if self.by_size:
+            reported = half.fitted.slots.reports.sum(axis=0)
+            scales = scales.sum() * reported / reported.sum()
+        scaled = np.outer(np.geomspace(*ends, _LEVELS_BY_SIZE if self.by_size else _LEVELS), scales)
         self._grid = np.vstack([np.zeros(len(self._players)), three_digits(scaled)])
 
     def starts(self, budget: float) -> Tried:
-        """All players at one level, and the best settings if each one's cost were its own."""
-        alike = np.arange(0, len(self._grid), 4)[:, None].repeat(len(self._players), axis=1)
-        first = self.work_out(alike)
+        """All players at one level; and, if μ is free, the best if each cost were its own."""
+        alike = np.arange(len(self._grid))[:, None].repeat(len(self._players), axis=1)
+        if self.by_size:
+            return self.work_out(alike)
+        first = self.work_out(alike[::4])
         costs, front = self._separable_front(self._unit_costs(first, len(first) // 2))
         targets = np.geomspace(max(budget, 1e-5) / 20, max(40 * budget, 0.2), _FRONTIER_POINTS)
         levels = np.unique(front[np.searchsorted(costs, targets, side="right") - 1], axis=0)
@@ -162,8 +174,10 @@ class NextDayFamily(Family):
             low, high = np.where(affordable, middle, low), np.where(affordable, high, middle)
         margins = np.where(levels.any(axis=1), low, 0.0)
         rebates, affordable = rebates_at(margins)
-        paid, bills = HonestCost(mus[:, None] * (truthful - rebates), self._bills).sums(-1)
-        costs = paid.sum(axis=1) / bills.sum() + SAFETY * clustered_error(blocks, paid, bills)
+        charges = np.swapaxes(paid(mus[:, None] * (truthful - rebates)), 1, 2)
+        costs = self._half.terms.safe_cost(
+            *(block_sums(blocks, one) for one in (charges, self._bills.T))
+        )
         return Tried(
             mus,
             margins,

@@ -13,10 +13,36 @@ import numpy as np
 from truebid.analysis.design.findings import MarketOutcome, Outcome
 from truebid.models.arrays import Floats, Ints, Rows, floats
 from truebid.penalties import Penalty
+from truebid.statistics.intervals import clustered_error
 
 #: A setting must meet its limits by this many standard errors on the weeks that choose it.
 SAFETY = 2.0
 _PARENTS = 6
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What every setting must keep to, beside the budget."""
+
+    #: Whether μ is shared by size, so that the search has one strength to find.
+    by_size: bool
+    #: The budget for all players, over that for any one.
+    buyer_weight: float
+
+    def safe_cost(self, paid: Floats, bills: Floats) -> Floats:
+        """What must stay within the budget: the honest cost of all, or the highest of any one.
+
+        Each has `SAFETY` standard errors added. `paid` is (…, players, blocks), and `bills` has the
+        day-ahead bills of those blocks.
+        """
+
+        def upper(top: Floats, bottom: Floats) -> Floats:
+            error = clustered_error(np.arange(len(bottom)), top, bottom)
+            return floats(top.sum(axis=-1) / bottom.sum() + SAFETY * error)
+
+        each = [upper(paid[..., i, :], own) for i, own in enumerate(bills) if own.sum() > 0]
+        of_all = upper(paid.sum(axis=-2), bills.sum(axis=0))
+        return floats(np.maximum(of_all, self.buyer_weight * np.max(each, axis=0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +65,8 @@ class Family(ABC):
 
     #: The margins that the search chooses from. With one, the family may tune it itself.
     places = 1
-    generations: ClassVar[int]
+    by_size: bool
+    generations: int
     children: ClassVar[int]
     #: Neighbours on the frontier differ by at least this share of the imbalance.
     frontier_step: ClassVar[float]
@@ -88,7 +115,8 @@ def search(family: Family, budget: float, seed: int) -> tuple[Tried, int]:
         order = np.argsort(losses, kind="stable")
         parents = tried[random.choice(order[:_PARENTS], count)]
         sizes = random.choice([0.05, 0.2, 0.6], (count, 1))
-        mus = parents.mus * np.exp(sizes * random.standard_normal(parents.mus.shape))
+        steps = random.standard_normal((count, 1) if family.by_size else parents.mus.shape)
+        mus = parents.mus * np.exp(sizes * steps)
         moved = random.random(count) < 0.3
         places = np.where(moved, random.integers(family.places, size=count), parents.places)
         children = [

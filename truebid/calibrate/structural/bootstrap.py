@@ -6,21 +6,16 @@ simulated markets the truth is known, so the mean error there measures the bias 
 and Renault, 1993; MacKinnon and Smith, 1998).
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from truebid.calibrate.fitted_market import FittedMarket
-from truebid.calibrate.replay import best_responses, play_forward, reports_of
-from truebid.calibrate.solution import Solution
+from truebid.calibrate.replay import reports_of
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.parameters import real_time_prices
+from truebid.calibrate.structural.played import StrategicMarket
 from truebid.calibrate.structural.refine import LocalFit, refine
 from truebid.models.arrays import Floats, floats
-from truebid.models.market import with_backstop
 from truebid.parallel import Workers
-from truebid.settings.derived import valuation_floor
 from truebid.thresholds import VERDICT_SEED
 
 #: Each simulated market costs a fit. The mean of this many adds a quarter to the variance.
@@ -86,23 +81,7 @@ def _with_signs(panel: Panel, errors: Floats, replicate: int) -> Floats:
 
 def _simulated(fit: LocalFit, centres: Floats, errors: Floats) -> tuple[Panel, Floats]:
     """The panel that these forecasts would give, and what is withheld in it, in MWh."""
-    parameters, slots = fit.parameters, fit.panel.windows[fit.parameters.window]
-    forecasts = np.maximum(centres + errors, 0.0) * slots.totals[:, None]
-    usual_total = (centres - fit.panel.load_effects).sum(axis=1) * slots.totals
-    believed_loads = slots.totals * (forecasts.sum(axis=1) / usual_total) ** (
-        1 - parameters.foresight
-    )
-
-    def respond(today: FittedMarket) -> Floats:
-        believed = replace(today.slots, totals=believed_loads[today.slots.rows_in(slots)])
-        withheld = today.solution.demands - best_responses(replace(today, slots=believed))
-        return floats(np.maximum(today.solution.demands - parameters.strategic * withheld, 0.0))
-
-    surplus, *costs = real_time_prices(fit.panel.settings, parameters.repricing)
-    settings = fit.panel.settings.replace(real_time={"costs": costs, "surplus_price": surplus})
-    shares, valuation = with_backstop(parameters.shares), valuation_floor(settings)
-    truth = Solution.constant(forecasts, valuation, shares, parameters.capacities)
-    days = play_forward(FittedMarket(slots, truth, settings), respond, window=parameters.window)
-    reports = reports_of(days)
+    market = StrategicMarket.of(fit.panel, fit.parameters, centres, errors)
+    reports = reports_of(market.play())
     simulated = fit.panel.with_reports(reports)
-    return simulated, (forecasts - reports)[simulated.slots.rows_in(slots)]
+    return simulated, (market.players.demands - reports)[simulated.slots.rows_in(market.slots)]

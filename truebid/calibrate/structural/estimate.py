@@ -1,30 +1,35 @@
 """From the search's rough fit to the estimates: who owns, how much, and how surely."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from truebid.calibrate.structural.bootstrap import REPLICATES, Bias, bias_of
-from truebid.calibrate.structural.findings import Estimates, Intervals, StrategyTest
+from truebid.calibrate.structural.findings import Draw, Estimates, Intervals, StrategyTest
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.parameters import CAPACITY_RANGE, real_time_prices
-from truebid.calibrate.structural.refine import LocalFit
+from truebid.calibrate.structural.parameters import CAPACITY_RANGE, Parameters, real_time_prices
+from truebid.calibrate.structural.refine import LocalFit, refine
+from truebid.calibrate.structural.scans import IN_THE_SET
 from truebid.calibrate.structural.search import search
-from truebid.calibrate.structural.selection import Selected, select
+from truebid.calibrate.structural.selection import STEPS, Selected, select
 from truebid.models.arrays import Floats, floats
 from truebid.models.market import with_backstop
 from truebid.observed.capacities import given_capacities
 from truebid.observed.prices import usual_price
 from truebid.parallel import Workers
-from truebid.thresholds import VERDICT_SEED
+from truebid.settings.derived import given_shares
+from truebid.statistics.comparison import p_of_no_better
+from truebid.thresholds import DEPARTURE_LEVEL, VERDICT_SEED
 
 #: A mean λ below the first, or a mean σ above the second, is rare in a true market and usual at a
-#: local minimum. So the search is then made again.
+#: local minimum. So the second search then gets a full fit of its own.
 _LOW_STRATEGIC, _WIDE_DEVIATION = 0.8, 3.0
 #: Enough for the 5% and 95% points of the bootstrap to be within about a tenth of a standard error.
 _DRAWS = 400
+#: Each of these costs a replay. They give its standard error to within a fifth.
+_REPLAYED_DRAWS = 12
 #: A draw may go this far in any unknown, which is all of its range or more.
 _REACH = 3.0
 #: Where nothing is identified, a capacity is shown as this multiple of the gap's deviation.
@@ -33,23 +38,51 @@ _TYPICAL_CAPACITY = 0.6
 
 def estimate(panel: Panel, test: StrategyTest | None, workers: Workers) -> tuple[Estimates, Floats]:
     """The estimates, and the expected withholding in MWh, as (slots, players)."""
-    stored = test if test and test.std_error > 0 else None
     if test is None or not test.evidence:
-        return replace(_unidentified(panel), test=stored), np.zeros(panel.reports.shape)
+        estimates, withheld = _unidentified(panel), np.zeros(panel.reports.shape)
+    else:
+        estimates, withheld = estimate_regardless(panel, workers)
+    stored = test if test and test.std_error > 0 else None
+    return replace(estimates, test=stored, given_shares=panel.settings.owners is not None), withheld
+
+
+def estimate_regardless(panel: Panel, workers: Workers) -> tuple[Estimates, Floats]:
+    """As if the test had found strategy."""
     selected = least_squares(panel, workers)
-    estimates, withheld = corrected_estimates(selected, bias_of(selected.fit))
-    return replace(estimates, test=stored), withheld
+    return corrected_estimates(selected, bias_of(selected.fit))
 
 
 def least_squares(panel: Panel, workers: Workers) -> Selected:
+    """The better of the minima that two searches lead to.
+
+    If the other is not clearly worse, the capacities' confidence sets reach it too.
+    """
     best = select(panel, search(panel, workers), workers)
-    fit = best.fit
+    fit, start = best.fit, search(panel, workers, attempt=1)
     is_odd = fit.parameters.strategic.mean() < _LOW_STRATEGIC
     is_odd |= fit.parameters.deviations.mean() > _WIDE_DEVIATION
     if is_odd or fit.unknowns.costs_free:
-        other = select(panel, search(panel, workers, attempt=1), workers)
-        best = min(best, other, key=lambda one: fit.loss(one.fit.residuals))
-    return best
+        other = select(panel, start, workers)
+    else:
+        # A first fit that looks sound needs only the other capacities tried in it.
+        trial = fit.at(replace(fit.parameters, capacities=start.capacities))
+        trial = refine(trial, fit.unknowns.pinned(fit.parameters, fit.parameters.owners), STEPS)
+        is_better = (
+            p_of_no_better(*map(fit.weekly_losses, (trial.residuals, fit.residuals)))
+            < DEPARTURE_LEVEL
+        )
+        if not is_better:
+            return _reaching(best, trial)
+        other = select(panel, trial.parameters, workers)
+    best, other = sorted((best, other), key=lambda one: fit.loss(one.fit.residuals))
+    return _reaching(best, other.fit)
+
+
+def _reaching(best: Selected, other: LocalFit) -> Selected:
+    losses = (best.fit.weekly_losses(one.residuals) for one in (best.fit, other))
+    if p_of_no_better(*losses) <= IN_THE_SET:
+        return best
+    return best._replace(capacity_ends=np.vstack([best.capacity_ends, other.parameters.capacities]))
 
 
 def corrected_estimates(selected: Selected, bias: Bias) -> tuple[Estimates, Floats]:
@@ -90,8 +123,18 @@ def corrected_estimates(selected: Selected, bias: Bias) -> tuple[Estimates, Floa
         window=parameters.window,
         spreads=(prices - usual_price(panel.slots, panel.settings)).tolist(),
         repriced=unknowns.costs_free,
+        draws=(
+            _as_draw(parameters, means),
+            _as_draw(fit.parameters, raw_means),
+            *map(_as_draw, draws[0][:_REPLAYED_DRAWS], mean_draws[0].clip(0, panel.most_withheld)),
+        ),
     )
     return found, fit.withheld_mwh * means / np.maximum(raw_means, 1e-300)
+
+
+def _as_draw(parameters: Parameters, withheld_mwh: Floats) -> Draw:
+    values = vars(parameters) | {"withheld_mwh": withheld_mwh}
+    return Draw(**{one.name: floats(values[one.name]).tolist() for one in fields(Draw)})
 
 
 def _bootstrap_steps(fit: LocalFit) -> Floats:
@@ -148,7 +191,7 @@ def _unidentified(panel: Panel) -> Estimates:
     up_to_one = np.tile([0.0, 0.0, 1.0], (players, 1))
     shares = np.repeat(up_to_one[:, None], units + 1, axis=1)
     shares[:, -1, 0] = 1.0
-    if panel.settings.ownership == "none":
-        shares[..., 1:] = shares[..., :1]
+    if (known := given_shares(panel.settings, players)) is not None:
+        shares[:] = with_backstop(known)[..., None]
     most = np.minimum(max(panel.slots.gaps.mean(), 0.0) + panel.gap_deviation, panel.most_withheld)
     return _by_player(panel.slots.players, sizes, shares, up_to_one * most[:, None], up_to_one)

@@ -50,6 +50,19 @@ class Intervals:
 
 
 @dataclass(frozen=True)
+class Draw:
+    """`Parameters` as plain values, at the estimates' costs, with each mean withholding."""
+
+    capacities: list[float]
+    shares: list[list[float]]
+    strategic: list[float]
+    deviations: list[float]
+    foresight: float
+    day_weight: float
+    withheld_mwh: list[float]
+
+
+@dataclass(frozen=True)
 class Estimates:
     """Capacities leave out the backstop. All else is by player."""
 
@@ -69,6 +82,11 @@ class Estimates:
     repriced: bool = False
     #: None if the period is too short for it.
     test: StrategyTest | None = None
+    #: Whether the user gave the shares.
+    given_shares: bool = False
+    #: What a replay plays: the estimates, the same before their correction for bias, and then
+    #: draws from their bootstrap.
+    draws: tuple[Draw, ...] = ()
 
 
 def estimates_in(solution: Solution) -> Estimates | None:

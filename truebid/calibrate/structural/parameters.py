@@ -6,6 +6,7 @@ import numpy as np
 
 from truebid.models.arrays import Flags, Floats, floats
 from truebid.settings import Settings
+from truebid.settings.derived import allowed_shares, given_shares
 
 #: A capacity lies between these multiples of the gap's standard deviation. Outside, nearly no gap
 #: or nearly every gap would pass its edge, which leaves no trace in the reports.
@@ -55,19 +56,20 @@ def real_time_prices(settings: Settings, repricing: Floats) -> Floats:
     return floats(cheapest - rises[0] + np.cumsum([0.0, *rises]))
 
 
-def types_of(settings: Settings) -> Floats:
-    """Typical shares, (types, units): none; half or all of one unit; and half of two neighbours."""
+def types_of(settings: Settings, players: int) -> Floats:
+    """The shares that each player is tried with, as (players, types, units).
+
+    They are none; half or all of one unit; and half of two neighbours. Given shares are the only
+    type.
+    """
+    if (given := given_shares(settings, players)) is not None:
+        return given[:, None]
     whole = np.eye(len(settings.real_time.costs) - 1)
-    none = np.zeros((1, len(whole)))
-    if settings.ownership == "none":
-        return none
-    return np.vstack([none, whole / 2, whole, (whole[1:] + whole[:-1]) / 2])
+    types = np.vstack([np.zeros((1, len(whole))), whole / 2, whole, (whole[1:] + whole[:-1]) / 2])
+    return np.tile(types, (players, 1, 1))
 
 
-def allowed_shares(shares: Floats, settings: Settings) -> Floats:
-    """Scaled down until no player's add up to more than 1, nor any unit's if it is `exclusive`."""
-    shares = shares.clip(0, 1)
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1.0)
-    if settings.ownership == "exclusive":
-        shares /= np.maximum(shares.sum(axis=0), 1.0)
-    return shares
+def possible_shares(shares: Floats, settings: Settings) -> Floats:
+    """The given ones, or else these within the model's limits."""
+    given = given_shares(settings, len(shares))
+    return allowed_shares(shares, settings) if given is None else given

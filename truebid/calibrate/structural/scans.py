@@ -19,13 +19,12 @@ from truebid.calibrate.structural.parameters import Parameters, types_of
 from truebid.calibrate.structural.refine import LocalFit
 from truebid.models.arrays import Flags, Floats, floats
 from truebid.observed.capacities import given_capacities
-from truebid.settings import Settings
 from truebid.statistics.blocks import block_sums
 from truebid.statistics.comparison import holm, p_of_no_better
 from truebid.thresholds import DEPARTURE_LEVEL
 
 #: A value is in the 90% confidence set if its p-value against the best is above this.
-_IN_THE_SET = 0.1
+IN_THE_SET = 0.1
 # The grids, which are about as fine as the steps of `refine` can reach from: capacities as
 # multiples of the gap's deviation; one unit's part of two neighbours; and factors on σ.
 _CAPACITIES = np.geomspace(0.25, 2, 9)
@@ -59,7 +58,7 @@ def scan_capacities(fit: LocalFit) -> tuple[Parameters, Floats]:
         trials = _capacity_trials(parameters.capacities, unit, panel.gap_deviation)
         losses = floats(fit.workers.map(weekly_losses, [(trial,) for trial in trials]))
         best = int(losses.sum(axis=1).argmin())
-        in_set = p_of_no_better(losses[best], losses) > _IN_THE_SET
+        in_set = p_of_no_better(losses[best], losses) > IN_THE_SET
         if in_set.sum() > 1:
             ends[:, unit] = trials[in_set, unit].min(), trials[in_set, unit].max()
         # Beyond all gaps an edge changes nothing, so small steps would never bring it back.
@@ -112,10 +111,9 @@ def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
     As in the paper, λ is 1 unless another fits clearly better.
     """
     settings, players = fit.panel.settings, np.arange(len(fit.parameters.shares))
-    grid = types_of(settings) if coarse else _share_grid(settings)
-    shares = np.concatenate(
-        [np.tile(grid, (len(players), 1, 1)), fit.parameters.shares[:, None]], 1
-    )
+    grid = types_of(settings, len(players))
+    grid = grid if coarse else _finer(grid)
+    shares = np.concatenate([grid, fit.parameters.shares[:, None]], axis=1)
     tasks = [(fit, Types.of(shares, one * fit.parameters.deviations)) for one in _DEVIATION_FACTORS]
     parts = [trials for both in fit.workers.map(_try_types, tasks) for trials in both]
     trials = _Trials(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
@@ -138,7 +136,7 @@ def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
 
     as_owners, owners_losses = best(np.ones(totals.shape, dtype=bool))
     as_consumers, consumers_losses = best(trials.shares.sum(axis=-1) == 0)
-    in_set = p_of_no_better(owners_losses[:, None], trials.losses) > _IN_THE_SET
+    in_set = p_of_no_better(owners_losses[:, None], trials.losses) > IN_THE_SET
     in_set &= is_full | (as_owners.strategic != 1)[:, None]
     return Ownership(
         as_owners,
@@ -177,11 +175,11 @@ def _ends(values: Floats, among: Flags) -> Floats:
     return floats([np.nanmin(chosen, axis=1), np.nanmax(chosen, axis=1)])
 
 
-def _share_grid(settings: Settings) -> Floats:
-    """(types, units). The first is a pure consumer."""
-    coarse = types_of(settings)
-    units = coarse.shape[1]
-    if len(coarse) == 1 or units > _FEW_UNITS:
+def _finer(coarse: Floats) -> Floats:
+    """All shares in quarters, as (players, types, units). The first type is a pure consumer."""
+    players, types, units = coarse.shape
+    if types == 1 or units > _FEW_UNITS:
         return coarse
     quarters = np.vstack([np.zeros(units), np.eye(units)]) / 4
-    return floats([sum(parts) for parts in combinations_with_replacement(quarters, 4)])
+    grid = floats([sum(parts) for parts in combinations_with_replacement(quarters, 4)])
+    return np.tile(grid, (players, 1, 1))

@@ -16,7 +16,7 @@ from truebid.calibrate.structural.parameters import (
     CAPACITY_RANGE,
     DEVIATION_RANGE,
     Parameters,
-    allowed_shares,
+    possible_shares,
     types_of,
 )
 from truebid.calibrate.structural.qp import Limits, minimise
@@ -43,9 +43,10 @@ _STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
 
 def search(panel: Panel, workers: Workers, attempt: int = 0) -> Parameters:
     """The market that fits best. Each attempt scans other capacities."""
-    panel, types = _thinned(panel), types_of(panel.settings)
+    panel, types = _thinned(panel), types_of(panel.settings, panel.reports.shape[1])
     # Mixtures of a consumer and the owners of whole cheap units are enough to compare capacities.
-    few = types[(types[:, 2:] == 0).all(axis=1) & (types % 1 == 0).all(axis=1)]
+    is_plain = (types[0, :, 2:] == 0).all(axis=1) & (types[0] % 1 == 0).all(axis=1)
+    few = types[:, is_plain] if len(is_plain) > 1 else types
     trials = [
         (panel, _start(panel, window, capacities), few)
         for window in panel.windows
@@ -87,7 +88,7 @@ def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
 
 def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int) -> Parameters:
     """CMA-ES on the logarithms of the capacities and of one σ for all players, and on φ and π."""
-    types, given = types_of(panel.settings), given_capacities(panel.settings)
+    types, given = types_of(panel.settings, len(start.shares)), given_capacities(panel.settings)
     free = start.capacities if given is None else np.empty(0)
     sizes = np.outer(np.multiply(CAPACITY_RANGE, panel.gap_deviation), np.ones(len(free)))
     low, high = np.column_stack([np.log(sizes), np.log(DEVIATION_RANGE), [0, 1], [0, 1]])
@@ -116,11 +117,12 @@ def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int) -> 
 
 def fit_types(panel: Panel, trial: Parameters, types: Floats) -> tuple[float, Parameters]:
     """The QP's value, and the trial with the shares and the λ that the types' weights describe."""
-    mixed = Types.of(np.tile(types, (len(trial.strategic), 1, 1)), trial.deviations)
+    mixed = Types.of(types, trial.deviations)
     withheld = withholding_of_types(panel, trial, mixed, _QUANTILES)
     weights, value = type_weights(panel, types, withheld)
     strategic = weights.sum(axis=1)
-    shares = allowed_shares(weights @ types / np.maximum(strategic, 1e-3)[:, None], panel.settings)
+    mean_shares = np.einsum("pk,pku->pu", weights, types) / np.maximum(strategic, 1e-3)[:, None]
+    shares = possible_shares(mean_shares, panel.settings)
     return value, replace(trial, shares=shares, strategic=strategic.clip(0, 1))
 
 
@@ -141,8 +143,8 @@ def type_weights(panel: Panel, types: Floats, withheld: Floats) -> tuple[Floats,
     rows = [-np.eye(len(owner)), owner == np.arange(players)[:, None]]
     most = [np.zeros(len(owner)), np.ones(players)]
     if panel.settings.ownership == "exclusive":
-        rows.append(np.tile(types.T, players))
-        most.append(np.ones(types.shape[1]))
+        rows.append(types.reshape(len(owner), -1).T)
+        most.append(np.ones(types.shape[-1]))
     limits = Limits(np.vstack(rows), np.concatenate(most))
     theta = np.maximum(minimise(gram, slopes, limits, panel.settings), 0.0)
     return theta.reshape(players, kinds), float(theta @ gram @ theta - 2 * slopes @ theta)

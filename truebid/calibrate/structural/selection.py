@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from truebid.calibrate.structural.panel import Panel
-from truebid.calibrate.structural.parameters import Parameters, allowed_shares
+from truebid.calibrate.structural.parameters import Parameters, possible_shares
 from truebid.calibrate.structural.refine import LocalFit, refine
 from truebid.calibrate.structural.scans import Ownership, scan_capacities, scan_shares
 from truebid.models.arrays import Flags, Floats
 from truebid.parallel import Workers
+from truebid.settings.derived import given_shares
 from truebid.statistics.comparison import holm, p_of_no_better
 from truebid.thresholds import DEPARTURE_LEVEL, LEAST_GAIN_OF_COSTS
 
@@ -35,11 +36,12 @@ def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
 
     The owners are the players that fit clearly better with shares, after Holm's correction for
     testing them all. While the capacities or the costs still jump, the likeliest owner stays in the
-    fit whatever its test says, so that it gets a fair trial.
+    fit whatever its test says, so that it gets a fair trial. Given owners are not tested.
     """
     fit = LocalFit(panel, start, workers)
     scan = scan_shares(fit, coarse=True)
-    on_trial, has_jumped = _likeliest(scan), True
+    is_given = given_shares(panel.settings, len(start.shares)) is not None
+    on_trial, has_jumped = start.owners if is_given else _likeliest(scan), True
     for _ in range(_ROUNDS):
         fitted = on_trial
         fit = _fit_with(fitted, scan, fit)
@@ -50,10 +52,10 @@ def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
             fit = fit if parameters is fit.parameters else fit.at(parameters)
             has_jumped = fit is not before
         scan = scan_shares(fit)
-        owners = holm(scan.p_values, DEPARTURE_LEVEL)
+        owners = start.owners if is_given else holm(scan.p_values, DEPARTURE_LEVEL)
         if np.array_equal(owners, fitted) and not has_jumped:
             return Selected(fit, scan, capacity_ends)
-        on_trial = owners | (has_jumped & _likeliest(scan))
+        on_trial = owners | (_likeliest(scan) & (has_jumped and not is_given))
     return Selected(_fit_with(owners & fitted, scan, fit), scan, capacity_ends)
 
 
@@ -66,7 +68,7 @@ def _fit_with(owners: Flags, scan: Ownership, fit: LocalFit) -> LocalFit:
     owning, consuming = scan.as_owners, scan.as_consumers
     start = replace(
         owning,
-        shares=allowed_shares(np.where(owners[:, None], owning.shares, 0.0), fit.panel.settings),
+        shares=possible_shares(np.where(owners[:, None], owning.shares, 0.0), fit.panel.settings),
         strategic=np.where(owners, owning.strategic, consuming.strategic),
         deviations=np.where(owners, owning.deviations, consuming.deviations),
     )

@@ -10,11 +10,12 @@ from truebid.calibrate.structural.parameters import (
     CAPACITY_RANGE,
     DEVIATION_RANGE,
     Parameters,
-    allowed_shares,
+    possible_shares,
 )
 from truebid.calibrate.structural.qp import Limits
 from truebid.models.arrays import Flags, Floats, Ints, floats
 from truebid.observed.capacities import given_capacities
+from truebid.settings.derived import given_shares
 
 #: λ may pass 1 by chance. Held to 1, that chance would show as shares.
 _MOST_STRATEGIC = 1.5
@@ -73,7 +74,7 @@ class Unknowns:
         settings = self.panel.settings
         values = np.clip(self.vector(parameters) + step, *self._ranges(parameters))
         own, given = values[self.own], given_capacities(settings)
-        shares = allowed_shares(own[:, : self.units], settings)
+        shares = possible_shares(own[:, : self.units], settings)
         return replace(
             parameters,
             capacities=np.exp(values[: self.units]) if given is None else given,
@@ -111,7 +112,10 @@ class Unknowns:
         sizes = np.log(np.outer(CAPACITY_RANGE, np.full(self.units, self.panel.gap_deviation)))
         if given_capacities(settings) is not None:
             sizes = np.tile(self.vector(parameters)[: self.units], (2, 1))
-        shares = np.outer([0, settings.ownership != "none"], np.ones(self.units))
+        shares = np.outer([0, 1], np.ones(self.units))
         own = np.column_stack([shares, np.log(DEVIATION_RANGE), [0, _MOST_STRATEGIC]])
         costs = np.outer([-_MOST_REPRICING, _MOST_REPRICING], np.ones(len(self.repricing)))
-        return floats(np.column_stack([sizes, [0, 1], [0, 1], costs, np.tile(own, len(self.own))]))
+        ranges = np.column_stack([sizes, [0, 1], [0, 1], costs, np.tile(own, len(self.own))])
+        if (given := given_shares(settings, len(self.own))) is not None:
+            ranges[:, self.own[:, : self.units]] = given
+        return floats(ranges)

@@ -20,6 +20,7 @@ from truebid.models.market import consumer_shares, with_backstop
 from truebid.observed.capacities import capacity_box, given_capacities, starting_capacity
 from truebid.observed.slots import Slots
 from truebid.settings import Settings
+from truebid.settings.derived import given_shares
 
 # The error allowed in a report, in units of the starting capacity u: for every start, then for the
 # best of them, and last, rising again, for reports too noisy to sit on a breakpoint.
@@ -119,7 +120,9 @@ class Search:
         players = self.slots.reports.shape[1]
         units = len(self.settings.real_time.costs)
         shares = np.tile(consumer_shares(units), (players, 1))
-        if number % (players + 1) < players and self.settings.ownership != "none":
+        if (given := given_shares(self.settings, players)) is not None:
+            shares = with_backstop(given)
+        elif number % (players + 1) < players:
             shares[number % (players + 1)] = (np.eye(units)[0] + consumer_shares(units)) / 2
         sizes = self.unit * self.random.uniform(1, 5, units - 1)
         return PoolValues(np.clip(sizes, self.low, self.high), shares)
@@ -131,7 +134,7 @@ class Search:
                 for edge in range(len(point.capacities)):
                     point = self._scan_edge(regrets, point, edge)
             tables = point.tables(regrets)
-            if self.settings.ownership != "none":
+            if given_shares(self.settings, regrets.players) is None:
                 for player in self.random.permutation(regrets.players):
                     point = self._scan_shares(regrets, point, int(player), tables)
             point = replace(point, regret=float(least_total(tables).mean()))

@@ -9,6 +9,7 @@ from truebid.calibrate.kernel_inputs import seed_at
 from truebid.models.arrays import Flags, Floats, Ints, floats
 from truebid.models.market import consumer_shares, with_backstop
 from truebid.observed.capacities import capacity_box
+from truebid.settings.derived import given_shares
 
 _STEPS_BETWEEN_STARTS = 60
 
@@ -60,7 +61,7 @@ class Proposals:
         afresh = self.restart and step % _STEPS_BETWEEN_STARTS == 0
         if afresh:
             capacities, shares = self._fresh_start(shares.shape)
-        elif units > 1 and move < players and self.settings.ownership != "none":
+        elif units > 1 and move < players and given_shares(self.settings, players) is None:
             shares[:, move] = self._moved_shares(shares, move, size)
             moved = range(move, move + 1)
         elif units > 1:
@@ -74,7 +75,9 @@ class Proposals:
         """Any capacities, and at most one owner, of one unit."""
         count, players, units = shape
         shares = np.tile(consumer_shares(units), (count, players, 1))
-        if self.settings.ownership != "none":
+        if (given := given_shares(self.settings, players)) is not None:
+            shares[:] = with_backstop(given)
+        else:
             owner, unit = (self.random.integers(n, size=count) for n in (players, units))
             shares[np.arange(count), owner] = np.eye(units)[unit]
         return self.low + (self.high - self.low) * self.random.random(self.low.shape) ** 2, shares

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from truebid.analysis.counterfactual.long_run.settled import Settled
+from truebid.analysis.counterfactual.long_run.settled import REPLAY, Settled
 from truebid.analysis.design.findings import Findings, Verdict
 from truebid.analysis.estimates import Estimate, MeanGap
 from truebid.display import Card, more_or_less, percent, sentences
@@ -11,8 +11,9 @@ from truebid.models.arrays import ratio
 from truebid.output.answers.wording import MORE_WEEKS, cannot_tell, size, span
 from truebid.penalties import LONG_RUN
 from truebid.results.comparison import Comparison, mechanism_mark, misfit_warning
-from truebid.results.design_wording import failed
-from truebid.results.incidence import buyers_change
+from truebid.results.design_wording import failed, interval_basis
+from truebid.results.incidence import buyers_change, real_saving
+from truebid.results.long_run import Caveat, caveats, share_range
 from truebid.results.phrases import misfit_in_words
 from truebid.run.calibration import Calibration
 from truebid.thresholds import REMOVES_MOST, REMOVES_NOTHING
@@ -50,7 +51,13 @@ def _designed(card: Card, design: Findings) -> Card:
     best, held_out = design.best, f"the held-out {design.split.alternate}"
     name = f"the {best.penalty.rule} rule" + ("" if best.variant else " (M^S)")
     if design.play == LONG_RUN and design.long_run:
-        card = _in_the_long_run(card, design.long_run, name, f"in {held_out}")
+        card = _in_the_long_run(
+            card,
+            design.long_run,
+            name,
+            f"in {held_out}",
+            interval_basis(design) if design.other_splits else None,
+        )
     else:
         removed = design.next_day_removed or Estimate(
             best.held_out.imbalance_removed, math.nan, math.nan
@@ -61,8 +68,8 @@ def _designed(card: Card, design: Findings) -> Card:
         card = _despite(card, misfit_in_words(design.misfit))
     if best.variant and (paper := design.best_paper):
         share = _share(paper.held_out.imbalance_removed)
-        rival = f"The paper's own mechanism (M^S) removes {share}."
-        card = replace(card, detail=sentences(card.detail, rival))
+        rival = f"At its best, the paper's own mechanism (M^S) removes {share}."
+        card = replace(card, detail=sentences(rival, card.detail))
     if design.verdict is Verdict.FAILS:
         why = f"In {held_out} the best one {failed(design, design.play)}."
         card = replace(card, detail=sentences(why, card.detail), is_sure=False)
@@ -99,17 +106,20 @@ def _without_gap(gap: MeanGap, page: str) -> Card:
     )
 
 
-def _in_the_long_run(card: Card, settled: Settled, name: str, when: str) -> Card:
-    figures = settled.figures
+def _in_the_long_run(
+    card: Card, settled: Settled, name: str, when: str, basis: str | None = None
+) -> Card:
+    """`basis` says what the interval allows for, unless it is the method's own."""
+    figures, is_replay = settled.figures, settled.method == REPLAY
     removed = figures["imbalance_removed"]
     low, high = figures["imbalance_removed_low"], figures["imbalance_removed_high"]
-    ends = f"{percent(low, 0) if low >= 0 else 'from a wider gap'} to {percent(high, 0)}"
-    interval = f"{ends}, over the price slope's 95% interval"
+    own = "a 90% interval" if is_replay else "over the price slope's 95% interval"
+    interval = f"{share_range(low, high)}, {basis or own}"
     if math.isnan(low):
         why = "was given" if settled.slope_source == "given" else "has none above 0"
         interval = f"no interval, as the price slope {why}"
     if high < 0:
-        interval = "a wider gap, over all of the price slope's 95% interval"
+        interval = "a wider gap, over all of its interval"
     is_assumed = settled.slope_source == "assumed"
     curves = "The exchange's curves would tell how much the day-ahead price adds."
     card = replace(
@@ -117,21 +127,35 @@ def _in_the_long_run(card: Card, settled: Settled, name: str, when: str) -> Card
         verdict=_amount(removed) if settled.equilibrium else "No equilibrium was found",
         detail=sentences(
             _change(figures["mean_gap_mwh"], figures["mean_gap_after_mwh"], name),
+            real_saving(figures, settled.currency),
             _whole_bill(settled),
             _honest_cost(figures["honest_cost"]),
+            "" if is_replay else _other_assumptions(settled),
         ),
         lacking=curves if settled.day_ahead_source == "unknown" else "",
         is_sure=settled.equilibrium,
     )
     if math.isnan(removed):
         return cannot_tell(card, "A longer period would tell: these hours show no clear gap.")
-    measures = f"of the mean gap removed {when}" + (", on assumed prices" if is_assumed else "")
+    how = ", in a replay of the fitted market" if is_replay else ""
+    measures = f"of the mean gap removed {when}{how}" + (
+        ", on assumed prices" if is_assumed else ""
+    )
     card = replace(card, number=percent(removed, 0), measures=measures, interval=interval)
     if is_assumed:
         return cannot_tell(card, "Real-time prices would tell how far buyers respond.")
+    if is_replay:
+        return _despite(card, caveats(settled).get(Caveat.MISFIT, ""))
     if figures["slope_low"] <= 0 or low < 0 < high:
         return cannot_tell(card, "A longer period of prices would tell how far buyers respond.")
     return card
+
+
+def _other_assumptions(settled: Settled) -> str:
+    least, most = (settled.figures[f"imbalance_removed_{end}"] for end in ("least", "most"))
+    if not most > 0:
+        return ""
+    return f"This is a linear approximation; other assumptions give {share_range(least, most)}."
 
 
 def _on_the_next_day(
@@ -149,7 +173,7 @@ def _on_the_next_day(
 
 
 def _despite(card: Card, misfit: str) -> Card:
-    """A next-day effect rests on the fit, so a model that misses the data gives no verdict."""
+    """Next-day play and the replay rest on the fit. If it misses the data, there is no verdict."""
     return cannot_tell(replace(card, detail=sentences(misfit, card.detail))) if misfit else card
 
 
@@ -164,7 +188,7 @@ def _share(removed: float) -> str:
 
 
 def _change(today: float, penalised: float, name: str) -> str:
-    return f"It goes from {size(today)} MWh today (M^E) to {size(penalised)} with {name}."
+    return f"The gap goes from {size(today)} MWh today (M^E) to {size(penalised)} with {name}."
 
 
 def _whole_bill(settled: Settled) -> str:

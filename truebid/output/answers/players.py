@@ -1,6 +1,7 @@
 """The second and third answers: are the reports strategic, and who withholds and owns?"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from truebid.results.checks.of_reports import (
 )
 from truebid.results.shortfalls import about_totals
 from truebid.run.calibration import Calibration
-from truebid.run.structural import Structural, wrong_owners
+from truebid.run.structural import Structural, apart_from_the_run, wrong_owners
 from truebid.thresholds import LEAST_COEFFICIENT, STRATEGY_LEVEL
 
 _LONGER = "A longer period, with every hour of the day, would tell more."
@@ -89,9 +90,14 @@ def owners_card(run: Calibration, test: ShownStrategy | None, page: str) -> Card
     if test and test.answer() is Answer.YES and run.structural and run.structural.identified:
         return _identified(card, run.structural)
     no_owner = "No owner can be named unless the test finds strategy."
+    if isinstance(given := run.settings.owners, Mapping):
+        owners = [name for name, shares in given.items() if any(shares[:-1])]
+        no_owner = f"As given, real-time generation is owned by {some(owners) or 'nobody'}."
     longer = _LONGER if test and not test.has_power else ""
     if shortfalls := standing_shortfalls(run):
-        card = _metered(card, shortfalls, run.players)
+        card = _metered(
+            card, shortfalls, run.players, "unknown" if run.settings.owners is None else "as given"
+        )
     elif run.settings.meter_totals:
         card = cannot_tell(card, "Totals for just the hours of these data would tell who is short.")
     else:
@@ -123,7 +129,9 @@ def _estimated(run: Calibration, page: str) -> Card:
     )
 
 
-def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) -> Card:
+def _metered(
+    card: Card, found: dict[str, Shortfall], players: tuple[str, ...], owners: str
+) -> Card:
     ranked = sorted(
         found,
         key=lambda name: (not found[name].stands, math.isnan(found[name].share), -found[name].mwh),
@@ -135,7 +143,7 @@ def _metered(card: Card, found: dict[str, Shortfall], players: tuple[str, ...]) 
     unmetered = [name for name in players if name not in found]
     card = replace(
         card,
-        verdict=f"{verdict}; owners unknown",
+        verdict=f"{verdict}; owners {owners}",
         number=f"{size(top.mwh)} MWh",
         measures=f"an hour short for {ranked[0]}, or {percent(top.share)} of its metered demand",
         interval=span(top.low_mwh, top.high_mwh),
@@ -155,11 +163,12 @@ def _identified(card: Card, fit: Structural) -> Card:
     withheld = table[table["quantity"] == "withheld_mwh"].sort_values("estimate", ascending=False)
     top, *others = withheld.to_dict("records")
     shares = table[(table["quantity"] == "share") & (table["unit"] < table["unit"].max())]
-    owned = []
+    owned, is_given = [], fit._estimates.given_shares
     for name in fit.owners:
         most = shares[shares["player"] == name].nlargest(1, "estimate").iloc[0]
         share, low, high = (percent(most[end], 0) for end in ("estimate", "low", "high"))
-        owned.append(f"{name} owns {share} ({low} to {high}) of real-time unit {most['unit']}.")
+        doubt = "as given" if is_given else f"{low} to {high}"
+        owned.append(f"{name} owns {share} ({doubt}) of real-time unit {most['unit']}.")
     leads = not others or top["low"] > others[0]["estimate"]
     withholds = f"{top['player']} withholds most" if leads else "Several withhold"
     owns = f"; {_named(list(fit.owners))} {'owns' if len(owned) == 1 else 'own'} generation"
@@ -175,9 +184,10 @@ def _identified(card: Card, fit: Structural) -> Card:
         detail=sentences(
             *owned,
             f"The others withhold, in MWh: {rest}." if others else "",
-            wrong_owners() if owned else "",
+            wrong_owners() if owned and not is_given else "",
+            apart_from_the_run(fit),
         ),
-        lacking="" if owned else _LONGER,
+        lacking="" if owned or is_given else _LONGER,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.meters import Meters
-from truebid.analysis.counterfactual.long_run.settled import Settled
+from truebid.analysis.counterfactual.long_run.settled import REPLAY, Settled
 from truebid.analysis.design.findings import Findings, Measured
 from truebid.display import per
 from truebid.models.arrays import Floats, floats
@@ -18,6 +18,7 @@ from truebid.results.checks.of_demands import GUESSES, ShownRecovery
 from truebid.results.checks.of_predictions import ShownHoldout
 from truebid.results.checks.of_reports import ShownPlacebo
 from truebid.results.gap import Gap
+from truebid.results.sweep import ASKED, Sweep
 
 _METERED = "Metered demand less report"
 
@@ -108,6 +109,47 @@ def design_chart(design: Findings) -> Chart:
     return Chart("design", "Effect against cost", caption, panels)
 
 
+def sweep_chart(sweep: Sweep) -> Chart:
+    table = sweep.table.sort_values("mu")
+    in_shares = table["imbalance_removed"].notna().any()
+    asked = table[table["source"] == ASKED]
+
+    def series(name: str, rows: pd.DataFrame, x: str, shade: str, style: Any) -> Series:
+        along = rows[x].to_numpy() * (1 if x == "mu" else 100)
+        if not in_shares:
+            closed = rows["imbalance_e_mwh"].abs() - rows["imbalance_s_mwh"].abs()
+            return Series(name, along, closed.to_numpy(), shade, style)
+        removed, low, high = (100 * one for one in _ranged(rows, "imbalance_removed"))
+        ends = (low, high) if np.isfinite(low).all() else (None, None)
+        return Series(name, along, removed, shade, style, *ends)
+
+    def name(row: "pd.Series[Any]") -> str:
+        return f"M^S, {row['rule']}" if row["mechanism"] == "M^S" else f"{row['rule']}"
+
+    own = name(asked.iloc[0])
+    by_cost = [series(own, asked, "honest_cost", BLUE, "marked")]
+    for source, shade in zip(sweep.designed, (GREEN, ORANGE), strict=False):
+        rows = table[table["source"] == source]
+        by_cost.append(
+            series(f"{name(rows.iloc[0])}, {source}", rows, "honest_cost", shade, "stars")
+        )
+    effect = f"Gap removed ({'%' if in_shares else 'MWh'})"
+    cost = "Cost to truthful buyers (% of their bill)"
+    by_mu = [series(own, asked, "mu", BLUE, "marked")]
+    panels = [
+        Plot(
+            "Effect against cost",
+            cost,
+            effect,
+            by_cost,
+            log_x=bool((table["honest_cost"] > 0).all()),
+        ),
+        Plot("Effect against strength", "μ", effect, by_mu, log_x=bool((asked["mu"] > 0).all())),
+    ]
+    caption = "Each mark is one penalty, with any interval. Higher and further left is better."
+    return Chart("sweep", f"The gap removed under {table['play'].iloc[0]} play", caption, panels)
+
+
 def long_run_chart(long_run: Settled) -> Chart:
     figures = long_run.figures
     players = long_run.players
@@ -130,9 +172,11 @@ def long_run_chart(long_run: Settled) -> Chart:
     if players["shortfall_mwh"].notna().any():
         shortfalls = players[["shortfall_mwh", "shortfall_after_mwh"]].to_numpy().T
         panels.append(Plot(_METERED, "Player", "MWh", both(names, *shortfalls)))
+    how = "Each buyer shifts all its reports by the amount that serves it best, given the others'."
+    if long_run.method == REPLAY:
+        how = "The fitted market is played again, day by day, with and without the penalty."
     caption = (
-        "Each buyer shifts all its reports by the amount that serves it best, given the others'"
-        " shifts. Only the mean gap can go this way: forecast errors stay. A bar below 0 in the"
+        f"{how} Only the mean gap can go this way: forecast errors stay. A bar below 0 in the"
         " second panel is a buyer who withholds more than before."
     )
     return Chart("long_run", "Who moves once habits have settled", caption, panels)

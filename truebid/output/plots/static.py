@@ -21,17 +21,24 @@ from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
 from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
-from truebid.output.plots.of_results import check_chart, design_chart, gap_chart, months_chart
+from truebid.output.plots.of_results import (
+    check_chart,
+    design_chart,
+    gap_chart,
+    months_chart,
+    sweep_chart,
+)
 from truebid.output.plots.of_runs import run_charts, telling_hour
 from truebid.results.checks.result import Checks
 from truebid.results.compare import both_plays
 from truebid.results.design import Design
 from truebid.results.experiments import Experiments
 from truebid.results.gap import Gap
+from truebid.results.sweep import Sweep
 from truebid.run.calibration import Calibration
 from truebid.run.reading import as_run
 
-Plottable = Calibration | StrPath | Gap | Design | Checks | Experiments
+Plottable = Calibration | StrPath | Gap | Sweep | Design | Checks | Experiments
 
 FORMATS = ("pdf", "svg", "png")
 _STYLES: dict[str, dict[str, Any]] = {
@@ -63,7 +70,8 @@ def figures(
     """Draw a result with matplotlib, with no change to its global style.
 
     Args:
-        result: A run or its folder, or what `gap`, `design`, `check` or `experiments` returned.
+        result: A run or its folder, a `Sweep`, or what `gap`, `design`, `check` or `experiments`
+            returned.
         hour: The clock hour whose slots a run shows; by default that of the largest total gap.
         penalty: For a run, changes to its penalty, by the names of `compare`'s arguments.
         jobs: The cores to use; all by default.
@@ -95,6 +103,9 @@ def figures(
         charts = list(experiment_charts(result))
         note = "A synthetic market, chosen to show this effect."
         return {chart.name: _draw(chart, (chart.caption, note), None) for chart in charts}
+    elif isinstance(result, Sweep):
+        charts = [sweep_chart(result)]
+        notes = result.comparisons[0].assumptions
     elif isinstance(result, Design):
         charts = [design_chart(result._findings)]
         if (settled := result._findings.long_run) and settled.figures["reset_gain"] > 0:

@@ -74,14 +74,26 @@ def check(
     exam = Examination(run, Workers(jobs), placebos, tolerance, sample, full)
     if penalty:
         exam.other_penalty = penalty_for(run, **penalty)
+    return run_checks(exam, only, progress)
+
+
+def run_checks(
+    exam: Examination,
+    only: Sequence[str] | str | None,
+    progress: Progress | None,
+    spared: Mapping[str, str] | None = None,
+) -> Checks:
+    """Those that are `spared` are not made, each for its reason."""
+    run = exam.run
     names = list(CHECKS) if only is None else _known(parse_names(only))
+    reasons = {**estimator_of(run.settings).cannot_serve, **(spared or {})}
     results: dict[str, Any] = {}
     done = 0.0
     work = 1.01 * sum(CHECKS[name].work for name in names)
     # The meters come last, so that they can be set against the ranges too.
     for name in sorted(names, key=lambda name: name == "meters"):
         stage = part_of(progress, done / work, (done + CHECKS[name].work) / work)
-        results[name] = _result(name, exam, stage)
+        results[name] = _result(name, exam, stage, reasons.get(name))
         done += CHECKS[name].work
     if only is None and run.loads.meters.columns.empty:
         results["meters"] = None
@@ -105,10 +117,10 @@ def _known(names: Sequence[str]) -> list[str]:
     return [name for name in CHECKS if name in asked]
 
 
-def _result(name: str, exam: Examination, progress: Progress) -> Finding | None:
+def _result(name: str, exam: Examination, progress: Progress, reason: str | None) -> Finding | None:
     kind, run_check, _ = CHECKS[name]
     try:
-        if reason := estimator_of(exam.run.settings).cannot_serve.get(name):
+        if reason:
             raise Obstacle(reason)
         if name != "strategy" and not len(exam.run.fitted):
             raise Obstacle("no hour was fitted")

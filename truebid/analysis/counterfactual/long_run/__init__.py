@@ -1,1 +1,4 @@
-"""Long-run play: every player keeps a standing shift in its reports, of either sign."""
+"""Long-run play: where the market settles, once buyers have got used to a penalty.
+
+`method.py` chooses between the replay (`replayed.py`) and the linear approximation (`linear.py`).
+"""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truebid.models.arrays import Floats
+from truebid.models.arrays import Floats, Ints
 from truebid.models.kernels.compiler import kernel
 
 _MOST_SWEEPS = 80
@@ -10,12 +10,20 @@ _MOST_SWEEPS = 80
 
 @kernel
 def equilibria(
-    bills: Floats, own: Floats, others: Floats, mus: Floats, slope: float
+    bills: Floats,
+    own: Floats,
+    others: Floats,
+    mus: Floats,
+    slope: float,
+    owned: Floats,
+    most: Floats,
+    order: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     """For each row of `mus`: the shifts, each player's bill, and the largest gain that is left.
 
     `bills` has the axes (players, the others' shift, its own), on the grids `others` and `own` of
-    each player. From no shift, the players best-respond in turn, and the least gain is kept.
+    each player. From no shift, the players best-respond in this `order`, each up to its `most`
+    shift, and the least gain is kept. `owned` is θ.
     """
     shifts, paid, left = np.zeros(mus.shape), np.zeros(mus.shape), np.full(len(mus), np.inf)
     players = len(bills)
@@ -28,8 +36,8 @@ def equilibria(
                 at[i] += 1
             total += own[i, at[i]]
         for _ in range(_MOST_SWEEPS):
-            most = 0.0
-            for i in range(players):
+            largest_gain = 0.0
+            for i in order:
                 rest = total - own[i, at[i]]
                 below = 0
                 while below < others.shape[1] - 2 and others[i, below + 1] < rest:
@@ -40,22 +48,23 @@ def equilibria(
                 high = bills[i, below + 1]
                 for n in range(len(payoffs)):
                     bill = mus[row, i] * (low[n] + part * (high[n] - low[n]))
-                    payoffs[n] = -slope * own[i, n] * (own[i, n] + rest) - bill
+                    both = own[i, n] + rest
+                    payoffs[n] = slope * both * (owned[i] * both / 2 - own[i, n]) - bill
                 best = at[i]
                 top = payoffs[at[i]]
                 for n in range(len(payoffs)):
-                    if payoffs[n] > top:
+                    if payoffs[n] > top and own[i, n] <= most[i]:
                         best = n
                         top = payoffs[n]
-                most = max(most, top - payoffs[at[i]])
+                largest_gain = max(largest_gain, top - payoffs[at[i]])
                 at[i] = best
                 total = rest + own[i, best]
                 now[i] = mus[row, i] * (low[best] + part * (high[best] - low[best]))
-            if most < left[row]:
-                left[row] = most
+            if largest_gain < left[row]:
+                left[row] = largest_gain
                 for i in range(players):
                     shifts[row, i] = own[i, at[i]]
                     paid[row, i] = now[i]
-            if most == 0:
+            if largest_gain == 0:
                 break
     return shifts, paid, left

@@ -40,7 +40,7 @@ def stretched(low: float, high: float, even: float, count: int) -> Floats:
     """Points from `low` to `high` that are densest around 0, and include it."""
     steps = np.linspace(np.arcsinh(low / even), np.arcsinh(high / even), count)
     steps[np.abs(steps[1:-1]).argmin() + 1] = 0.0
-    return floats(np.maximum(even * np.sinh(steps), low))
+    return floats(np.clip(even * np.sinh(steps), low, high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,12 @@ class BillTable:
     own: Floats
     others: Floats
 
-    def equilibria(self, mus: Floats, slope: float) -> tuple[Floats, Floats, Floats]:
-        return equilibria(self.bills, self.own, self.others, packed(mus), slope)
+    def equilibria(
+        self, market: StandingMarket, mus: Floats, slope: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The largest player moves first, so that the order of the columns does not matter."""
+        players = packed(market.owned), packed(market.most_shifts), np.argsort(-market.sizes)
+        return equilibria(self.bills, self.own, self.others, packed(mus), slope, *players)
 
     def marginal_savings(self, shifts: Floats) -> Floats:
         """How much each player's bill falls for one more MWh, at profiles (n, players)."""
@@ -82,15 +86,20 @@ class BillTables:
         even = _EVEN * market.scale
         sizes = np.maximum(market.slots.reports.mean(axis=0), 1e-3 * market.scale)
         others_lows = -np.minimum(reach, 0.9 * (sizes.sum() - sizes))
-        own_lows = -np.minimum(reach, sizes)
+        own_lows = np.maximum(market.least_shifts, -reach)
+        own_highs = np.clip(market.most_shifts, 1e-3 * market.scale, reach)
 
-        def grids(lows: Floats, count: int) -> Floats:
-            return packed([stretched(low, reach, even, count) for low in lows])
+        def grids(lows: Floats, highs: Floats | float, count: int) -> Floats:
+            return packed(
+                [stretched(low, high, even, count) for low, high in np.broadcast(lows, highs)]
+            )
 
-        coarse_others, coarse_own = grids(others_lows, _COARSE[0]), grids(own_lows, _COARSE[1])
-        self._others = grids(others_lows, _FINE[0])
-        # Players choose on the fine grid, so it alone must keep every report at 0 or more.
-        self._own = grids(np.maximum(own_lows, market.least_shifts), _FINE[1])
+        coarse_others, self._others = (
+            grids(others_lows, reach, one[0]) for one in (_COARSE, _FINE)
+        )
+        # A spline needs points below 0, even for a player who cannot buy less.
+        coarse_own = grids(np.minimum(own_lows, -own_highs / 10), own_highs, _COARSE[1])
+        self._own = grids(own_lows, own_highs, _FINE[1])
         tasks = [
             (market, penalties, margins, i, shift, own)
             for i, own in enumerate(coarse_own)

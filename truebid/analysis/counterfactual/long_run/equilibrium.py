@@ -1,6 +1,7 @@
 """The long-run equilibrium: the shifts z from which no player gains by another of its own.
 
-Player i's payoff is −slope·z_i·Z − μ_i·B_i(z), with Z the sum of the shifts and B_i its mean bill.
+Player i's payoff is slope·(θ_i·Z²/2 − z_i·Z) − μ_i·B_i(z), with Z the sum of the shifts, θ_i its
+share of the real-time generation, and B_i its mean bill.
 `approximate_equilibrium` solves a smoothed game, which is quick enough for a search. Bills are
 really step functions, so `Game.equilibrium` goes on from there with the exact ones.
 """
@@ -50,19 +51,22 @@ def approximate_equilibrium(
 ) -> Equilibrium:
     """By best replies in turn on a table of bills. A penalty that is a price has no table.
 
-    There, each MWh of shift saves a player its μ, so its best reply is z_i = μ_i/slope − Z. That
-    linear system is solved directly, with any player below its least shift held there.
+    There, each MWh of shift saves a player its μ, so its best reply is z_i = μ_i/slope − (1 −
+    θ_i)·Z, within its limits. Their sum is piecewise linear in Z, so its fixed point is found
+    exactly.
     """
     if table is not None:
-        (shifts,), _, (gain_left,) = table.equilibria(mu[None], slope)
+        (shifts,), _, (gain_left,) = table.equilibria(market, mu[None], slope)
         return Equilibrium(shifts, float(gain_left))
-    wanted, least = mu / slope, market.least_shifts
-    is_free = np.ones(len(mu), dtype=bool)
-    while True:
-        total = (wanted[is_free].sum() + least[~is_free].sum()) / (1 + is_free.sum())
-        if not (is_below := is_free & (wanted - total < least)).any():
-            return Equilibrium(np.where(is_free, wanted - total, least), 0.0)
-        is_free &= ~is_below
+    limits, as_buyers = floats([market.least_shifts, market.most_shifts]), 1 - market.owned
+
+    def replies(totals: Floats) -> Floats:
+        return floats(np.clip(mu / slope - as_buyers * totals[..., None], *limits))
+
+    kinks = (mu / slope - limits) / np.maximum(as_buyers, 1e-9)
+    totals = np.unique(np.clip([0.0, *kinks.ravel(), -np.inf, np.inf], *limits.sum(axis=1)))
+    total = np.interp(0, totals - replies(totals).sum(axis=1), totals)
+    return Equilibrium(replies(floats(total)), 0.0)
 
 
 class Game:
@@ -90,10 +94,11 @@ class Game:
 
     def equilibrium(self, slope: float, progress: Progress) -> Equilibrium:
         """Best replies on the exact bills: whoever gains most moves. The least gain is kept."""
-        cells = self._market.slots.reports.size
-        unit = gain_unit(self._market, slope)
+        market = self._market
+        cells, by_size = market.slots.reports.size, market.sizes.argsort().argsort()
+        unit = gain_unit(market, slope)
         points = int(np.clip(_ROUND_WORK / cells, *_POINTS))
-        shifts = approximate_equilibrium(self._market, self.table, self._penalty.mu, slope).shifts
+        shifts = approximate_equilibrium(market, self.table, self._penalty.mu, slope).shifts
         best = None
         seen = set()
         random = np.random.default_rng(VERDICT_SEED)
@@ -111,8 +116,8 @@ class Game:
                 break
             if shifts.tobytes() in seen:
                 # Best replies have come full circle.
-                steps = 0.03 * self._market.scale * random.standard_normal(len(shifts))
-                shifts = np.maximum(best.shifts + steps, self._market.least_shifts)
+                steps = 0.03 * market.scale * random.standard_normal(len(shifts))[by_size]
+                shifts = np.clip(best.shifts + steps, market.least_shifts, market.most_shifts)
             else:
                 seen.add(shifts.tobytes())
                 shifts = np.where(np.arange(len(shifts)) == gains.argmax(), replies, shifts)
@@ -125,12 +130,13 @@ class Game:
         """The best of so many shifts around its own, and what the player gains by it."""
         own = shifts[player]
         scale = self._market.scale
-        least = self._market.least_shifts[player]
+        least, most = self._market.least_shifts[player], self._market.most_shifts[player]
         low = min(max(-self._reach, least), own - 1e-3 * scale)
-        high = max(self._reach, own + 1e-3 * scale)
-        trials = np.maximum(own + stretched(low - own, high - own, scale / 3, points), least)
+        high = max(min(self._reach, most), own + 1e-3 * scale)
+        trials = np.clip(own + stretched(low - own, high - own, scale / 3, points), least, most)
         others = shifts.sum() - own
-        payoffs = -slope * trials * (trials + others)
+        totals = trials + others
+        payoffs = slope * totals * (self._market.owned[player] * totals / 2 - trials)
         if mu := self._penalty.mu[player]:
             bills = mean_bills(self._market, [self._penalty], self._margins, player, others, trials)
             payoffs -= mu * bills[0, 0]

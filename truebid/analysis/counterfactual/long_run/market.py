@@ -1,4 +1,4 @@
-"""What long-run play rests on: the real reports of all complete hours, and the price's slope."""
+"""The observed market as long-run play sees it: all complete hours, and the prices' slopes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -23,9 +23,13 @@ from truebid.penalties import Penalty
 from truebid.penalties.reset import Months
 from truebid.run.calibration import Calibration
 from truebid.settings import Settings
+from truebid.settings.derived import given_shares
 from truebid.statistics.intervals import slope_interval
 
 LEAST_BILLED_SLOTS = 14
+#: Beyond making up its own shortfall, a buyer shifts at most this share of its purchases. It is an
+#: assumption: without it, the smallest buyer could move the market as far as the largest.
+MOST_SHIFT = 0.1
 Capacities = Sequence[float] | str | None
 
 
@@ -55,6 +59,11 @@ class StandingMarket:
     #: Each player's mean shortfall. A part keeps the whole's, since its windows reach beyond it.
     mean_shortfalls: Floats
     day_ahead: DayAheadSlope
+    #: θ: each player's share of all real-time generation.
+    owned: Floats
+    most_shift: float = MOST_SHIFT
+    #: Whether a player may buy more than it expects to use.
+    overbuys: bool = True
 
     def __getitem__(self, rows: Flags) -> "StandingMarket":
         return replace(self, slots=self.slots[rows], meters=self.meters[rows])
@@ -94,11 +103,36 @@ class StandingMarket:
         whole, own = self._gaps
         return own if whole.is_shortfall and not own.is_shortfall else whole
 
+    def with_most_shift(self, share: float | None) -> "StandingMarket":
+        return self if share is None else replace(self, most_shift=share)
+
+    def under_other_assumptions(self) -> list["StandingMarket"]:
+        """The players own none or all of the real-time generation, and overbuy or do not."""
+        return [
+            replace(self, owned=part * self.sizes, overbuys=overbuys)
+            for part in (0, 1)
+            for overbuys in (True, False)
+        ]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each player's share of all reports."""
+        return floats(self.slots.reports.sum(axis=0) / self.slots.reports.sum())
+
     @cached_property
     def least_shifts(self) -> Floats:
-        """Below these, some report of a slot or of its window would be negative."""
+        """The `most_shift` down, but not so far that a report or its window would be negative."""
         hours = self.slots.history.at_clock_hours(self.settings.hours)
-        return floats(-(hours.reports / hours.totals[:, None]).min(axis=0) * self.mean_total)
+        to_nothing = -(hours.reports / hours.totals[:, None]).min(axis=0) * self.mean_total
+        return floats(np.maximum(np.minimum(self.mean_shortfalls, 0) - self._room, to_nothing))
+
+    @cached_property
+    def most_shifts(self) -> Floats:
+        return floats(np.maximum(self.mean_shortfalls, 0) + self._room * self.overbuys)
+
+    @property
+    def _room(self) -> Floats:
+        return floats(self.most_shift * self.slots.reports.mean(axis=0))
 
     @property
     def honest_shifts(self) -> Floats:
@@ -208,7 +242,16 @@ def standing_market_of(
         meters,
         _all_shortfalls(slots, meters),
         day_ahead_slope(loads, settings),
+        _owned(settings, len(slots.players)),
     )
+
+
+def _owned(settings: Settings, players: int) -> Floats:
+    """Given shares, weighted by the units' capacities. Otherwise nobody owns any."""
+    shares, capacities = given_shares(settings, players), known_capacities(settings)
+    if shares is None or not capacities.any():
+        return np.zeros(players)
+    return floats(shares @ capacities / capacities.sum())
 
 
 def observed_slope(hours: Hours, settings: Settings) -> Slope | None:

@@ -43,7 +43,7 @@ class MonthlyPlay:
         def closed(month: int, mu: Floats) -> float:
             own, gain = approximate_equilibrium(market, self._table, mu, slope * slope_factor)
             left.append(gain)
-            shifts.append(np.maximum(own + deviation, market.least_shifts))
+            shifts.append(np.clip(own + deviation, market.least_shifts, market.most_shifts))
             return float(shifts[-1].sum() * months.totals[month] / market.mean_total)
 
         mus = months.strengths(penalty, closed)
@@ -68,7 +68,8 @@ class MonthlyPlay:
             total = habits.shifts.sum(axis=1)
             gaps = months.gaps - total * loads
             bills = habits.mus[:, player] * (gaps - penalty.settings.margin * months.totals)
-            return hours @ (-slope * habits.shifts[:, player] * total - bills), hours @ gaps
+            gains = slope * total * (market.owned[player] * total / 2 - habits.shifts[:, player])
+            return hours @ (gains - bills), hours @ gaps
 
         best = 0.0, 0.0
         for player in np.unique(penalty.mu, return_index=True)[1].tolist():

@@ -13,11 +13,11 @@ from truebid.calibrate.inner_qp import ON_FLOOR
 from truebid.calibrate.kernel_inputs import Slot, SlotArrays
 from truebid.calibrate.priors.centres import prior_weight
 from truebid.calibrate.solution import Primitives
-from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints
+from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, packed
 from truebid.models.kernels import sweep
 from truebid.models.kernels.compiler import kernel, lean_kernel
 from truebid.settings import Settings
-from truebid.settings.derived import valuation_floor
+from truebid.settings.derived import given_shares, valuation_floor
 
 _GAP_PART, _VALUATION, _SHARES = range(3)
 
@@ -30,19 +30,22 @@ class QPSettings(NamedTuple):
     valuation_weight: float
     prior_weight: float
     reach_total: bool
-    owners: bool
+    #: Unless the shares are free, they are the given ones: (players, units less the backstop).
+    free_shares: bool
+    given_shares: Floats
     exclusive: bool
 
 
-def qp_settings(settings: Settings) -> QPSettings:
-    weights = settings.qp
+def qp_settings(settings: Settings, players: int) -> QPSettings:
+    weights, given = settings.qp, given_shares(settings, players)
     return QPSettings(
         valuation_floor(settings),
         share_weight=weights.share_weight / weights.slack_weight,
         valuation_weight=weights.valuation_weight / weights.slack_weight,
         prior_weight=prior_weight(settings) / weights.slack_weight,
         reach_total=settings.reach == "total",
-        owners=settings.ownership != "none",
+        free_shares=given is None,
+        given_shares=packed(np.empty((players, 0)) if given is None else given),
         exclusive=settings.ownership == "exclusive",
     )
 
@@ -169,7 +172,8 @@ def _read_off(
         out.valuations[row, i] = choices.valuation_floor * (1 + rise)
         rest = 1.0
         for unit in range(y.shape[1] - _SHARES):
-            share = min(max(y[i, _SHARES + unit], 0.0), rest) if choices.owners else 0.0
+            share = y[i, _SHARES + unit] if choices.free_shares else choices.given_shares[i, unit]
+            share = min(max(share, 0.0), rest)
             out.shares[row, i, unit] = share
             rest -= share
         out.shares[row, i, -1] = rest
@@ -205,10 +209,9 @@ def _utility_terms(
         sweep.share_above(slot.scenarios[i], edge, reports, above)
         for place in range(listed):
             balancing[place] += rise * above[place]
-        if choices.owners:
-            for cheaper in range(unit):
-                for place in range(listed):
-                    terms[_SHARES + cheaper, place] += rise * capacities[cheaper] * above[place]
+        for cheaper in range(unit):
+            for place in range(listed):
+                terms[_SHARES + cheaper, place] += rise * capacities[cheaper] * above[place]
         if unit < len(capacities):
             edge += capacities[unit]
     sweep.day_ahead_prices(slot.others[i], slot.day_ahead, prices.day_ahead, reports, above)
@@ -221,8 +224,12 @@ def _utility_terms(
         by_demand, _ = sweep.utility_slopes(floor, day_ahead, real_time, settled)
         terms[_GAP_PART, place] = by_demand * gap
         terms[_VALUATION, place] = sweep.utility_at(x, size, floor, 0.0, 0.0, 0.0, settled)
+        known_profit = 0.0
+        for unit in range(choices.given_shares.shape[1]):
+            known_profit += choices.given_shares[i, unit] * terms[_SHARES + unit, place]
+            terms[_SHARES + unit, place] = 0.0
         terms[constant, place] = sweep.utility_at(
-            x, report, floor, day_ahead, real_time, 0.0, settled
+            x, report, floor, day_ahead, real_time, known_profit, settled
         )
         if x <= 0:
             for a in range(len(terms)):

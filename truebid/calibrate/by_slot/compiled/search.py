@@ -38,7 +38,7 @@ def fit_slots(slots: Slots, settings: Settings) -> Solution:
     count, players = slots.reports.shape
     units = len(settings.real_time.costs)
     prices = prices_for(settings)
-    choices = qp_settings(settings)
+    choices = qp_settings(settings, players)
     budget = budget_of(settings)
     best, low, high = map(packed, capacity_box(slot_capacity(slots, settings), settings))
     shapes = (count, players), (count, players), (count, players, units)

@@ -8,7 +8,6 @@ methods and their thresholds were developed on seeds below 200, so these start f
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from markets import HONEST, REAL_MARKETS, STRATEGIC, honest_market, model_market, new_england
 from parts import run_parts

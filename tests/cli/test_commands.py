@@ -15,7 +15,7 @@ import pytest
 import truebid
 from tests.publishers import serving
 from tests.support import command, flat, run_cli
-from truebid.analysis.design import contest as choosing
+from truebid.analysis.design import linear as choosing
 from truebid.cli import console, main
 from truebid.parallel import Workers
 from truebid.workflows.running import calibrate_into
@@ -262,8 +262,10 @@ def test_silent_work_speaks_and_only_its_end_is_100_percent(monkeypatch, capsys)
 
 
 def test_a_design_is_done_when_its_progress_says_so(run, monkeypatch):
-    seen, playing = [], choosing.play_long_run
-    monkeypatch.setattr(choosing, "play_long_run", lambda *all: seen.append(None) or playing(*all))
+    seen, playing = [], choosing.settle_linearly
+    monkeypatch.setattr(
+        choosing, "settle_linearly", lambda *all: seen.append(None) or playing(*all)
+    )
     truebid.design(run, rules="running", progress=lambda done, total: seen.append(done / total))
     assert seen.index(None) < seen.index(1) == len(seen) - 1
 

@@ -10,8 +10,10 @@ from truebid import Settings, StorageError
 
 COLUMNS = {
     "primitives.csv": "time,player,report_mwh,demand_mwh,valuation,"
-    "share_1,share_2,share_3,share_4,response_mwh,regret",
-    "capacities.csv": "time,capacity_1,capacity_2,capacity_3,capacity_4,solver",
+    "share_1,share_2,share_3,share_4,response_mwh,regret,"
+    "estimator,ownership_status",
+    "capacities.csv": "time,capacity_1,capacity_2,capacity_3,capacity_4,solver,"
+    "estimator,capacities_status",
     "comparison.csv": (
         "time,player,mechanism,response_mwh,utility,expected_penalty,charged_penalty,honest_charge,"
         "cleared_mwh,imbalance_mwh,da_price,da_bin,rt_price,rt_bin"

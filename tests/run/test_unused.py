@@ -29,6 +29,7 @@ SETTINGS = {
     "estimator": None,
     "pool": None,
     "ownership": "none",
+    "owners": {"A": [0.5]},
     "valuation_margin": 0.1,
     "default_mu": "paper",
     "report_on": None,
@@ -138,6 +139,9 @@ def test_each_setting_and_input_changes_the_result_or_is_named_as_unused(table, 
         # Those that choose the fit or the report have tests of their own.
         if changed != base:
             cases[name] = table.assign(pump=9.0) if name == "count" else table, changed
+    if fit == "structural":
+        # These few hours leave it no QP to solve.
+        del cases["solvers"]
     wobble = np.cos(np.arange(len(table)))
     inputs = {
         "metered_A": table["A"] + 40,

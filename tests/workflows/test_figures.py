@@ -14,6 +14,7 @@ from pytest import approx
 import truebid
 from tests.support import ROOT, flat, run_cli, with_primitives
 from truebid import Settings
+from truebid.analysis.counterfactual.long_run.method import Given
 from truebid.analysis.design.halves import standing_halves
 from truebid.analysis.theory.bounds import mu_star
 from truebid.calibrate.replay import with_truthful_past
@@ -142,7 +143,7 @@ def test_every_family_can_be_played_and_mu_star_is_from_truthful_windows(fitted)
     assert all(one["exact"] for one in [*bests, *design["mu_star"]])
     whole = truebid.bounds(fitted, "brier").table
     truthful = with_truthful_past(fitted.fitted)
-    weeks = standing_halves(fitted, None, None, Workers(1))
+    weeks = standing_halves(fitted, Given(None, None), Workers(1))
     half = truthful[weeks.split.chooses(truthful.slots.seconds)]
     penalty = penalty_for(fitted, "brier")
     assert mu_star(truthful, penalty, penalty.rule) == approx(whole.loc["balanced_mu"].to_numpy())

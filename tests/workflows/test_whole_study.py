@@ -30,7 +30,7 @@ def test_it_goes_on_after_each_stage_and_shows_one_rising_progress(short, tmp_pa
         assert list(truebid.open_run(out).findings) == kept
     with pytest.raises(StorageError, match="other inputs or settings"):
         truebid.calibrate_and_report(short, out, FEW.replace(seed=1), resume=True)
-    for name in ("calibrate_into", "check"):
+    for name in ("calibrate_into", "run_checks"):
         monkeypatch.setattr(whole_study, name, None)
     run = truebid.calibrate_and_report(
         short, out, FEW, resume=True, progress=lambda *step: seen.append(step)

@@ -12,6 +12,7 @@ from truebid.atomic import StrPath, write_bytes, write_text
 from truebid.display import Table, number
 from truebid.errors import SettingsError, suggest
 from truebid.latex import latex_note
+from truebid.observed.capacities import given_capacities
 from truebid.output.definitions import meaning_of, unit_of
 from truebid.results.compare import compare
 from truebid.results.shortfalls import shortfall_blocks
@@ -198,17 +199,19 @@ def _estimates_in(run: Calibration, table: pd.DataFrame) -> pd.DataFrame:
     if "valuation_on_floor" in table and table["valuation_on_floor"].any():
         # A floor only bounds a valuation, so a mean that holds one estimates nothing.
         left_out.append("valuation")
-    found = Identification.of(run.fitted)
-    if found.ownership != ESTIMATED:
+    # Without strategy, a structural fit's values are only placeholders.
+    is_empty = run.fitted.solution.estimates and run.structural and not run.structural.identified
+    if (is_empty and run.settings.owners is None) or run.settings.ownership == "none":
         left_out.append(r"share_\d+")
-    if found.capacities != ESTIMATED:
+    if is_empty or given_capacities(run.settings) is not None:
         left_out.append(r"capacity_\d+")
     return table.drop(columns=table.filter(regex=f"^({'|'.join(left_out)})(_low|_high)?$").columns)
 
 
 def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:
     """A row for each quantity and a column for each row of `means`, with any range in brackets."""
-    rows = []
+    rows, found = [], Identification.of(run.fitted)
+    statuses = {"share": found.ownership, "capacity": found.capacities}
     for name, unit in _units(run, *means).items():
         if not re.search("_(low|high)$", name):
             digits = 2 if name.startswith("share") else 1
@@ -218,7 +221,9 @@ def _means(run: Calibration, title: str, means: pd.DataFrame) -> Table:
                 for value, *ends in shown.to_numpy()
             ]
             quantity = name.removesuffix("_mwh").replace("_", " ").capitalize()
-            rows.append([f"{quantity} ({unit})", *cells])
+            status = statuses.get(name.split("_")[0], ESTIMATED)
+            remark = "" if status == ESTIMATED else f"; {status}"
+            rows.append([f"{quantity} ({unit}{remark})", *cells])
     return Table(title, ["", *map(str, means.index)], rows)
 
 

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
-from truebid.analysis.counterfactual.long_run.method import Given
+from truebid.analysis.counterfactual.long_run.method import Given, can_be_replayed
 from truebid.analysis.counterfactual.long_run.settled import REPLAY
 from truebid.analysis.design.findings import Verdict
 from truebid.atomic import StrPath
-from truebid.calibrate.structural.findings import estimates_in
 from truebid.display import sentences, some
 from truebid.errors import SettingsError
 from truebid.penalties import Penalty, penalty_of
@@ -28,9 +27,9 @@ class Carried(NamedTuple):
     capacities: Sequence[float] | None
     note: str = ""
 
-    def with_bins(self, given: Given) -> Given:
+    def with_bins(self, given: Given, run: Calibration) -> Given:
         """Bins call for the linear approximation, unless the rule has no use for them."""
-        may_replay = given.method == REPLAY or self.penalty.rule is None
+        may_replay = given.method == REPLAY or (self.penalty.rule is None and can_be_replayed(run))
         return given if may_replay else replace(given, capacities=self.capacities)
 
 
@@ -81,5 +80,5 @@ def carried_penalty(run: Calibration, source: Calibration | StrPath, **changes: 
     )
     # A design by replay took its market's own units for bins, and so does this run's replay.
     was_replayed = (design["best_under"]["long_run"] or {}).get("method") == REPLAY
-    is_replayed = was_replayed and bool((own := estimates_in(run.fitted.solution)) and own.draws)
+    is_replayed = was_replayed and can_be_replayed(run)
     return Carried(penalty, None if is_replayed else design["capacities"], note)

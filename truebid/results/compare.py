@@ -137,7 +137,7 @@ def compare(  # type: ignore[misc]
     else:
         changes = {} if reset_gain is None else {"reset_gain": reset_gain}
         carried = carried_penalty(run, penalty_from, **changes)
-        penalties, given, notes = [carried.penalty], carried.with_bins(given), [carried.note]
+        penalties, given, notes = [carried.penalty], carried.with_bins(given, run), [carried.note]
     if (asked := LONG_RUN if long_run else NEXT_DAY) not in penalties[0].plays:
         raise Obstacle(
             f"The {penalties[0].name} rule does not serve {asked} play.", "Use the other."
@@ -162,7 +162,7 @@ def sweep_of(
         play = None
         if first.long_run:
             own = replace(given, capacities=None, method=first.long_run.method)
-            play = LongRunPlay(run, carried.with_bins(own), workers)
+            play = LongRunPlay(run, carried.with_bins(own, run), workers)
         if (LONG_RUN if play else NEXT_DAY) in carried.penalty.searched_under:
             designed[source] = _comparison(
                 run, carried.penalty, play, bool(first.adaptive), [], None

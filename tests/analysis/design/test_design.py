@@ -9,6 +9,7 @@ import truebid
 from tests.support import flat, with_primitives
 from truebid.analysis.design.halves import split
 from truebid.analysis.design.next_day import NextDayHalf
+from truebid.analysis.design.search import Terms
 from truebid.penalties import penalty_of
 
 
@@ -72,12 +73,12 @@ def test_the_held_out_part_has_no_say_in_the_choice(run, chosen):
 def test_no_choice_on_a_coarse_grid_beats_the_search(seed):
     market = truebid.synthetic_market(days=30, settings=truebid.Settings(hours=[19]), seed=seed)
     run = truebid.fit(market.loads)
-    chosen = truebid.design(run, rules="brier", play="next-day").to_dict()["best_variant"][
-        "choosing"
-    ]
+    chosen = truebid.design(
+        run, rules="brier", play="next-day", strengths="free", max_buyer_cost="100%"
+    ).to_dict()["best_variant"]["choosing"]
     variant = penalty_of(run.settings.penalty.replace(rule="brier", offset="others"))
     parts = split(run.fitted.slots.seconds, run.fitted.day_ahead_bills)
-    family = NextDayHalf(halves(run)[0], parts).family(variant)
+    family = NextDayHalf(halves(run)[0], parts, Terms(False, 0.005)).family(variant)
     grid = family.work_out(np.array([*product(range(0, 52, 5), repeat=3)]))
     removed = grid.removed[grid.safe_costs <= 0.005].max()
     assert chosen["imbalance_removed"] >= removed - 0.01 > 0.2

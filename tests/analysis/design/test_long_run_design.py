@@ -11,6 +11,7 @@ import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, SettingsError
 from truebid.analysis.counterfactual.long_run.market import Slope
+from truebid.analysis.counterfactual.long_run.method import Given
 from truebid.analysis.design.halves import standing_halves
 from truebid.parallel import Workers
 from truebid.penalties.honest_cost import HonestCost
@@ -69,8 +70,11 @@ def test_eight_players_and_both_plays(eight):
 def test_the_search_does_as_well_as_a_grid(run):
     """With the running rule's closed form, Z = Σμ / (b·(n + 1)), and `settle`'s own bills."""
     budget, slope = 0.0002, 0.2
-    best = truebid.design(run, budget, rules="running", slope=slope).to_dict()["best"]["choosing"]
-    halves = standing_halves(run, slope, None, Workers())
+    free = {"strengths": "free", "max_buyer_cost": "100%"}
+    best = truebid.design(run, budget, rules="running", slope=slope, **free).to_dict()["best"][
+        "choosing"
+    ]
+    halves = standing_halves(run, Given(slope, None), Workers())
     market, removed = halves.choosing, [0.0]
     weeks = halves.split.blocks(market.slots.seconds)
     for mu, margin in product(np.linspace(1, 20, 10), (0, 0.002, 0.005)):

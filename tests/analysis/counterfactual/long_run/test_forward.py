@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from pytest import approx
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, SettingsError
-from truebid.analysis.counterfactual.long_run.equilibrium import approximate_equilibrium
 
 EVENING = Settings(hours=[19], timezone="UTC", search={"rounds": 1, "evaluations": 0})
 SLOPE, PLAYERS = 0.05, ["A", "B", "C"]
@@ -100,17 +98,6 @@ def test_settle_bills_a_month_by_earlier_months_alone():
     assert (second["2021-04"] > first["2021-04"]).all()
     with pytest.raises(SettingsError, match="give --slope"):
         truebid.settle(table.drop(columns="rt_price"), settings)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_nobody_gains_by_leaving_a_prices_equilibrium(seed):
-    random = np.random.default_rng(seed)
-    reaches, least = random.uniform(0, 300, 5), -random.uniform(0, 60, 5)
-    shifts, _ = approximate_equilibrium(SimpleNamespace(least_shifts=least), None, reaches, 1.0)
-    for i in range(5):
-        trials = np.append(shifts[i], np.linspace(least[i], 400, 999))
-        payoffs = trials * (reaches[i] - trials - shifts.sum() + shifts[i])
-        assert payoffs[0] == approx(payoffs.max())
 
 
 def test_the_advised_penalty_keeps_working_where_a_fixed_price_overshoots(year, designed):

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -83,7 +84,8 @@ def test_no_player_gains_by_another_shift(evening):
 def test_the_closed_form_for_a_constant_marginal_bill(run):
     taus, grid = np.array([3.0, 1.0, 0.5, 2.5]), np.tile(np.linspace(-100, 100, 4001), (4, 1))
     table = BillTable(-np.stack([grid, grid], axis=1), grid, grid[:, [0, -1]].copy())
-    shifts = table.equilibria(taus[None], 0.1)[0][0]
+    players = SimpleNamespace(owned=np.zeros(4), most_shifts=np.full(4, 100), sizes=taus)
+    shifts = table.equilibria(players, taus[None], 0.1)[0][0]
     assert shifts.sum() == approx(taus.sum() / (0.1 * 5), abs=0.05)
     assert shifts == approx(taus / 0.1 - shifts.sum(), abs=0.06)
     # The running rule's marginal bill is its μ.
@@ -152,7 +154,7 @@ def test_the_bills_of_many_units_are_the_plain_contrasts(metered, rule):
 
 @pytest.mark.slow
 def test_no_shift_takes_a_report_below_zero(india):
-    shifts = truebid.compare(india, long_run=True).long_run.players["shift_mwh"]
+    shifts = truebid.compare(india, long_run=True, most_shift="1000%").long_run.players["shift_mwh"]
     table = india.loads.complete
     table = table[table.index.tz_convert("Asia/Kolkata").hour == 19]
     shifted = (
@@ -220,7 +222,9 @@ def test_it_says_what_may_mislead(run, market):
     assert "no clear gap to remove" in flat(result)
     # So strong a penalty on so few slots leaves only jagged bills.
     short = truebid.fit(truebid.load(market.loads.table.iloc[:60]), Settings(hours=[19]))
-    assert "No equilibrium" in flat(truebid.compare(short, "log", 1e6, long_run=True, slope=0.01))
+    assert "No equilibrium" in flat(
+        truebid.compare(short, "log", 1e6, long_run=True, slope=0.01, most_shift="1000%")
+    )
 
 
 def test_bad_input(run, metered, market):

@@ -60,6 +60,9 @@ def approximate_equilibrium(
         return Equilibrium(shifts, float(gain_left))
     limits, as_buyers = floats([market.least_shifts, market.most_shifts]), 1 - market.owned
 
+    # The price is on the gap of all hours.
+    mu = mu * market.load_ratio
+
     def replies(totals: Floats) -> Floats:
         return floats(np.clip(mu / slope - as_buyers * totals[..., None], *limits))
 

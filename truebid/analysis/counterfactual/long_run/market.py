@@ -143,6 +143,12 @@ class StandingMarket:
         return float(self.slots.totals.mean())
 
     @cached_property
+    def load_ratio(self) -> float:
+        """The mean load of all hours over that of the chosen clock hours."""
+        hours = self.slots.history
+        return float(hours.totals.mean() / hours.at_clock_hours(self.settings.hours).totals.mean())
+
+    @cached_property
     def scale(self) -> float:
         """The size of a shift that matters, in MWh."""
         return max(abs(self.mean_gap), rmse(self.slots.gaps) / 2, 1e-4 * self.mean_total)

@@ -98,10 +98,16 @@ class LongRunPlay:
         return settle_linearly(market, penalty, self._workers, progress)
 
 
+def can_be_replayed(run: Calibration) -> bool:
+    """Whether its shares and capacities are estimated or given."""
+    estimates, settings = estimates_in(run.fitted.solution), run.settings
+    are_given = settings.owners is not None and given_capacities(settings) is not None
+    return are_given or bool(estimates and estimates.draws)
+
+
 def _replays(run: Calibration, day_ahead_slope: float | None, workers: Workers) -> FittedReplays:
     estimates, settings = estimates_in(run.fitted.solution), run.settings
-    is_estimated = bool(estimates and estimates.draws)
-    if not is_estimated and (settings.owners is None or given_capacities(settings) is None):
+    if not can_be_replayed(run):
         is_old = estimates and estimates.identified
         raise Obstacle(
             "An earlier truebid made this structural fit, and did not keep what a replay needs."
@@ -112,7 +118,7 @@ def _replays(run: Calibration, day_ahead_slope: float | None, workers: Workers) 
         )
     run.fitted.require_slots()
     panel = Panel.of(run.fitted.slots.history, settings)
-    if estimates is None or not is_estimated:
+    if estimates is None or not estimates.draws:
         if len(np.unique(panel.weeks)) < LEAST_WEEKS:
             raise Obstacle(f"A replay takes {LEAST_WEEKS} weeks.", "Use --method linear.")
         # How the players forecast, and how strategic they are, is inferred around what was given.

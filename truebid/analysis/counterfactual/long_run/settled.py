@@ -16,6 +16,7 @@ REPLAY, LINEAR = "replay", "linear"
 UNMEASURED = dict.fromkeys(
     (
         *("energy_bill_change", "day_ahead_slope", "reset_gain", "mean_spread"),
+        *("generation_cost_change", "day_ahead_bill"),
         *("foresight_gain", "foresight_gap_mwh", "highest_honest_cost"),
         *("imbalance_removed_least", "imbalance_removed_most", "most_shift", "owned_share"),
         *("replayed_mean_gap_mwh", "replayed_rms_gap_mwh"),

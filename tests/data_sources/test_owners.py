@@ -18,6 +18,7 @@ def read(source, exclusive=True):
         ('player,unit,share\n"Süd, Inc.",1,0.8\nNorth,2,0.25\n', "utf-8"),
         ("Player;Unit;Share\r\nSüd, Inc.;1;0,8\r\n north ;2,0;0,250\r\n;;\r\n", "utf-8-sig"),
         ("Owners\n\nshare\tunit\towner\n80 %\tUnit 1\tSüd, Inc.\n25%\t2\tNorth\n", "utf-16"),
+        ("player;unit;share\nSu\u0308d, Inc.;1;0.8\nNorth;2;.25\n", "utf-8"),
         ("player;unit;Share (%)\nSüd, Inc.;1;80\nNorth;2;25\nNorth;2;25\nSource: us\n", "utf-8"),
     ],
 )

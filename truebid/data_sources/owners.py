@@ -129,7 +129,7 @@ def _read_rows(name: str, table: list[Row]) -> Iterator[_Holding]:
 
 
 def _is_note(cell: Any) -> bool:
-    return bool(re.match(r"\s*(#|source\b|note\b)", str(cell), re.IGNORECASE))
+    return bool(re.match(r"\s*(#|```|source\b|note\b)", str(cell), re.IGNORECASE))
 
 
 def _unit(cell: Any, where: str) -> int:

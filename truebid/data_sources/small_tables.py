@@ -1,5 +1,6 @@
 """What the small tables that people type have in common: their sheets, and the players' names."""
 
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -50,4 +51,4 @@ def player_named(players: tuple[str, ...], *spellings: str) -> str | None:
 
 
 def _bare(text: str) -> str:
-    return "".join(filter(str.isalnum, text.casefold()))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFC", text).casefold()))

@@ -13,8 +13,9 @@ from truebid.observed import Slots
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 
-#: Beside the most that the budget allows at each margin, these multiples of it at no margin.
-_MULTIPLES = floats([0.03, 0.1, 0.25, 0.5, 3])
+#: Beside the most that the budget allows at each margin, the search doubles μ from this part of it
+#: on. The account may forbid what the budget allows.
+_LEAST, _MOST_DOUBLINGS = 1 / 16, 12
 #: Of two strengths that are closer than this factor, only the weaker is played.
 _ALIKE = 1.1
 #: No μ is tried beyond this many times its natural scale: the day-ahead bill for a scoring rule,
@@ -79,8 +80,9 @@ class ReplayFamily(LongRunFamily):
             natural = abs(market.day_ahead_bills.sum(axis=1).mean())
         costs = floats([self._safe_costs(market.sizes, place) for place in range(self.places)])
         allowed = np.minimum(0.995 * budget / np.maximum(costs, 1e-300), _MOST * natural)
+        doubling = _LEAST * allowed[0] * 2.0 ** np.arange(_MOST_DOUBLINGS)
         strengths = [0.0]
-        for strength in np.sort([*allowed, *(allowed[0] * _MULTIPLES)]):
+        for strength in np.sort([*allowed, *doubling[doubling <= 2 * allowed.max()]]):
             if strength > _ALIKE * strengths[-1]:
                 strengths.append(strength)
         mus = three_digits(np.outer(strengths, market.sizes))

@@ -185,7 +185,7 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     columns = 3 if count == 3 else min(max(count, 1), 2)
     rows = max(-(-count // columns), 1)
     width = {1: 7.0, 2: 10.0, 3: 12.0}[columns]
-    footnote = textwrap.fill(" ".join(notes), int(19 * width))
+    footnote = textwrap.fill(" ".join(notes), int(17.5 * width))
     height = 3.1 * rows + 0.6 + 0.12 * footnote.count("\n")
     figure = _ShownFigure(figsize=(width, height), layout="constrained")
     figure.suptitle(_literal(chart.title), fontweight="bold")

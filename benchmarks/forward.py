@@ -7,7 +7,7 @@ paper's own mechanism. The advice is then made and played again with twenty tiny
 Money is in percent of the day-ahead bill.
 """
 
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,8 @@ def with_tiny_buyers(loads):
     Each has forecast errors of its own, and the zones' sums stay as they were.
     """
     table, random = loads.table.copy(), np.random.default_rng(loads.table.index.year[24])
-    zones = loads.players
-    for number, share in enumerate(np.geomspace(2e-4, 4e-3, 20)):
-        zone, name = zones[number % len(zones)], f"T{number}"
+    zones, tiny = loads.players, [f"T{number}" for number in range(20)]
+    for name, zone, share in zip(tiny, cycle(zones), np.geomspace(2e-4, 4e-3, 20)):
         part = share * loads.table["actual"].mean() / loads.table[f"metered_{zone}"].mean()
         errors = np.exp(0.05 * random.standard_normal(len(table) // 24 + 1).repeat(24))[
             : len(table)
@@ -36,7 +35,7 @@ def with_tiny_buyers(loads):
         for prefix, own in (("", part * errors), ("metered_", part)):
             table[prefix + name] = own * loads.table[prefix + zone]
             table[prefix + zone] -= table[prefix + name]
-    return truebid.load(table, timezone=SETTINGS.timezone)
+    return truebid.load(table, players=[*zones, *tiny], timezone=SETTINGS.timezone)
 
 
 def forward(earlier, later):

@@ -87,4 +87,4 @@ ROBUST_CHANGE = 0.5
 # Measured error rates, which the report quotes: the wrong verdicts, and the markets tried.
 
 HONEST_ACCUSED = (5, 300)
-WRONG_OWNER = (0, 140)
+WRONG_OWNER = (1, 140)

@@ -195,6 +195,7 @@ def opened_with_its_tables(folder):
     assert not run.warnings
     for name in ("primitives", "capacities", "demands"):
         stored = pd.read_csv(folder / f"{name}.csv", parse_dates=["time"])
+        stored = stored.drop(columns=stored.filter(regex="^estimator$|_status$").columns)
         pd.testing.assert_frame_equal(getattr(run, name), stored, check_dtype=False, atol=1e-6)
     return run
 

@@ -90,6 +90,11 @@ class Hours(Rows):
         return window_shares(self.reports[:, None])
 
     @property
+    def mean_sizes(self) -> Floats:
+        """Each player's share of all the hours' reports."""
+        return floats(self.reports.sum(axis=0) / self.reports.sum())
+
+    @property
     def demands_by_size(self) -> Floats:
         """The guess of someone with no model, who shares the gap out by size."""
         return self.sizes * self.totals[:, None]

@@ -159,14 +159,13 @@ def sweep_of(
     """With the leaders of any design that the run has beside these, under the same play."""
     first, designed = results[0], {}
     for source, carried in designed_penalties(run).items():
+        if (LONG_RUN if first.long_run else NEXT_DAY) not in carried.penalty.searched_under:
+            continue
         play = None
         if first.long_run:
             own = replace(given, capacities=None, method=first.long_run.method)
             play = LongRunPlay(run, carried.with_bins(own, run), workers)
-        if (LONG_RUN if play else NEXT_DAY) in carried.penalty.searched_under:
-            designed[source] = _comparison(
-                run, carried.penalty, play, bool(first.adaptive), [], None
-            )
+        designed[source] = _comparison(run, carried.penalty, play, bool(first.adaptive), [], None)
     return Sweep(tuple(results), designed)
 
 

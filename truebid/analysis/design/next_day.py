@@ -116,8 +116,7 @@ class NextDayFamily(Family):
                 np.full(len(scales), half.fitted.settings.real_time.costs[-1]),
             )
         if self.by_size:
-            reported = half.fitted.slots.reports.sum(axis=0)
-            scales = scales.sum() * reported / reported.sum()
+            scales = scales.sum() * half.fitted.slots.mean_sizes
         scaled = np.outer(np.geomspace(*ends, _LEVELS_BY_SIZE if self.by_size else _LEVELS), scales)
         self._grid = np.vstack([np.zeros(len(self._players)), three_digits(scaled)])
 

@@ -116,8 +116,7 @@ class StandingMarket:
 
     @cached_property
     def sizes(self) -> Floats:
-        """Each player's share of all reports."""
-        return floats(self.slots.reports.sum(axis=0) / self.slots.reports.sum())
+        return self.slots.mean_sizes
 
     @cached_property
     def least_shifts(self) -> Floats:

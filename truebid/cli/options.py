@@ -74,14 +74,17 @@ def reading_flags(
         "--column",
         metavar="ROLE=HEADER",
         help="What a column holds: time, area, actual, forecast, da_price, rt_price, da_slope,"
-        " metered_NAME, other_purchases, losses, crete or pump. Repeat it; time twice is a date,"
-        " and a time of day or a period's number.",
+        " metered_NAME, generation_NAME, other_purchases, losses, crete or pump. Repeat it; time"
+        " twice is a date, and a time of day or a period's number.",
     ),
     stamps: str | None = option("Which end of its period a time marks.", "start|end"),
     currency: str | None = option("The prices' currency, where no file names it.", "CODE"),
     sub_hourly: str | None = option("Whether short periods are energy or power.", "sum|mean"),
     period_minutes: int | None = option("The length of numbered periods.", "MINUTES"),
     area: str | None = option("Whose rows to read. Several, or all, become the players.", "NAMES"),
+    first_day: str | None = Option(None, "--from", metavar="DATE", help="The first delivery day."),
+    last_day: str | None = Option(None, "--to", metavar="DATE", help="The last delivery day."),
+    top: int | None = option("Keep the N largest buyers, and join the rest as Others.", "N"),
 ) -> None:
     """How the inputs are read."""
 

@@ -12,13 +12,15 @@ RATES = (*PRICES, DA_SLOPE)
 CLEARED = ("losses", "crete", "pump")
 #: Day-ahead purchases, of either sign, that belong to no player.
 OTHER_PURCHASES = "other_purchases"
-#: What follows the players, in this order. Their meters come last.
+#: What follows the players, in this order. Their meters and their generation come last.
 NOT_PLAYERS = (ACTUAL, OTHER_PURCHASES, *CLEARED, *RATES)
 #: These may be negative.
 SIGNED = (OTHER_PURCHASES, *RATES)
 #: A 0 in these is a hole in the data.
 TOTALS = (ACTUAL, FORECAST)
 METERED = "metered_"
+#: Before a player's name: the real-time generation that it offers, in MW.
+GENERATION = "generation_"
 
 
 def meter_of(player: str) -> str:
@@ -29,5 +31,17 @@ def is_meter(column: str) -> bool:
     return column.startswith(METERED)
 
 
+def generation_of(player: str) -> str:
+    return GENERATION + player
+
+
+def is_generation(column: str) -> bool:
+    return column.startswith(GENERATION)
+
+
 def players_among(columns: Iterable[str]) -> tuple[str, ...]:
-    return tuple(name for name in columns if name not in NOT_PLAYERS and not is_meter(name))
+    return tuple(
+        name
+        for name in columns
+        if name not in NOT_PLAYERS and not is_meter(name) and not is_generation(name)
+    )

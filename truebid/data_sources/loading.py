@@ -10,19 +10,22 @@ from pathlib import Path
 import pandas as pd
 
 from truebid.atomic import StrPath
-from truebid.data_sources import vetting
+from truebid.data_sources import membership, vetting
 from truebid.data_sources.columns import (
     ACTUAL,
     DA_SLOPE,
     OTHER_PURCHASES,
     PRICES,
     SIGNED,
+    generation_of,
+    is_generation,
     meter_of,
     players_among,
 )
 from truebid.data_sources.formats import henex_curves
 from truebid.data_sources.formats.recognise import read_file, read_grids
 from truebid.data_sources.loads import InputFile, Loads, span_of
+from truebid.data_sources.period import Day, Period
 from truebid.data_sources.reading import merge
 from truebid.data_sources.reading.areas import known_area
 from truebid.data_sources.reading.files import File, walk
@@ -32,7 +35,7 @@ from truebid.data_sources.reading.readings import Reading
 from truebid.data_sources.reading.remarks import worded
 from truebid.data_sources.reading.units import one_currency
 from truebid.display import Note, counted, some
-from truebid.errors import DataError
+from truebid.errors import DataError, SettingsError
 from truebid.settings.base import known_timezone
 
 Input = StrPath | pd.DataFrame
@@ -55,6 +58,9 @@ def load(
     sub_hourly: str | None = None,
     period_minutes: int | None = None,
     area: Sequence[str] | str | None = None,
+    first_day: Day | None = None,
+    last_day: Day | None = None,
+    top: int | None = None,
 ) -> Loads:
     """Read the inputs, each in whichever format its content shows, and join them on UTC hours.
 
@@ -79,6 +85,9 @@ def load(
         period_minutes: The length of numbered periods, where no whole day shows it.
         area: In a table with a row for each area, the one to read. Several, or `"all"`, become
             the players.
+        first_day: The first delivery day to keep, such as `"2024-07-01"`.
+        last_day: The last delivery day to keep.
+        top: Keep this many of the largest buyers, and join the rest as `Others`.
 
     Returns:
         The hourly table in MWh, with the record of how it was read.
@@ -103,6 +112,9 @@ def load(
     )
     if not inputs:
         raise DataError("No input was given. Name a file, a folder or a DataFrame.")
+    period = Period.of(year, first_day, last_day)
+    if top is not None and top < 1:
+        raise SettingsError(f"--top must be 1 or more, got {top}.")
     wanted = known_area(country) if country else None
     zone = known_timezone(timezone or "CET")
     if timezone is None and _off_the_hour(options.input_timezone or zone):
@@ -122,8 +134,10 @@ def load(
         raise DataError(" ".join([empty, *worded(remarks), "Try another period."]))
     fixed = next(filter(None, (one.timezone for one in readings)), None)
     joined = merge.join(readings)
-    table, notes, warnings = _completed(joined)
-    table = _within_year(table, year, zone if timezone or not fixed else fixed)
+    whole, notes, warnings = _completed(joined)
+    table = period.rows_of(whole, zone if timezone or not fixed else fixed)
+    table, left_out = membership.without_absent(table, whole)
+    notes += left_out
     other_slopes = (
         joined[DA_SLOPE].dropna().drop(table.index, errors="ignore") if DA_SLOPE in joined else None
     )
@@ -143,8 +157,11 @@ def load(
         currency=one_currency(named) if set(PRICES) & set(table) else options.currency,
         _other_slopes=other_slopes,
     )
-    vetting.require_all_found(loads, options, readings, batch.warnings)
+    vetting.require_all_found(options, readings, batch.warnings)
     vetting.require_one_market(loads, readings)
+    if top is not None:
+        table, joining = membership.with_largest(table, top)
+        loads = replace(loads, table=table, notes=(*loads.notes, *joining))
     return replace(loads, warnings=(*warnings[:_MOST_WARNINGS], *vetting.warnings(loads)))
 
 
@@ -226,15 +243,19 @@ class _Batch:
 
 
 def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The table with any total that its meters give, and without prices that serve no load."""
-    notes: list[str] = []
+    """With absences and any total that the meters give, and without what serves no load."""
+    table, notes = membership.with_absences(table)
     warnings: list[str] = []
     players = players_among(table.columns)
+    offers = list(filter(is_generation, table.columns))
+    if unowned := [name for name in offers if name not in map(generation_of, players)]:
+        notes.append(f"Left out, as the generation of no buyer in the table: {some(unowned)}.")
+        table = table.drop(columns=unowned)
     if ACTUAL not in table and players and all(meter_of(name) in table for name in players):
         meters = table[list(map(meter_of, players))]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
-    loaded = table.drop(columns=list(SIGNED), errors="ignore").dropna(how="all").index
+    loaded = table.drop(columns=[*SIGNED, *offers], errors="ignore").dropna(how="all").index
     if loaded.empty:
         return table, notes, warnings
     for name in (*PRICES, OTHER_PURCHASES):
@@ -243,17 +264,3 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
             warnings.append(f"Left out {name}, which covers {covered}: no hour of the load.")
             table = table.drop(columns=name)
     return table.loc[loaded[0] : loaded[-1]], notes, warnings
-
-
-def _within_year(table: pd.DataFrame, year: int | None, timezone: str) -> pd.DataFrame:
-    filled = table.dropna(how="all")
-    if filled.empty:
-        raise DataError("The input has no values: every hour is missing. Export it again.")
-    chosen = filled
-    if year is not None:
-        chosen = filled[pd.DatetimeIndex(filled.index).tz_convert(timezone).year == year]
-    if chosen.empty:
-        raise DataError(
-            f"No data for the year {year}: the input covers {span_of(filled.index)}. Change --year."
-        )
-    return table.loc[chosen.index[0] : chosen.index[-1]]

@@ -10,9 +10,11 @@ from truebid.data_sources.columns import (
     FORECAST,
     OTHER_PURCHASES,
     PRICES,
+    generation_of,
     meter_of,
     players_among,
 )
+from truebid.data_sources.membership import between_first_and_last
 from truebid.display import Block, Shown, counted, number, some
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
 
@@ -38,7 +40,8 @@ class Loads(Shown):
 
     Attributes:
         table: MWh, indexed by each hour's start in UTC: a column for each player, `actual`, and
-            any `other_purchases`, cleared quantities and `metered_` demands. `da_price` and
+            any `other_purchases`, cleared quantities and `metered_` demands. A `generation_`
+            column holds the real-time generation that a player offers. `da_price` and
             `rt_price` are money for each MWh, and `da_slope` is the first one's rise for each MWh
             more that is bought.
         country: The area's code, where a file or the caller names one.
@@ -84,6 +87,24 @@ class Loads(Shown):
         """The metered demands in MWh, with a column for each player who has them."""
         names = {meter_of(name): name for name in self.players}
         return self.table.drop(columns=list(self.players)).filter(list(names)).rename(columns=names)
+
+    @property
+    def generation(self) -> pd.DataFrame:
+        """The real-time generation on offer in MW, with a column for each player who has one."""
+        names = {generation_of(name): name for name in self.players}
+        return self.table.drop(columns=list(self.players)).filter(list(names)).rename(columns=names)
+
+    @property
+    def present(self) -> pd.DataFrame:
+        """Whether each player is in the market in each hour.
+
+        A player is absent before it first buys or uses anything, and after it last does. A missing
+        value between those hours is a hole in the data, and not an absence.
+        """
+        purchases = self.table[list(self.players)]
+        meters = self.meters.reindex(columns=list(self.players))
+        is_active = purchases.fillna(0).ne(0) | meters.fillna(0).ne(0)
+        return between_first_and_last(is_active)
 
     @property
     def forecast_only(self) -> bool:
@@ -147,6 +168,24 @@ class Loads(Shown):
             f" {crete} net of Crete too. {_ACCOUNTS[min(gaps, key=lambda name: abs(gaps[name]))]}"
         )
 
+    def absences(self) -> str | None:
+        """In words, who enters the market or leaves it within the table's complete hours."""
+        present, changes = self.present.loc[self.complete.index], []
+        for name, column in present.items():
+            there = column.index[column]
+            events = [] if len(there) or not len(column) else ["neither buys nor uses anything"]
+            if len(there) and there[0] > column.index[0]:
+                events.append(f"enters at {there[0]:{TIME_FORMAT}}")
+            if len(there) and there[-1] < column.index[-1]:
+                events.append(f"leaves after {there[-1]:{TIME_FORMAT}}")
+            changes += [f"{name} {' and '.join(events)}"] if events else []
+        if not changes:
+            return None
+        return (
+            f"Absent for a time: {some(changes, _MOST_LINES)}. An absent buyer buys nothing and"
+            " pays nothing, and the other buyers' hours are kept."
+        )
+
     def _blocks(self) -> list[Block]:
         counts = self.counts()
         titles = {
@@ -159,6 +198,7 @@ class Loads(Shown):
             f" with the columns {', '.join(self.table.columns)}.",
             *self.notes,
             " ".join(f"{title}: {counts[key]:,}." for key, title in titles.items() if counts[key]),
+            self.absences() or "",
             *_missing_spans(self.table),
             self._prices_line(),
             self.accounting() or "",

@@ -76,11 +76,10 @@ def _column(readings: list[Reading], name: str) -> "pd.Series[float]":
     return pd.concat(parts).groupby(level=0).first()
 
 
-def require_all_found(
-    loads: Loads, options: ReadOptions, readings: list[Reading], skipped: list[str]
-) -> None:
-    for name in rejoined(options.players or (), loads.players):
-        if name.lower() not in map(str.lower, loads.players):
+def require_all_found(options: ReadOptions, readings: list[Reading], skipped: list[str]) -> None:
+    read = players_among(dict.fromkeys(name for one in readings for name in one.columns))
+    for name in rejoined(options.players or (), read):
+        if name.lower() not in map(str.lower, read):
             raise SettingsError(f"Unknown player {name!r} in --players: no input has that column.")
     explained = {header for one in readings for header in one.explained}
     for role, typed in options.columns:

@@ -32,6 +32,8 @@ class Hours(Rows):
     months: Ints
     reports: Floats
     totals: Floats
+    #: Whether each player is in the market. An absent one buys nothing and pays nothing.
+    present: Flags
     #: Day-ahead purchases of either sign that belong to no player, and have no demand.
     other_purchases: Floats
     #: As observed, or NaN. The spread is the real-time price less the day-ahead one.
@@ -55,6 +57,7 @@ class Hours(Rows):
             months=(12 * local.year + local.month - 1).to_numpy(dtype=np.int64),
             reports=packed(reports),
             totals=packed(totals),
+            present=np.ones(reports.shape, dtype=bool),
             other_purchases=np.zeros(len(local)),
             da_prices=unknown,
             spreads=unknown,
@@ -176,7 +179,8 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
     split = floats(list((settings.split or EQUAL_SPLIT).values()))
     reports = hours.reports * (split / split.sum())
     centres = np.full(reports.shape, np.nan)
-    return replace(hours, reports=reports, centres=centres, players=player_names(loads, settings))
+    present, names = np.ones(reports.shape, dtype=bool), player_names(loads, settings)
+    return replace(hours, reports=reports, present=present, centres=centres, players=names)
 
 
 def hours_as_published(loads: Loads, settings: Settings) -> Hours:
@@ -188,6 +192,7 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     local = local_times(table, in_own_zone(settings, loads).timezone)
     return replace(
         Hours.of(local, loads.players, reports, table[ACTUAL].to_numpy(float)),
+        present=loads.present.loc[table.index].to_numpy(bool),
         other_purchases=other_purchases(loads, table),
         da_prices=day_ahead.copy(),
         spreads=real_time - day_ahead,

@@ -1,5 +1,6 @@
 """A study: many country-years and settings from one file, with one table across them."""
 
+import datetime as dt
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -46,6 +47,9 @@ class _Entry(Section):
     inputs: tuple[str, ...] = ()
     country: str | None = None
     year: Whole | None = None
+    first_day: dt.date | None = None
+    last_day: dt.date | None = None
+    top: Whole | None = None
     read: ReadOptions = ReadOptions()
     settings: dict[str, Any] = Field(default_factory=dict)
 
@@ -151,7 +155,8 @@ def batch(
         try:
             settings = _settings([with_paths_from(home, layer) for layer in layers])
             inputs = [home / Path(path).expanduser() for path in entry.inputs]
-            reading = entry.read.model_dump() | entry.model_dump(include={"country", "year"})
+            chosen = entry.model_dump(include={"country", "year", "first_day", "last_day", "top"})
+            reading = entry.read.model_dump() | chosen
             loads = load_or_fetch(inputs, offline=offline, timezone=given_zone(settings), **reading)
             stage = part_of(progress, len(rows) / len(listed), (len(rows) + 1) / len(listed))
             row |= _run(folder / name, loads, settings, workers, stage if reporting else None)

@@ -45,7 +45,8 @@ def load_or_fetch(
     from truebid.data_sources.fetch.fetching import fetch
 
     fetched = fetch(country, year, offline=offline, timezone=timezone or "CET", progress=progress)
-    loads = load(fetched.folder, country=country, year=year, timezone=timezone)
+    chosen = {name: reading.get(name) for name in ("first_day", "last_day", "top")}
+    loads = load(fetched.folder, country=country, year=year, timezone=timezone, **chosen)
     return replace(loads, warnings=(*fetched.warnings, *loads.warnings))
 
 

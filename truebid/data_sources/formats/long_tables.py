@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.columns import ACTUAL, FORECAST, RATES, meter_of
+from truebid.data_sources.columns import (
+    ACTUAL,
+    FORECAST,
+    GENERATION,
+    RATES,
+    generation_of,
+    meter_of,
+)
 from truebid.data_sources.formats.roles import role_by_name
 from truebid.data_sources.reading.areas import area_in, choose_area, names_an_area
 from truebid.data_sources.reading.clocks import ZONE_COLUMNS
@@ -177,6 +184,7 @@ def columns_of(areas: Areas, name: str, known: dict[str, int]) -> dict[str, int]
     if role := role_by_name(name):
         return {role: known.get(ACTUAL, known.get(FORECAST, min(known.values())))}
     roles = {FORECAST: name, ACTUAL: meter_of(name)} | {price: price for price in RATES}
+    roles[GENERATION] = generation_of(name)
     if name == areas.total:
         roles = {ACTUAL: ACTUAL} if ACTUAL in known else {FORECAST: FORECAST}
     return {roles[role]: place for role, place in known.items() if role in roles} or known

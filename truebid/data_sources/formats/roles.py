@@ -26,6 +26,7 @@ _PRICES = {
     **dict.fromkeys(("rtprice", "realtimeprice", "imbalanceprice"), RT_PRICE),
 }
 _METER = re.compile(r"metered[\s_-]+(.+)", re.IGNORECASE)
+_GENERATION = re.compile(r"generation_(.+)", re.IGNORECASE)
 _REAL_TIME = r"imbalance|real.?time|\brt\b"
 _PRICE = r"price|preis|lb?mp|mcp"
 # Words that hint at a role, for the flags that a message suggests.
@@ -46,6 +47,8 @@ def key(name: str) -> str:
 def role_by_name(name: str) -> str | None:
     if meter := _METER.fullmatch(without_unit(name)):
         return columns.meter_of(meter[1])
+    if offered := _GENERATION.fullmatch(without_unit(name)):
+        return columns.generation_of(offered[1])
     bare = re.sub(r"[\s_-]", "", without_price_unit(name).lower())
     if re.fullmatch(r"(da|dayahead)slope([(\[].*)?", re.sub(r"[\s_-]", "", name.lower())):
         return columns.DA_SLOPE

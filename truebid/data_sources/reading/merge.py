@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources import columns
-from truebid.data_sources.columns import FORECAST, RATES, RT_PRICE, is_meter, meter_of
+from truebid.data_sources.columns import (
+    FORECAST,
+    RATES,
+    RT_PRICE,
+    is_generation,
+    is_meter,
+    meter_of,
+)
 from truebid.data_sources.loads import utc_index
 from truebid.data_sources.reading import options as limits
 from truebid.data_sources.reading.areas import belongs_to, country_of, price_zones, same_area
@@ -72,18 +79,21 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
     players = [name for name in columns.players_among(spelling.values()) if name != FORECAST]
     # Real reports make the operator's forecast redundant.
     names = (*(players or [FORECAST]), *columns.NOT_PLAYERS, *map(meter_of, players))
+    names += tuple(map(columns.generation_of, players))
     known = {_key(name): name for name in names if _key(name) in spelling}
     spare = {key: name for key, name in spelling.items() if is_meter(name) and key not in known}
     if spare and (players or FORECAST in spelling):
         name = next(iter(spare.values()))
         remedy = suggest(name, map(meter_of, players)) if players else "Add the players' reports."
         raise DataError(f"The column {name!r} meters no player. {remedy}")
-    return known | spare
+    # The generation of anyone else is named as unused once the table is whole.
+    unowned = {k: name for k, name in spelling.items() if is_generation(name) and k not in known}
+    return known | spare | unowned
 
 
 def _key(name: str) -> str:
     """People retype the underscore of `metered_` as a space, and those after it with it."""
-    return name.lower().replace(" ", "_") if is_meter(name) else name.lower()
+    return name.lower().replace(" ", "_") if is_meter(name) or is_generation(name) else name.lower()
 
 
 def _split_hours(readings: list[Reading]) -> list[Reading]:

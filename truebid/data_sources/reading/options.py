@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from truebid.data_sources.columns import FORECAST, METERED, NOT_PLAYERS, meter_of
+from truebid.data_sources.columns import FORECAST, GENERATION, METERED, NOT_PLAYERS, meter_of
 from truebid.data_sources.reading.units import currency_named
 from truebid.errors import DataError, suggest
 from truebid.settings.base import Section, known_timezone
@@ -41,8 +41,12 @@ def _role_pairs(value: Any) -> Any:
 def role_named(text: str) -> str:
     """A role in its own spelling. A player's name is kept as it is."""
     name = text.strip()
-    if name.lower().startswith(METERED):
-        return METERED + name[len(METERED) :]
+    if name.lower() == GENERATION.rstrip("_"):
+        # In a table with a row for each buyer, the rows say whose it is.
+        return GENERATION
+    for prefix in (METERED, GENERATION):
+        if name.lower().startswith(prefix):
+            return prefix + name[len(prefix) :]
     return name.lower() if name.lower() in _ROLES else name
 
 
@@ -68,7 +72,9 @@ class ReadOptions(Section):
     def _known_roles(self) -> Self:
         roles: dict[str, str] = {}
         for role, header in self.columns:
-            if role not in (*_ROLES, *(self.players or ())) and not role.startswith(METERED):
+            if role not in (*_ROLES, *(self.players or ())) and not role.startswith(
+                (METERED, GENERATION)
+            ):
                 raise ValueError(
                     f"--column: unknown role {role!r}."
                     f" {suggest(role, (*_ROLES, meter_of('NAME')))}"

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from truebid.data_sources.columns import DA_SLOPE, PRICES, SIGNED
+from truebid.data_sources.columns import DA_SLOPE, PRICES, SIGNED, is_generation
 from truebid.data_sources.reading import units
 from truebid.data_sources.reading.formulas import Formula
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label, letters
@@ -191,8 +191,10 @@ class Sheet:
                 self.summed = self.summed | {name}
         by_place = [(place, cells[name]) for name, place in places.items()]
         mark = self.options.decimal or self._decimal_mark(by_place, beside)
+        # A plant that pumps or charges offers a negative amount.
+        free = [name for name in places if signed or name in SIGNED or is_generation(name)]
         return {
-            name: self._numbers(place, cells[name], mark, signed or name in SIGNED) * scales[name]
+            name: self._numbers(place, cells[name], mark, name in free) * scales[name]
             for name, place in places.items()
         }
 

@@ -38,12 +38,14 @@ ENOUGH_POWER, SIMULATED_STRATEGIES = 0.8, 10
 
 # Owners.
 
-#: The level of the tests that a player is an owner, that it is only partly strategic, and that the
-#: costs are wrong. Holm's correction makes it the chance of naming any non-owner in a market.
+#: Naming a firm as an owner is as grave as finding strategy, so it has the same level. Holm's
+#: correction makes it the chance of naming any non-owner in a market.
+OWNER_LEVEL = STRATEGY_LEVEL
+#: The level of the tests that a player is only partly strategic, and that the costs are wrong.
 DEPARTURE_LEVEL = 0.05
-#: The model is an approximation, so with enough data other costs always fit a little better. To
-#: replace the run's, they must gain this part of all that strategy explains.
-LEAST_GAIN_OF_COSTS = 0.05
+#: The model is an approximation, so with enough data one more owner, or other costs, always fit a
+#: little better. To count, they must gain these parts of all that strategy explains.
+LEAST_GAIN_OF_OWNER, LEAST_GAIN_OF_COSTS = 0.03, 0.05
 
 # Shortfalls against meters.
 
@@ -58,6 +60,17 @@ WHOLE_PERIOD = 0.95
 MOST_LOSSES = 0.2
 #: Meters and the load agree if they are within this share of each other.
 METERS_AGREE = 0.01
+
+# The screens of each buyer.
+
+#: A flag names a firm, so it has the level of the test of strategy. Holm's correction over all
+#: buyers and signals makes it the chance of any false flag for price, generation or change.
+SCREEN_LEVEL = STRATEGY_LEVEL
+#: A screen takes this many weeks of a buyer's meters.
+LEAST_SCREENED_WEEKS = 2 * LEAST_WEEKS
+#: Honest forecasts lag behind the seasons, which moves their shortfall by a percent or so. So a
+#: change must be at least this share of the buyer's demand.
+LEAST_CHANGE = 0.02
 
 # Penalties.
 

@@ -1,8 +1,11 @@
 """Run independent tasks on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from itertools import starmap
 from typing import Any, TypeVar
 
 from truebid.errors import SettingsError
@@ -35,6 +38,14 @@ def serial_blas() -> Iterator[None]:
         yield
 
 
+@cache
+def _cores_here() -> int:
+    """Joblib's count heeds a container's limits."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
 @dataclass(frozen=True)
 class Workers:
     """`jobs` cores here (all of them if None), or the cluster of a Dask `scheduler`."""
@@ -48,9 +59,7 @@ class Workers:
 
     @property
     def cores(self) -> int:
-        import joblib
-
-        cores = int(joblib.cpu_count())
+        cores = _cores_here()
         return cores if self.jobs is None or self.jobs == -1 else min(self.jobs, cores)
 
     def as_completed(
@@ -59,14 +68,12 @@ class Workers:
         """Each task's position and result. Compiled work frees the GIL, so threads serve it."""
         if self.scheduler:
             return on_cluster(self.scheduler, function, tasks)
+        count = max(1, min(self.cores, len(tasks)))
+        if in_threads or count == 1:
+            return _in_threads(function, tasks, count)
         import joblib
 
-        parallel = joblib.Parallel(
-            n_jobs=max(1, min(self.cores, len(tasks))),
-            backend="threading" if in_threads else "loky",
-            return_as="generator_unordered",
-            batch_size=1,
-        )
+        parallel = joblib.Parallel(count, "loky", "generator_unordered", batch_size=1)
         calls = (joblib.delayed(_numbered)(n, function, task) for n, task in enumerate(tasks))
         results: Iterator[tuple[int, Result]] = parallel(calls)
         return results
@@ -95,6 +102,22 @@ class Workers:
             if progress:
                 progress(first, len(tasks))
             yield from self.map(function, tasks[first : first + self.cores])
+
+
+def _in_threads(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], count: int
+) -> Iterator[tuple[int, Result]]:
+    """Joblib looks for results only every 10 ms, which is longer than many of these tasks take."""
+    if count == 1:
+        yield from enumerate(starmap(function, tasks))
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        positions = {pool.submit(function, *task): n for n, task in enumerate(tasks)}
+        for future in as_completed(positions):
+            yield positions[future], future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _numbered(

@@ -1,7 +1,7 @@
 """Whether one fit is clearly better than another, and which of many such findings stand."""
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import chdtrc, stdtr
 
 from truebid.models.arrays import Flags, Floats, floats
 
@@ -14,12 +14,25 @@ def p_of_no_better(losses: Floats, rivals_losses: Floats) -> Floats:
     This is the test of Diebold and Mariano (1995) and of Vuong (1989), clustered by week. It asks
     which fit is nearer the truth, so it needs neither of them to be true.
     """
-    gains = rivals_losses - losses
-    weeks = gains.shape[-1]
-    error = gains.std(axis=-1, ddof=1) / np.sqrt(weeks)
+    t = _t_of_gains(rivals_losses - losses)
+    return floats(stdtr(losses.shape[-1] - 1, -t))
+
+
+def p_of_needless(losses: Floats, restricted_losses: Floats, freed: int) -> Floats:
+    """The p-value of the hypothesis that the `freed` parameters of a larger model are all 0.
+
+    Both are sums of squares by week, on the last axis. The likelihood ratio is the whole gain G.
+    Errors that last inflate it by a design effect c, and G/c is χ² with `freed` degrees of freedom
+    (Rao and Scott, 1984). The variance of G is 4cG, so G/c is 4t², with t as in `p_of_no_better`.
+    """
+    t = np.maximum(_t_of_gains(restricted_losses - losses), 0.0)
+    return floats(chdtrc(freed, 4 * t**2))
+
+
+def _t_of_gains(gains: Floats) -> Floats:
+    error = gains.std(axis=-1, ddof=1) / np.sqrt(gains.shape[-1])
     # Two fits that are the same but for rounding give no evidence.
-    t = np.divide(gains.mean(axis=-1), error, out=np.zeros(error.shape), where=error > 1e-9)
-    return floats(stdtr(weeks - 1, -t))
+    return np.divide(gains.mean(axis=-1), error, out=np.zeros(error.shape), where=error > 1e-9)
 
 
 def holm(p_values: Floats, level: float) -> Flags:

@@ -26,6 +26,8 @@ from truebid.thresholds import LEAST_SLOTS, VERDICT_SEED
 _MOST_STARTS = 4
 #: A run with no more fitted reports than this is always checked in full.
 _FEW_REPORTS = 2000
+#: A sample with fewer slots is never halved.
+_FEW_SLOTS = 300
 
 
 @dataclass(eq=False)
@@ -69,6 +71,15 @@ class Examination:
     @cached_property
     def refitted_sample(self) -> FittedMarket:
         return refit(self.sample.slots, self.sample.settings) if self.has_seed else self.sample
+
+    @cached_property
+    def small_sample(self) -> FittedMarket:
+        """Every other day of the sample, fitted again, for the checks that fit it many times."""
+        is_large = len(self.sample) >= _FEW_SLOTS and self.has_seed
+        if self.in_full or self.sample_slots or not is_large:
+            return self.refitted_sample
+        days = self.sample.slots.days
+        return refit(self.sample.slots[days % 2 == 0], self.sample.settings)
 
     @property
     def has_seed(self) -> bool:

@@ -79,7 +79,7 @@ class Sensitivity:
 
 def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:
     """Refit the sample under each variation, and give the paired change in the share removed."""
-    own = exam.refitted_sample
+    own = exam.small_sample
     loads = exam.run.loads
     own_parts = exam.next_day_parts(own)
     removed = own_parts["imbalance_removed"]
@@ -96,6 +96,8 @@ def check_sensitivity(exam: Examination, progress: Progress) -> Sensitivity:
         if not exam.in_full:
             # A slower estimator takes a smaller sample.
             sample = sample.at_clock_hours(exam.sampled(settings).hours)
+        if own is not exam.refitted_sample:
+            sample = sample[np.isin(sample.seconds, own.slots.seconds)]
         if not np.isin(sample.seconds, own.slots.seconds).any():
             return Case(name, len(slots), 0, None)
         fitted = refit(sample, settings)

@@ -38,13 +38,12 @@ class Uncertainty:
 
 def check_uncertainty(exam: Examination, progress: Progress) -> Uncertainty:
     """Each next-day figure's jackknife interval, and its range over refits with other seeds."""
-    slots = exam.sample.slots
-    settings = exam.sample.settings
+    first, settings = exam.small_sample, exam.sample.settings
 
     def with_seed(step: int) -> dict[str, float]:
         seed = (settings.seed + step) % 2**63
         is_new = step and exam.has_seed
-        fitted = refit(slots, settings.replace(seed=seed)) if is_new else exam.refitted_sample
+        fitted = refit(first.slots, settings.replace(seed=seed)) if is_new else first
         return figures_from(exam.next_day_parts(fitted))
 
     by_seed = exam.workers.map(with_seed, [(step,) for step in range(_SEEDS)], progress)

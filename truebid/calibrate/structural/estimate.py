@@ -108,9 +108,11 @@ def corrected_estimates(selected: Selected, bias: Bias) -> tuple[Estimates, Floa
     changes = (steps[:, unknowns.of_player] * mean_slopes).sum(axis=-1)
     mean_draws = floats([means + changes, raw_means + changes])
 
+    # Each edge of the stack is a sum of capacities, so their intervals must hold together.
+    units = max(len(parameters.capacities), 1)
     estimates = _by_player(
         panel.slots.players,
-        _interval(parameters.capacities, drawn("capacities"), capacity_ends),
+        _interval(parameters.capacities, drawn("capacities"), capacity_ends, together=units),
         _interval(*map(with_backstop, (parameters.shares, drawn("shares"), scan.shares))),
         _interval(means, mean_draws, scan.withheld).clip(0, panel.most_withheld[:, None]),
         _interval(parameters.strategic, drawn("strategic")),
@@ -153,9 +155,13 @@ def _bootstrap_steps(fit: LocalFit) -> Floats:
     return floats([fit.step(score, _REACH) for score in scores])
 
 
-def _interval(estimate: Floats, draws: Floats, *other_ends: Floats) -> Floats:
-    """The estimate and its interval's two ends, on a last axis. `draws` is (centres, draws, …)."""
-    ends = np.concatenate([estimate[None], *np.quantile(draws, [0.05, 0.95], axis=1), *other_ends])
+def _interval(estimate: Floats, draws: Floats, *other_ends: Floats, together: int = 1) -> Floats:
+    """The estimate and its interval's two ends, on a last axis. `draws` is (centres, draws, …).
+
+    By Bonferroni's inequality, so many intervals hold `together` with a chance of 90%.
+    """
+    tails = [0.05 / together, 1 - 0.05 / together]
+    ends = np.concatenate([estimate[None], *np.quantile(draws, tails, axis=1), *other_ends])
     return np.stack([estimate, np.nanmin(ends, axis=0), np.nanmax(ends, axis=0)], axis=-1)
 
 

@@ -50,7 +50,7 @@ def strategy_test(hours: Hours, settings: Settings, workers: Workers) -> Strateg
     """None if the period is too short. The settings must be resolved."""
     if (panel := out_of_sample(hours, settings)) is None:
         return None
-    return score_test(predict(panel, search(panel.training, workers), workers))
+    return score_test(predict(panel, search(panel.training, workers, quick=True), workers))
 
 
 def out_of_sample(hours: Hours, settings: Settings) -> Panel | None:

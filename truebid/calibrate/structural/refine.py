@@ -74,6 +74,11 @@ class LocalFit:
         return float(self.weekly_losses(residuals).sum())
 
     @property
+    def explained(self) -> float:
+        """How much lower the loss is than with no strategy at all."""
+        return self.loss(self.panel.outcomes) - self.loss(self.residuals)
+
+    @property
     def withheld_mwh(self) -> Floats:
         """λ·h·D, as (slots, players)."""
         return floats(self.withheld * self.parameters.strategic * self.panel.slots.totals[:, None])

@@ -20,7 +20,7 @@ from truebid.calibrate.structural.refine import LocalFit
 from truebid.models.arrays import Flags, Floats, floats
 from truebid.observed.capacities import given_capacities
 from truebid.statistics.blocks import block_sums
-from truebid.statistics.comparison import holm, p_of_no_better
+from truebid.statistics.comparison import holm, p_of_needless, p_of_no_better
 from truebid.thresholds import DEPARTURE_LEVEL
 
 #: A value is in the 90% confidence set if its p-value against the best is above this.
@@ -86,8 +86,10 @@ class Ownership(NamedTuple):
 
     as_owners: Parameters
     as_consumers: Parameters
-    #: For each player, of the hypothesis that it fits no better as an owner.
+    #: For each player: the p-value of the hypothesis that it owns nothing, and how much lower the
+    #: loss is with it as an owner.
     p_values: Floats
+    gains: Floats
     #: The ends of the confidence sets, on a first axis: of the shares, and of the mean withholding
     #: in MWh.
     shares: Floats
@@ -141,7 +143,8 @@ def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
     return Ownership(
         as_owners,
         as_consumers,
-        p_of_no_better(owners_losses, consumers_losses),
+        p_of_needless(owners_losses, consumers_losses, max(shares.shape[-1], 1)),
+        (consumers_losses - owners_losses).sum(axis=-1),
         _ends(trials.shares, in_set[..., None]),
         _ends(trials.withheld_mwh, in_set),
     )

@@ -39,21 +39,30 @@ _PRIOR_DEVIATION = 0.15
 _QUANTILES = 12
 _MOST_REPORTS, _MOST_SLOTS = 6600, 2200
 _STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
+#: A quick search first tries every scanned point on one clock hour in four, goes on with the best
+#: quarter of as many as one window has, and takes half of the generations.
+_QUICK_PART = 4
 
 
-def search(panel: Panel, workers: Workers, attempt: int = 0) -> Parameters:
+def search(panel: Panel, workers: Workers, attempt: int = 0, *, quick: bool = False) -> Parameters:
     """The market that fits best. Each attempt scans other capacities."""
     panel, types = _thinned(panel), types_of(panel.settings, panel.reports.shape[1])
     # Mixtures of a consumer and the owners of whole cheap units are enough to compare capacities.
     is_plain = (types[0, :, 2:] == 0).all(axis=1) & (types[0] % 1 == 0).all(axis=1)
     few = types[:, is_plain] if len(is_plain) > 1 else types
-    trials = [
-        (panel, _start(panel, window, capacities), few)
+    starts = [
+        _start(panel, window, capacities)
         for window in panel.windows
         for capacities in _scanned_capacities(panel, attempt)
     ]
-    _, best = min(workers.map(fit_types, trials), key=lambda one: one[0])
-    return _evolve(panel, best, workers, attempt)
+    hours = np.unique(panel.slots.clock_hours)
+    if quick and len(hours) >= _QUICK_PART:
+        part = panel[np.isin(panel.slots.clock_hours, hours[::_QUICK_PART])]
+        values = [value for value, _ in workers.map(fit_types, [(part, s, few) for s in starts])]
+        starts = [starts[n] for n in np.argsort(values)[: _SCAN_POINTS // _QUICK_PART]]
+    fits = workers.map(fit_types, [(panel, start, few) for start in starts])
+    _, best = min(fits, key=lambda one: one[0])
+    return _evolve(panel, best, workers, attempt, _GENERATIONS // 2 if quick else _GENERATIONS)
 
 
 def _start(panel: Panel, window: str, capacities: Floats) -> Parameters:
@@ -86,7 +95,7 @@ def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
     return floats(capacities.clip(*np.multiply(CAPACITY_RANGE, panel.gap_deviation)))
 
 
-def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int) -> Parameters:
+def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int, generations: int) -> Parameters:
     """CMA-ES on the logarithms of the capacities and of one σ for all players, and on φ and π."""
     types, given = types_of(panel.settings, len(start.shares)), given_capacities(panel.settings)
     free = start.capacities if given is None else np.empty(0)
@@ -108,7 +117,7 @@ def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int) -> 
     random = np.random.default_rng(VERDICT_SEED + attempt)
     strategy = cma_strategy(first, _STEP, (low, high), _POPULATION, random, maxstd=math.inf)
     fits = [fit(first)]
-    for _ in range(_GENERATIONS):
+    for _ in range(generations):
         places = strategy.ask()
         fits += workers.map(fit, [(place,) for place in places])
         strategy.tell(places, [value for value, _ in fits[-len(places) :]])

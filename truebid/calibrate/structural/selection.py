@@ -18,7 +18,7 @@ from truebid.models.arrays import Flags, Floats
 from truebid.parallel import Workers
 from truebid.settings.derived import given_shares
 from truebid.statistics.comparison import holm, p_of_no_better
-from truebid.thresholds import DEPARTURE_LEVEL, LEAST_GAIN_OF_COSTS
+from truebid.thresholds import DEPARTURE_LEVEL, LEAST_GAIN_OF_COSTS, LEAST_GAIN_OF_OWNER, OWNER_LEVEL
 
 #: The most rounds of scans, and the most Gauss–Newton steps in each. Two of each usually do.
 _ROUNDS, STEPS = 4, 4
@@ -52,11 +52,15 @@ def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
             fit = fit if parameters is fit.parameters else fit.at(parameters)
             has_jumped = fit is not before
         scan = scan_shares(fit)
-        owners = start.owners if is_given else holm(scan.p_values, DEPARTURE_LEVEL)
+        owners = start.owners if is_given else _clear_owners(scan, fit)
         if np.array_equal(owners, fitted) and not has_jumped:
             return Selected(fit, scan, capacity_ends)
         on_trial = owners | (_likeliest(scan) & (has_jumped and not is_given))
     return Selected(_fit_with(owners & fitted, scan, fit), scan, capacity_ends)
+
+
+def _clear_owners(scan: Ownership, fit: LocalFit) -> Flags:
+    return holm(scan.p_values, OWNER_LEVEL) & (scan.gains > LEAST_GAIN_OF_OWNER * fit.explained)
 
 
 def _likeliest(scan: Ownership) -> Flags:
@@ -81,7 +85,7 @@ def _with_costs_that_fit(owners: Flags, fit: LocalFit) -> LocalFit:
         return fit
     free = LocalFit(fit.panel, fit.parameters, fit.workers, costs_free=True)
     pinned = free.unknowns.pinned(fit.parameters, owners)
-    needed = LEAST_GAIN_OF_COSTS * (fit.loss(fit.panel.outcomes) - fit.loss(fit.residuals))
+    needed = LEAST_GAIN_OF_COSTS * fit.explained
     # The linear approximation sees about a third of the gain, and spares most markets the steps.
     with_costs = pinned.copy()
     with_costs[free.unknowns.repricing] = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from truebid.analysis.counterfactual.long_run.best_replies import equilibria
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
-from truebid.models.arrays import Floats, floats, packed
+from truebid.models.arrays import Flags, Floats, floats, packed
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.penalties.penalty import Standing
@@ -16,6 +16,9 @@ from truebid.penalties.penalty import Standing
 _COARSE, _FINE = (13, 32), (61, 401)
 #: The grids are nearly even within this share of the market's scale, and thin out beyond.
 _EVEN = 0.5
+#: A table only guides a search, whose result is then played on every slot. So it takes a mean over
+#: at most this many, evenly spread.
+_MOST_SLOTS = 1500
 
 
 def mean_bills(
@@ -100,8 +103,9 @@ class BillTables:
         # A spline needs points below 0, even for a player who cannot buy less.
         coarse_own = grids(np.minimum(own_lows, -own_highs / 10), own_highs, _COARSE[1])
         self._own = grids(own_lows, own_highs, _FINE[1])
+        sample = market[_evenly_spread(len(market.slots))]
         tasks = [
-            (market, penalties, margins, i, shift, own)
+            (sample, penalties, margins, i, shift, own)
             for i, own in enumerate(coarse_own)
             for shift in coarse_others[i]
         ]
@@ -116,6 +120,11 @@ class BillTables:
             for i, coarse in enumerate(self._coarse)
         ]
         return BillTable(packed(bills), self._own, self._others)
+
+
+def _evenly_spread(count: int) -> Flags:
+    """By the golden ratio, which falls into step with neither the day nor the week."""
+    return np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 < _MOST_SLOTS / count
 
 
 def _spline_matrix(coarse: Floats, fine: Floats) -> Floats:

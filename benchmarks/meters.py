@@ -24,7 +24,7 @@ import truebid
 from truebid.analysis.checks.meters import validate
 from truebid.calibrate.priors import weights
 from truebid.models.arrays import rmse
-from truebid.observed.hours import complete_hours, meters_of
+from truebid.observed.hours import complete_hours
 
 NEW_YORK = "America/New_York"
 MARKETS = {
@@ -48,7 +48,7 @@ VERSION = truebid.Settings().weights_version
 
 def hours_and_meters(loads, settings):
     hours = complete_hours(loads, settings)
-    return hours, meters_of(loads, hours)
+    return hours, hours.meters
 
 
 def cases(loads, settings):

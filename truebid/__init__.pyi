@@ -22,6 +22,7 @@ from .output.report import report as report
 from .penalties import Penalty as Penalty
 from .results.bills import Bills as Bills, settle as settle
 from .results.bounds import Bounds as Bounds, bounds as bounds
+from .results.buyers import Buyers as Buyers, buyers as buyers
 from .results.checks.check import check as check
 from .results.checks.result import Checks as Checks
 from .results.compare import compare as compare

@@ -46,6 +46,14 @@ def money(value: float | None, currency: str | None, digits: int = 0) -> str:
     return f"{number(value, digits)} {currency or ''}".rstrip()
 
 
+def large_money(value: float, currency: str | None) -> str:
+    """To about three digits, as a reader would say it: `47.3 million USD`."""
+    for unit, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= 0.9995 * unit:
+            return f"{float(f'{value / unit:.3g}'):,g} {word} {currency or ''}".rstrip()
+    return money(float(f"{value:.3g}"), currency)
+
+
 def more_or_less(value: float, currency: str | None) -> str:
     """Money an hour, with its sign as a word."""
     return f"{money(abs(value), currency)} an hour {'more' if value >= 0 else 'less'}"

@@ -52,6 +52,9 @@ LEAST_GAIN_OF_OWNER, LEAST_GAIN_OF_COSTS = 0.03, 0.05
 #: A buyer stays short if it buys this share less than it uses, and is short in this share of the
 #: periods. Forecast errors of 3% a day leave a mean error of about 0.2% over half a year.
 STANDING_SHARE, STANDING_PERIODS = 0.01, 0.75
+#: Its mean must also be above 0 at this level, after Holm's correction over all buyers. For a lone
+#: buyer, that is one side of the 95% interval.
+STANDING_LEVEL = 0.025
 #: From this many totals on, the shortfall has an interval, which must then lie above 0 too.
 LEAST_TOTALS = 3
 #: A total is about the table's hours if the table has this share of its period's hours.
@@ -63,9 +66,10 @@ METERS_AGREE = 0.01
 
 # The screens of each buyer.
 
-#: A flag names a firm, so it has the level of the test of strategy. Holm's correction over all
-#: buyers and signals makes it the chance of any false flag for price, generation or change.
-SCREEN_LEVEL = STRATEGY_LEVEL
+#: The chance of any false flag in a market should stay below 5%. Holm's correction shares the first
+#: level among all buyers' signals of price and generation, and the second among their changes. The
+#: first is the stricter, since real forecast errors are tied to prices in ways that controls miss.
+SIGNAL_LEVEL, CHANGE_LEVEL = 0.01, 0.03
 #: A screen takes this many weeks of a buyer's meters.
 LEAST_SCREENED_WEEKS = 2 * LEAST_WEEKS
 #: Honest forecasts lag behind the seasons, which moves their shortfall by a percent or so. So a

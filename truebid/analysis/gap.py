@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from truebid.data_sources.loads import Loads
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats, ratio
 from truebid.observed.hours import Hours
 from truebid.observed.price_curve import PriceCurve
@@ -34,12 +33,12 @@ def curve_table(curve: PriceCurve) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def shortfalls_by_meters(loads: Loads, hours: Hours) -> pd.DataFrame | None:
+def shortfalls_by_meters(hours: Hours) -> pd.DataFrame | None:
+    """Over the hours in which each player is in the market, and has a meter."""
     rows = {}
-    for name, column in loads.meters.reindex(hours.times).items():
-        meter = column.to_numpy()
-        report = hours.reports[:, loads.players.index(str(name))]
-        if (known := np.isfinite(meter)).any():
+    for i, name in enumerate(hours.players):
+        meter, report = hours.meters[:, i], hours.reports[:, i]
+        if (known := np.isfinite(meter) & hours.present[:, i]).any():
             shortfall = (meter - report)[known]
             ones = np.ones(known.sum())
             rows[name] = _with_interval("mean_shortfall_mw", hours.seconds[known], shortfall, ones)

@@ -112,7 +112,8 @@ class Estimator:
         """`fit`, on the slots as this estimator expects them."""
         if not self.knows_other_purchases:
             slots = replace(slots, other_purchases=np.zeros(len(slots)))
-        return self.fit(slots)
+        solution = self.fit(slots)
+        return replace(solution, demands=slots.among_present(solution.demands))
 
     def solution(
         self,

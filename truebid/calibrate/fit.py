@@ -13,7 +13,7 @@ from truebid.calibrate.solution import Solution
 from truebid.data_sources.loads import Loads
 from truebid.errors import SolverError
 from truebid.observed.defaults import resolve
-from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
+from truebid.observed.hours import Hours, complete_hours, player_names
 from truebid.observed.slots import Slots, buys_too_much, require_slots, with_windows
 from truebid.parallel import Progress, Workers
 from truebid.parallel.workers import serial_blas
@@ -47,7 +47,7 @@ def fit_market(
 def resolve_for_fit(settings: Settings, loads: Loads, hours: Hours) -> Settings:
     """With every default written out: the market's, the estimator's prior, and each μ."""
     if "prior" not in settings.model_fields_set:
-        has_meters = not loads.forecast_only and np.isfinite(meters_of(loads, hours)).any()
+        has_meters = np.isfinite(hours.meters).any()
         prior = "metered" if has_meters else estimator_for(settings).default_prior
         settings = settings.replace(prior=prior)
     if "report_on" not in settings.model_fields_set:

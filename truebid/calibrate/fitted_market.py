@@ -67,9 +67,9 @@ class FittedMarket:
         if not len(self):
             raise Obstacle(NOTHING_TO_FIT)
 
-    def choice_sets(self) -> Iterator["ChoiceSet"]:
+    def choice_sets(self, penalty: Penalty | None = None) -> Iterator["ChoiceSet"]:
         """The slots in order, a batch at a time."""
-        return (ChoiceSet(self[rows]) for rows in self.slots.batches(self.settings))
+        return (ChoiceSet(self[rows], penalty) for rows in self.slots.batches(self.settings))
 
     def operator(self, penalty: Penalty) -> Operator:
         return penalty.operator(self.slots, self.market, self.beliefs)
@@ -104,9 +104,11 @@ class FittedMarket:
 class ChoiceSet:
     """In a batch of slots, every player's candidate reports up to its demand, and U at each."""
 
-    def __init__(self, fitted: FittedMarket) -> None:
-        self.fitted = fitted
-        self.outlook = candidate_outlook(fitted.market, fitted.beliefs, fitted.solution.demands)
+    def __init__(self, fitted: FittedMarket, penalty: Penalty | None = None) -> None:
+        """A penalty that will be played may add candidates of its own."""
+        self.fitted, demands = fitted, fitted.solution.demands
+        kinks = penalty.kinks(demands) if penalty else None
+        self.outlook = candidate_outlook(fitted.market, fitted.beliefs, demands, kinks)
         self.utilities = fitted.market.utility(self.outlook, fitted.solution.players)
 
     def contrasts(self, penalty: Penalty) -> Floats:

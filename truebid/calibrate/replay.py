@@ -26,7 +26,7 @@ def best_responses(today: FittedMarket, penalty: Penalty | None = None) -> Float
     """Each player's best response to its demand, under M^E or with a penalty."""
     if penalty is None:
         return best_reports(today.market, today.beliefs, today.solution.players)
-    choices = ChoiceSet(today)
+    choices = ChoiceSet(today, penalty)
     return choices.responses(choices.charges(penalty))
 
 

@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from truebid.cli import data, fitting, penalties, results
+from truebid.cli import data, fitting, monitoring, penalties, results
 from truebid.cli.options import with_groups
 from truebid.errors import TruebidError
 from truebid.version import __version__
@@ -19,6 +19,7 @@ for _command in (
     data.load,
     data.fetch,
     data.gap,
+    monitoring.buyers,
     fitting.calibrate,
     fitting.batch,
     results.check,

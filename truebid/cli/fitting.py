@@ -39,7 +39,7 @@ def fit_flags(
         "What is expected of the demands; metered by default where there are hourly meters.",
         "history|metered|proportional|equalising",
     ),
-    meter_totals: Path | None = option("Each player's energy by month, quarter or year.", "FILE"),
+    meter_totals: Path | None = options.METER_TOTALS,
     owners: Path | None = option("Known ownership: a table of player, unit and share.", "FILE"),
     ownership: str | None = option(
         "With exclusive, a unit's shares add up to at most 1.", "free|exclusive|none"
@@ -53,6 +53,7 @@ def fit_flags(
         "The default is compiled; the reference uses cvxpy and cma.", "fast|reference"
     ),
     seed: int | None = options.SEED,
+    name: str | None = options.NAME,
 ) -> None:
     """How the market is fitted."""
 
@@ -110,8 +111,8 @@ def calibrate(
 def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **how: bool) -> None:
     from truebid.display import as_text, blocks_of
     from truebid.penalties import penalty_of
+    from truebid.results.buyers import buyers_of
     from truebid.results.comparison import comparison_findings
-    from truebid.results.shortfalls import shortfall_blocks
     from truebid.workflows.running import calibrate_into
 
     with progress_bar("Fitting slots") as progress:
@@ -119,9 +120,8 @@ def _fit(out: Path, loads: "Loads", settings: "Settings", workers: "Workers", **
     warn(*run.warnings)
     fit, assumptions = blocks_of(run)
     owners = blocks_of(run.structural) if run.structural else []
-    shortfalls = (
-        shortfall_blocks(run) if settings.meter_totals or run.settings.prior == "metered" else []
-    )
+    is_metered = settings.meter_totals or run.settings.prior == "metered"
+    shortfalls = blocks_of(buyers) if is_metered and (buyers := buyers_of(run)) else []
     idle = penalty_of(run.settings.penalty).idle_settings()
     print(
         as_text([*owners, *shortfalls, fit, *comparison_findings(comparison), *idle, assumptions])

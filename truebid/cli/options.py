@@ -44,8 +44,13 @@ SEED = Option(None, min=0, help="Seed of every random choice; 0 by default.")
 COUNT = option("Take any of losses,crete,pump off the total load.", "NAMES")
 OUTLIERS = option("What to do with an hour in which a value looks mistyped.", "drop|keep")
 HOURS = option("Clock hours to use, such as 8,19-21; all by default.")
+NAME = option("The market's name in titles.", "TEXT")
+METER_TOTALS = option("Each player's energy by month, quarter or year.", "FILE")
 TIMEZONE = option("The market's time zone; CET by default.", "ZONE")
-RULE = option("log, brier, power, exponential, ranked, or the variants linear and running.")
+RULE = option(
+    "log, brier, power or exponential; the variants ranked, linear and running; or, with meters,"
+    " dual-price and band."
+)
 MU = option("The penalty's strength: 1e5, or LV=1e5,MV=1e5,HV=1e6. compare also sweeps: 1e3,1e4.")
 METHOD = option("How the long run is found; by replay where the market is known.", "replay|linear")
 MOST_SHIFT = option(
@@ -124,6 +129,7 @@ def penalty_flags(
     exponent: float | None = option("The power rule's exponent."),
     offset: str | None = option("Guess a demand as that share, or as what the others leave."),
     margin: float | None = option("Lower that guess by this fraction, which raises the rebate."),
+    band: str | None = option("The band rule's tolerance; 5% of the meter by default.", "SHARE"),
     reset_gain: float | None = option("Reset μ each month with this gain; 0 holds it.", "G"),
     reset_target: float | None = option("The gap that the reset aims at, as a share of the load."),
     reset_price: float | None = option("For a scoring rule's reset: the worth of its first μ."),

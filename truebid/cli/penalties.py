@@ -20,6 +20,7 @@ def compare(
     slope: float | None = options.SLOPE,
     day_ahead_slope: float | None = options.DAY_AHEAD_SLOPE,
     capacities: str | None = options.CAPACITIES,
+    alone: bool = switch("--alone", "With meters, leave out the rules that real markets use."),
     jobs: int | None = options.JOBS,
     out: Path | None = option(
         "Every slot (.csv, .parquet), the summary (.tex; for a sweep also .csv), or its picture.",
@@ -47,6 +48,7 @@ def compare(
             slope=slope,
             day_ahead_slope=day_ahead_slope,
             capacities=capacities,
+            beside=not alone,
             jobs=jobs,
             progress=progress if long_run or method else None,
             **penalty,

@@ -34,6 +34,8 @@ class Hours(Rows):
     totals: Floats
     #: Whether each player is in the market. An absent one buys nothing and pays nothing.
     present: Flags
+    #: Each player's metered demand, or NaN.
+    meters: Floats
     #: Day-ahead purchases of either sign that belong to no player, and have no demand.
     other_purchases: Floats
     #: As observed, or NaN. The spread is the real-time price less the day-ahead one.
@@ -58,6 +60,7 @@ class Hours(Rows):
             reports=packed(reports),
             totals=packed(totals),
             present=np.ones(reports.shape, dtype=bool),
+            meters=np.full(reports.shape, np.nan),
             other_purchases=np.zeros(len(local)),
             da_prices=unknown,
             spreads=unknown,
@@ -106,6 +109,13 @@ class Hours(Rows):
     def retained(self) -> Flags:
         return np.minimum(self.gaps, self.unreported) >= -SAME_MWH
 
+    def among_present(self, demands: Floats) -> Floats:
+        """With any demand of an absent player shared out among the others, by size."""
+        if self.present.all():
+            return demands
+        stray = np.where(self.present, 0.0, demands).sum(axis=1, keepdims=True)
+        return floats(np.where(self.present, demands, 0.0) + stray * self.sizes)
+
     def price_curve(self) -> PriceCurve | None:
         """None if no hour has both prices."""
         rows = np.isfinite(self.spreads)
@@ -135,6 +145,11 @@ def with_others(reports: Floats, other_purchases: Floats) -> Floats:
     """The other purchases as one more buyer on the last axis."""
     others = np.broadcast_to(other_purchases, reports.shape[:-1])
     return np.concatenate([reports, others[..., None]], axis=-1)
+
+
+def month_label(month: int) -> str:
+    """One of `Hours.months`, as in 2024-07."""
+    return f"{month // 12}-{month % 12 + 1:02}"
 
 
 def numbered(name: str, values: Floats, suffix: str = "") -> dict[str, Floats]:
@@ -178,9 +193,10 @@ def complete_hours(loads: Loads, settings: Settings) -> Hours:
         return hours
     split = floats(list((settings.split or EQUAL_SPLIT).values()))
     reports = hours.reports * (split / split.sum())
-    centres = np.full(reports.shape, np.nan)
-    present, names = np.ones(reports.shape, dtype=bool), player_names(loads, settings)
-    return replace(hours, reports=reports, present=present, centres=centres, players=names)
+    # A meter of a lone forecast is no invented player's.
+    unknown, present = np.full(reports.shape, np.nan), np.ones(reports.shape, dtype=bool)
+    own = {"reports": reports, "present": present, "meters": unknown, "centres": unknown}
+    return replace(hours, players=player_names(loads, settings), **own)
 
 
 def hours_as_published(loads: Loads, settings: Settings) -> Hours:
@@ -193,6 +209,7 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     return replace(
         Hours.of(local, loads.players, reports, table[ACTUAL].to_numpy(float)),
         present=loads.present.loc[table.index].to_numpy(bool),
+        meters=loads.meters.reindex(table.index, columns=loads.players).to_numpy(float),
         other_purchases=other_purchases(loads, table),
         da_prices=day_ahead.copy(),
         spreads=real_time - day_ahead,
@@ -203,12 +220,6 @@ def without_outliers(loads: Loads, settings: Settings) -> Loads:
     """Less the hours in which a value looks mistyped, unless the settings keep them."""
     times = [one.time for one in find_outliers(loads)] if settings.outliers == "drop" else []
     return replace(loads, table=loads.table.drop(index=times)) if times else loads
-
-
-def meters_of(loads: Loads, hours: Hours) -> Floats:
-    """The metered demands in these hours, with NaN where there is none."""
-    meters = loads.meters.reindex(hours.times, columns=loads.players).to_numpy(float)
-    return np.broadcast_to(meters, hours.reports.shape)
 
 
 def require_complete(loads: Loads) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market, form_beliefs
-from truebid.models.arrays import Floats, floats
+from truebid.models.arrays import Floats, Ints, floats
 from truebid.models.beliefs import others_of
 from truebid.models.settlement import Cleared, clear
 from truebid.observed.hours import Hours, with_others
@@ -107,31 +107,50 @@ def with_windows(hours: Hours, settings: Settings, *, billed: bool = False) -> S
             rows.append(own[full])
             windows.append(kept[before[full, None] + np.arange(-horizon, 0)])
     order = np.argsort(np.concatenate(rows))
-    row, window = np.concatenate(rows)[order], np.concatenate(windows)[order]
+    return _slots(hours, settings, np.concatenate(rows)[order], np.concatenate(windows)[order])
+
+
+def without_windows(hours: Hours, settings: Settings) -> Slots:
+    """Every hour at the chosen clock hours, for a rule that looks at no earlier one."""
+    rows = np.flatnonzero(np.isin(hours.clock_hours, settings.hours))
+    return _slots(hours, settings, rows, np.empty((len(rows), 0), dtype=np.int64))
+
+
+def _slots(hours: Hours, settings: Settings, rows: Ints, windows: Ints) -> Slots:
     capacities = (settings.day_ahead.capacities or ())[: len(settings.day_ahead.costs) - 1]
     return Slots(
-        **vars(hours[row]),
-        past_reports=hours.reports[window],
-        past_totals=hours.totals[window],
-        past_other_purchases=hours.other_purchases[window],
-        day_ahead=np.tile(floats(capacities), (len(row), 1)),
-        price_levels=price_levels(hours, settings)[row],
+        **vars(hours[rows]),
+        past_reports=hours.reports[windows],
+        past_totals=hours.totals[windows],
+        past_other_purchases=hours.other_purchases[windows],
+        day_ahead=np.tile(floats(capacities), (len(rows), 1)),
+        price_levels=price_levels(hours, settings)[rows],
         history=hours,
     )
 
 
-def shifted_history(slots: Slots, shifts: Floats) -> Hours:
-    """After each player has always added its shift·D/mean(D), with the mean over the slots.
+def shift_weights(hours: Hours, slots: Slots) -> Floats:
+    """What a shift of 1 MWh adds in each of the hours, as (hours, players).
+
+    It follows the load, is 0 while the player is absent, and has a mean of 1 over the slots.
+    """
+    means = slots.totals @ slots.present / len(slots)
+    return floats(hours.totals[:, None] * hours.present / np.where(means > 0, means, np.inf))
+
+
+def shifted_history(slots: Slots, shifts: Floats, slope: float = 0.0) -> Hours:
+    """After each player has always added its shift, and each MWh has lowered the spread by `slope`.
 
     The shifts may have a row for each hour of the history.
     """
     hours = slots.history
-    added = (hours.totals / slots.totals.mean())[:, None] * shifts
-    return replace(hours, reports=hours.reports + added)
+    added = shift_weights(hours, slots) * shifts
+    spreads = hours.spreads - slope * added.sum(axis=1)
+    return replace(hours, reports=hours.reports + added, spreads=spreads)
 
 
-def shifted_slots(slots: Slots, settings: Settings, shifts: Floats) -> Slots:
-    billed = with_windows(shifted_history(slots, shifts), settings, billed=True)
+def shifted_slots(slots: Slots, settings: Settings, shifts: Floats, slope: float = 0.0) -> Slots:
+    billed = with_windows(shifted_history(slots, shifts, slope), settings, billed=True)
     return billed[slots.rows_in(billed)]
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from truebid.atomic import StrPath, write_bytes, write_text
-from truebid.display import Table, number
+from truebid.display import Table, blocks_of, number
 from truebid.errors import SettingsError, suggest
 from truebid.latex import latex_note
 from truebid.observed.capacities import given_capacities
 from truebid.output.definitions import meaning_of, unit_of
+from truebid.results.buyers import buyers_of
 from truebid.results.compare import compare
-from truebid.results.shortfalls import shortfall_blocks
 from truebid.run.calibration import Calibration, trust
 from truebid.run.csv_files import csv_text, with_caveat, with_text_times
 from truebid.run.identification import ESTIMATED, Identification
@@ -169,7 +169,7 @@ def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
         f"as means over the {len(run.fitted):,} fitted hours, which are only those with a shortfall"
     )
     means = {
-        f"{run.loads.title}: purchases and fitted primitives, {hours}": (
+        f"{run.title}: purchases and fitted primitives, {hours}": (
             primitives.groupby("player", sort=False).mean()
         ),
         f"Fitted real-time capacities, {hours}": stack.mean().to_frame("Mean").T,
@@ -178,7 +178,8 @@ def _latex(run: Calibration, tables: _Tables, path: Path) -> None:
         _means(run, title, table).latex() for title, table in means.items() if table.count().any()
     ]
     parts.append(latex_note(" ".join(_notes(run))))
-    parts[:0] = (one.latex() for one in shortfall_blocks(run) if isinstance(one, Table))
+    if buyers := buyers_of(run):
+        parts[:0] = (one.latex() for one in blocks_of(buyers) if isinstance(one, Table))
     if run.structural and run.structural.identified:
         parts.insert(0, run.structural.latex())
     write_text(path, "% Needs \\usepackage{booktabs,longtable}\n" + "\n\n".join(parts) + "\n")

@@ -31,7 +31,6 @@ from truebid.results.design_wording import design_answer, design_tables, strengt
 from truebid.results.gap import Gap, gap_of, gap_tables, price_sentences
 from truebid.results.incidence import incidence_table
 from truebid.results.long_run import long_run_answer, long_run_details
-from truebid.results.shortfalls import shortfall_blocks
 from truebid.run.calibration import Calibration, trust
 from truebid.run.reading import as_run
 from truebid.run.summary import engine, extent, quality
@@ -169,7 +168,7 @@ def _blocks(run: Calibration, gap: Gap, comparison: Comparison) -> dict[str, lis
     notes, next_day = for_readers(run.loads.notes), comparison_findings(comparison)
     blocks: dict[str, list[Block]] = {
         "prices": [gap.verdict, " ".join(price_sentences(gap))],
-        "shortfalls": shortfall_blocks(run),
+        "shortfalls": [],
         "gap": [*gap_tables(gap)],
         "next_day": next_day[:1],
         "next_day_tables": next_day[1:],

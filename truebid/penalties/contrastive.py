@@ -114,10 +114,10 @@ class ContrastOperator(Operator):
             self._share = np.full_like(self._share, 1 / self._share.shape[-1])
         self._contrasts = Contrasts(market, beliefs, penalty.rule, self._share)
 
-    def expected(self, candidates: Floats) -> Floats:
+    def _expected(self, candidates: Floats) -> Floats:
         return self._contrasts.expected(candidates)
 
-    def rebate(self, reports: Floats, margin: ArrayLike) -> Floats:
+    def _rebate(self, reports: Floats, margin: ArrayLike) -> Floats:
         """The expected contrast at the guess."""
         return _each(self._contrasts.expected, self.guess(reports, margin))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
 
@@ -51,6 +52,11 @@ class Penalty:
     heeds: tuple[str, ...] = ()
     #: Whether each MWh of standing shift saves a player just its μ.
     is_price = False
+    #: Whether it charges by meters. Such a rule needs no window, and `design` gives all buyers one
+    #: μ and no rebate, as real markets do.
+    is_metered = False
+    needs_prices = False
+    mu_is = "a price for each MWh"
     settings = PenaltySettings()
 
     def charge(self, report: Any, others: Any, load: Any, memory: Any) -> ArrayLike:
@@ -78,6 +84,17 @@ class Penalty:
             One number for each hour.
         """
         return np.zeros(len(hours))
+
+    def require_served(self, hours: Hours) -> None:
+        """Raise `Obstacle` if these hours lack something that it needs."""
+
+    def usual_mu(self, price: float) -> float | None:
+        """Any default of its own for every player's μ, at this mean day-ahead price."""
+        return None
+
+    def kinks(self, demands: Floats) -> Floats | None:
+        """Reports, on a last axis, that may be best under it though they are never so today."""
+        return None
 
     def set_to(self, settings: PenaltySettings) -> Self:
         penalty = copy(self)
@@ -117,15 +134,18 @@ class Penalty:
             parts.append(f"reset monthly with a gain of {self.settings.reset_gain:g}")
         if self.settings.reset_gain and self.settings.reset_target:
             parts[-1] += f" towards a gap of {100 * self.settings.reset_target:.3g}% of the load"
-        if self.settings.window != "retained":
+        if self.settings.window != "retained" and not self.is_metered:
             parts.append(f"window of {self.settings.window} slots")
         mu = ", ".join(f"{name} {value:,.6g}" for name, value in self.mu_by_player.items())
+        if self.is_metered and np.ptp(self.mu) == 0:
+            mu = f"{self.mu[0]:,.6g}, {self.mu_is}"
         return f"{', '.join(parts)}; μ: {mu}"
 
     def idle_settings(self) -> tuple[str, ...]:
         """A note on each setting that was changed, and that this penalty has no use for."""
-        shapes = ("exponent", "weights", "offset", "reference")
+        shapes = ("exponent", "weights", "offset", "reference", "band")
         idle = [*(name for name in shapes if name not in self.heeds), "least_probability"]
+        idle += ["window"] if self.is_metered else []
         if not self.settings.reset_gain:
             idle += ["reset_target", "reset_price"]
         if "exponent" in self.heeds and self.settings.exponent > 2:
@@ -180,14 +200,16 @@ class Penalty:
         return []
 
 
+@dataclass(frozen=True, eq=False)
 class Standing:
     """The billed slots as one player faces them, once the others have shifted by `others` MWh."""
 
-    def __init__(self, slots: Slots, settings: Settings, player: int, others: float) -> None:
-        self.slots = slots
-        self.settings = settings
-        self.player = player
-        self.others = others
+    slots: Slots
+    settings: Settings
+    player: int
+    others: float
+    #: How much each MWh of shift lowers the spread.
+    slope: float = 0.0
 
     def profile(self, shift: float) -> Floats:
         """A bill depends on the others' total shift alone, so one of them may make all of it."""
@@ -198,7 +220,8 @@ class Standing:
 class Operator:
     """What the operator computes under one penalty in a batch of slots, all for μ = 1.
 
-    Reports have the shape (slots, players), or (profiles, slots, players) for several at once.
+    Reports have the shape (slots, players), or (profiles, slots, players) for several at once. An
+    absent player is charged nothing and rebated nothing.
     """
 
     def __init__(self, penalty: Penalty, slots: Slots) -> None:
@@ -207,15 +230,22 @@ class Operator:
 
     def expected(self, candidates: Floats) -> Floats:
         """The charge that each player expects at each report on the last axis."""
-        others = self.slots.others_of(self.slots.reports)
-        return np.moveaxis(self._charge(np.moveaxis(candidates, -1, 0), others), 0, -1)
+        return floats(self._expected(candidates) * self.slots.present[..., None])
 
     def charged(self, reports: Floats, profile: Floats | None = None) -> Floats:
         """The charge once the others' reports are known: those of `profile`, if it is given."""
-        return self._charge(reports, self.slots.others_of(reports if profile is None else profile))
+        others = self.slots.others_of(reports if profile is None else profile)
+        return floats(self._charge(reports, others) * self.slots.present)
 
     def rebate(self, reports: Floats, margin: ArrayLike) -> Floats:
         """Minus the offset ζ. Margins broadcast against the reports."""
+        return floats(self._rebate(reports, margin) * self.slots.present)
+
+    def _expected(self, candidates: Floats) -> Floats:
+        others = self.slots.others_of(self.slots.reports)
+        return np.moveaxis(self._charge(np.moveaxis(candidates, -1, 0), others), 0, -1)
+
+    def _rebate(self, reports: Floats, margin: ArrayLike) -> Floats:
         return floats(floats(margin) * self.slots.totals[:, None] + np.zeros(reports.shape))
 
     def _charge(self, reports: Floats, others: Floats) -> Floats:

@@ -1,22 +1,25 @@
 """From settings, a name or a user's own rule to a penalty, with a μ for every player."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from truebid.errors import SettingsError, suggest
+from truebid.errors import Obstacle, SettingsError, suggest
 from truebid.models import ScoringRule, scoring_rule
+from truebid.models.arrays import ratio
 from truebid.observed import Hours
 from truebid.observed.prices import day_ahead_bills, price_levels
 from truebid.penalties.contrastive import Linear, Scoring
+from truebid.penalties.metered import Band, DualPrice
 from truebid.penalties.penalty import Penalty
 from truebid.penalties.running import Running
 from truebid.settings import PenaltySettings, Settings
 
 AnyRule = str | ScoringRule | Penalty
 
-_VARIANTS = {one.name: one for one in (Linear(), Running())}
+_VARIANTS = {one.name: one for one in (Linear(), Running(), DualPrice(), Band())}
 _MU_SHARE_OF_BILL = 0.02
 
 
@@ -40,8 +43,15 @@ def penalty_of(settings: PenaltySettings, rule: AnyRule | None = None) -> Penalt
 def with_default_mu(
     penalty: Penalty, hours: Hours, settings: Settings, players: tuple[str, ...]
 ) -> Penalty:
-    """A player with no μ gets 2% of its mean hourly day-ahead bill, or else the paper's value."""
+    """A player with no μ gets 2% of its mean hourly day-ahead bill, or else the paper's value.
+
+    The rules that real markets use have defaults of their own.
+    """
+    penalty.require_served(hours)
     bills = day_ahead_bills(hours, price_levels(hours, settings), settings).mean(axis=0)
+    price = ratio(bills.sum(), hours.reports.sum(axis=1).mean())
+    if (usual := penalty.usual_mu(price)) is not None:
+        return with_mu(penalty, dict.fromkeys(players, usual))
     defaults = dict(zip(players, (_MU_SHARE_OF_BILL * np.abs(bills)).tolist(), strict=True))
     given = penalty.settings.mu
     lacking = given is None or (isinstance(given, Mapping) and len(given) < len(players))
@@ -54,6 +64,29 @@ def with_default_mu(
     if settings.default_mu == "paper":
         defaults = {name: papers_mu(name) for name in players}
     return with_mu(penalty, defaults)
+
+
+def served(rules: Iterable[AnyRule], settings: PenaltySettings, hours: Hours) -> list[Penalty]:
+    """Those of the rules that these hours have the data for."""
+    penalties = []
+    for penalty in (penalty_of(settings, rule) for rule in rules):
+        with suppress(Obstacle):
+            penalty.require_served(hours)
+            penalties.append(penalty)
+    return penalties
+
+
+def beside(penalty: Penalty, hours: Hours, settings: Settings) -> list[Penalty]:
+    """The paper's rule and those of real markets, at their default μ, less the penalty's own kind.
+
+    It is empty unless every buyer has a meter.
+    """
+    plain = PenaltySettings().replace(band=penalty.settings.band, window=penalty.settings.window)
+    if not (real := served((DualPrice.name, Band.name), plain, hours)):
+        return []
+    others = [one for one in real if one.name != penalty.name]
+    others[:0] = [] if penalty.rule else [penalty_of(plain)]
+    return [with_default_mu(one, hours, settings, hours.players) for one in others]
 
 
 def papers_mu(player: str) -> float:

@@ -15,6 +15,7 @@ from truebid.data_sources.columns import DA_SLOPE
 from truebid.errors import Obstacle, SettingsError
 from truebid.parallel import Progress
 from truebid.parallel.workers import Workers, part_of
+from truebid.penalties import registry
 from truebid.penalties.penalty import LONG_RUN, NEXT_DAY, Penalty
 from truebid.penalties.registry import AnyRule
 from truebid.results.carried import carried_penalty, designed_penalties
@@ -49,6 +50,7 @@ def compare(  # type: ignore[misc]
     exponent: float | None = None,
     offset: str | None = None,
     margin: float | None = None,
+    band: float | str | None = None,
     reset_gain: float | None = None,
     reset_target: float | None = None,
     reset_price: float | None = None,
@@ -60,6 +62,7 @@ def compare(  # type: ignore[misc]
     slope: float | None = None,
     day_ahead_slope: float | None = None,
     capacities: Sequence[float] | str | None = None,
+    beside: bool | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison | Sweep:
@@ -72,9 +75,10 @@ def compare(  # type: ignore[misc]
 
     Args:
         run: The run or its folder.
-        rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear`, `running`, or your
-            `ScoringRule` or `Penalty`.
-        mu: The penalty's strength, in money per hour; for `linear` and `running`, per MWh. One
+        rule: `log`, `brier`, `power`, `exponential`, `ranked`, `linear` or `running`; with
+            meters, `dual-price` or `band`; or your `ScoringRule` or `Penalty`.
+        mu: The penalty's strength, in money per hour; for `linear`, `running` and `band`, per
+            MWh; for `dual-price`, a multiple of what a deviation gains. One
             number, or one for each player as a dict, a Series or `"A=1e5,B=1e6"`. A list, or
             `"1e3,1e4"`, is a sweep: each value is tried in turn.
         reference: The part of the load that the operator ascribes to a player: `"size"`, its
@@ -84,6 +88,7 @@ def compare(  # type: ignore[misc]
         offset: How the guess is made. `"share"` takes that part of the load. `"others"` takes the
             load less the others' reports, scaled up by the window's ratio of load to reports.
         margin: Lowers the guess by this fraction of itself, which raises the rebate.
+        band: The band rule's tolerance, as a share of the meter.
         reset_gain: Under long-run play, each month μ rises by this times both slopes times the
             last month's mean gap. 0 holds it.
         reset_target: The mean gap that the reset aims at, as a share of the load.
@@ -102,6 +107,9 @@ def compare(  # type: ignore[misc]
             By default it is the mean `da_slope`; with none, that price is held fixed.
         capacities: For the linear approximation, the operator's real-time bins in MWh. By default
             they are the settings', or else the quartiles of the positive gaps.
+        beside: Where every buyer has a meter, also play the paper's rule and those that real
+        markets
+            use. By default that is done if the rule is `dual-price` or `band`.
         jobs: The cores to use for long-run play; all by default.
         progress: Called with the steps done and the steps in all.
 
@@ -116,6 +124,7 @@ def compare(  # type: ignore[misc]
     workers = Workers(jobs)
     shape = {"reference": reference, "weights": weights, "exponent": exponent, "offset": offset}
     shape |= {"reset_target": reset_target, "reset_price": reset_price, "margin": margin}
+    shape |= {"band": band}
     long_run = long_run or method is not None
     if not long_run and any(
         one is not None for one in (slope, day_ahead_slope, capacities, most_shift)
@@ -149,8 +158,21 @@ def compare(  # type: ignore[misc]
         for n, penalty in enumerate(penalties)
     ]
     result = sweep_of(run, results, given, workers) if strengths else results[0]
+    if isinstance(result, Comparison) and (penalties[0].is_metered if beside is None else beside):
+        others = registry.beside(penalties[0], run.fitted.slots.history, run.settings)
+        played = {one.name: _comparison(run, one, play, adaptive, [], None) for one in others}
+        result = _with_others_beside(result, played)
     part_of(progress, 0, 1)(1, 1)
     return result
+
+
+def _with_others_beside(result: Comparison, others: Mapping[str, Comparison]) -> Comparison:
+    if not others:
+        return result
+    together = Sweep((result, *others.values()), {})
+    table = together.table
+    table["source"] = np.where(table["rule"].isin(list(others)), "default", table["source"])
+    return replace(result, beside=table, _beside_tables=together._tables())
 
 
 def sweep_of(
@@ -205,6 +227,11 @@ def _unused(run: Calibration, penalty: Penalty, long_run: bool) -> list[str]:
         notes.append("The day-ahead slope serves only long-run play.")
     if penalty.settings.reset_gain:
         notes.append("Next-day play holds μ at its first month's value.")
+    if penalty.is_metered and not long_run:
+        notes.append(
+            "The next day's buyers know their demand, so this understates what forecast errors cost"
+            " them under this rule. The long run counts those errors."
+        )
     if penalty.settings.window != "retained":
         notes.append(_OWN_WINDOW)
     if NEXT_DAY not in penalty.plays:

@@ -1,7 +1,7 @@
 """M^E against a penalty, in words and tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,14 @@ from truebid.results.phrases import (
 )
 from truebid.serialization import jsonable
 
+_TO_THE_LONG_RUN = (
+    "This is the immediate response (next-day play): buyers face the penalty, but still expect the"
+    " market that they remember. For where the market settles, add --long-run."
+)
+_TO_THE_NEXT_DAY = (
+    "This is the long-run equilibrium (long-run play): buyers have got used to the penalty and to"
+    " each other's responses. For the immediate response in full, leave out --long-run."
+)
 _QUANTITIES = {
     "da_price": "Day-ahead price ({price})",
     "rt_price": "Real-time price ({price})",
@@ -50,6 +58,7 @@ class Comparison(Shown):
         currency: That of all money, where it has a name.
         long_run: The long-run equilibrium, if it was asked for. All else is next-day play.
         estimator: The one that made the run's primitives.
+        beside: If other rules were played beside this one, a row for each, as in `Sweep.table`.
 
     Example:
         >>> truebid.compare(run).summary.loc["da_price_mean"].tolist()
@@ -71,6 +80,8 @@ class Comparison(Shown):
     _is_variant: bool = False
     _effects: Mapping[str, float] = field(default_factory=dict)
     estimator: str = ""
+    beside: pd.DataFrame | None = None
+    _beside_tables: Sequence[Table] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""
@@ -86,15 +97,19 @@ class Comparison(Shown):
             "currency": self.currency,
             "assumptions": self.assumptions,
             "long_run": self.long_run.to_dict() if self.long_run else None,
+            "beside": self.beside,
         }
         return dict(jsonable({**self._effects, **self.headline, **facts}))
 
     def _blocks(self) -> list[Block]:
         assumptions = "\n".join(self.assumptions)
         if not self.long_run:
-            return [*comparison_findings(self), assumptions]
+            answer, *tables = comparison_findings(self)
+            return [answer, _TO_THE_LONG_RUN, *self._beside_tables, *tables, assumptions]
         next_day = f"{next_day_answer(self)}\nThe penalty: {self.description}."
-        return [misfit_warning(self), *self.long_run._blocks(), next_day, assumptions]
+        answer, *tables = self.long_run._blocks()
+        first = misfit_warning(self), answer, _TO_THE_NEXT_DAY
+        return [*first, *self._beside_tables, *tables, next_day, assumptions]
 
 
 def misfit_warning(result: Comparison) -> str:

@@ -255,6 +255,7 @@ def gap(
         chosen_hours(settings),
         mistyped(loads, settings),
         other_purchases(complete),
+        loads.absences() or "",
         accounting(loads, settings),
     ]
     if not curve:
@@ -270,7 +271,7 @@ def gap(
         tuple(filter(None, notes)),
         price_figures(curve) if curve else None,
         curve_table(curve) if curve else None,
-        shortfalls_by_meters(loads, chosen),
+        shortfalls_by_meters(chosen),
         loads.currency,
         without_outliers(loads, settings).mean_gaps(),
     )

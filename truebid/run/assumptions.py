@@ -8,7 +8,7 @@ from truebid.data_sources.loads import Loads
 from truebid.data_sources.outliers import find_outliers
 from truebid.display import counted, number, per, percent, sentences, some
 from truebid.models.arrays import SAME_MWH, ratio
-from truebid.observed.hours import Hours, meters_of, player_names, without_outliers
+from truebid.observed.hours import Hours, month_label, player_names, without_outliers
 from truebid.observed.price_curve import PriceCurve
 from truebid.observed.prices import has_measured_costs, price_scale, spreads_of
 from truebid.observed.totals import covered_by, totals_of
@@ -73,6 +73,7 @@ def assumptions(
     if loads.synthetic:
         notes.append("This market is synthetic: its figures describe no real market.")
     notes += [chosen_hours(settings), mistyped(loads, settings), other_purchases(hours)]
+    notes.append(loads.absences() or "")
     if repriced:
         unset_costs = tuple(name for name in unset_costs if name != "real_time")
     notes += price_sources(hours, settings, unset_costs)
@@ -82,7 +83,7 @@ def assumptions(
             " better than the costs that the fit started from. Only their proportions are known."
         )
     if settings.prior == "metered":
-        notes.append(_over_reports(loads, hours))
+        notes.append(_over_reports(hours))
     if isinstance(settings.meter_totals, Mapping):
         notes.append(_totals(loads, hours, settings))
     if settings.split:
@@ -102,7 +103,7 @@ def _totals(loads: Loads, hours: Hours, settings: Settings) -> str:
     players = player_names(loads, settings)
     totals = totals_of(hours, settings, players)
     covered = covered_by(totals, hours)
-    months = (f"{one // 12}-{one % 12 + 1:02}" for one in np.unique(hours.months[~covered.any(1)]))
+    months = map(month_label, np.unique(hours.months[~covered.any(1)]))
     partly = [
         name for name, own in zip(players, covered.T, strict=True) if any(own < covered.any(1))
     ]
@@ -119,8 +120,8 @@ def _totals(loads: Loads, hours: Hours, settings: Settings) -> str:
     )
 
 
-def _over_reports(loads: Loads, hours: Hours) -> str:
-    shortfalls = (meters_of(loads, hours) - hours.reports)[hours.retained]
+def _over_reports(hours: Hours) -> str:
+    shortfalls = (hours.meters - hours.reports)[hours.retained]
     share = ratio((shortfalls < -SAME_MWH).sum(), np.isfinite(shortfalls).sum())
     return (
         "The demands are centred on the meters. No demand may be below its report, so they cannot"

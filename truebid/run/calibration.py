@@ -74,6 +74,17 @@ class Calibration(Shown):
         return self._hours.players
 
     @property
+    def title(self) -> str:
+        """The setting `name`, or else the market's code; with the years that the run covers."""
+        if not (self.settings.name or self.loads.country) and self.loads.synthetic:
+            return self.loads.title
+        years = self.fitted.chosen_hours.times.tz_convert(self.settings.timezone).year
+        # A file that was cut in another zone has a stray hour or two of a neighbouring year.
+        ends = np.unique(np.quantile(years, [0.001, 0.999], method="nearest"))
+        name = self.settings.name or replace(self.loads, year=None).title
+        return name if str(ends[-1]) in name else f"{name} {'–'.join(map(str, ends))}"
+
+    @property
     def primitives(self) -> pd.DataFrame:
         """A row for each slot and player.
 

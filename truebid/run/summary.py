@@ -28,7 +28,8 @@ def coverage(settings: Settings) -> str:
 
 def extent(loads: Loads, settings: Settings, counts: Mapping[str, int]) -> str:
     text = (
-        f"{loads.title}, {estimator_of(settings).title}: {counts['complete']:,} complete hours,"
+        f"{settings.name or loads.title}, {estimator_of(settings).title}:"
+        f" {counts['complete']:,} complete hours,"
         f" {counts['retained']:,} with reports at or below the load"
     )
     slots = counted(counts["fit"], "fit slot")

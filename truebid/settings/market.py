@@ -9,12 +9,16 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from truebid.models.scoring import RULE_NAMES
 from truebid.settings import limits
 from truebid.settings.base import ByPlayer, Number, Section, one_of
-from truebid.settings.parsing import parse_by_player, parse_names
+from truebid.settings.parsing import as_share, parse_by_player, parse_names
 
-PENALTIES = (*RULE_NAMES, "linear", "running")
+PENALTIES = (*RULE_NAMES, "linear", "running", "dual-price", "band")
 Positive = Annotated[Number, Field(gt=0)]
 Listed = BeforeValidator(parse_names)
 Costs = Annotated[tuple[Number, ...], Listed]
+
+
+def _as_band(value: Any) -> Any:
+    return as_share(value, "band", bare_up_to=0.99) if isinstance(value, str) else value
 
 
 class _StackSettings(Section):
@@ -82,6 +86,8 @@ class PenaltySettings(Section):
     offset: Literal["share", "others"] = "share"
     margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     window: Literal["retained", "complete"] = "retained"
+    #: The band rule's tolerance, as a share of the metered demand.
+    band: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_band)] = 0.05
     #: The monthly reset: its gain, the mean gap that it aims at as a share of the load, and, for a
     #: rule whose μ is no price, what a MWh of shift saves the mean player at the first μ.
     reset_gain: Annotated[Number, Field(ge=0, le=2)] = 0.0

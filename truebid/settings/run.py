@@ -158,6 +158,8 @@ class Settings(Section):
         'brier'
     """
 
+    #: The market's, for titles. It changes no figure.
+    name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
     horizon: Annotated[Whole, Field(ge=1), at_most(limits.HORIZON)] = 14
     timezone: Annotated[str, AfterValidator(known_timezone)] = "CET"
     hours: Annotated[tuple[Hour, ...], BeforeValidator(parse_hours)] = tuple(range(24))

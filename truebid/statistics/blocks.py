@@ -19,6 +19,11 @@ def weeks_of(seconds: Ints) -> Ints:
     return (seconds - _FIRST_MONDAY) // _WEEK
 
 
+def weeks_of_days(days: Ints) -> Ints:
+    """The same, from days since 1970 on any clock."""
+    return weeks_of(DAY * days)
+
+
 def block_sums(blocks: Ints, values: Floats) -> Floats:
     """The sums along the last axis within each run of equal `blocks`."""
     starts = np.flatnonzero(np.diff(blocks, prepend=blocks[0] - 1))

@@ -1,9 +1,14 @@
 """Whether one fit is clearly better than another, and which of many such findings stand."""
 
+from collections.abc import Mapping
+from typing import TypeVar
+
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
 from truebid.models.arrays import Flags, Floats, floats
+
+Key = TypeVar("Key")
 
 
 def p_of_no_better(losses: Floats, rivals_losses: Floats) -> Floats:
@@ -32,7 +37,8 @@ def p_of_needless(losses: Floats, restricted_losses: Floats, freed: int) -> Floa
 def _t_of_gains(gains: Floats) -> Floats:
     error = gains.std(axis=-1, ddof=1) / np.sqrt(gains.shape[-1])
     # Two fits that are the same but for rounding give no evidence.
-    return np.divide(gains.mean(axis=-1), error, out=np.zeros(error.shape), where=error > 1e-9)
+    t = np.divide(gains.mean(axis=-1), error, out=np.zeros(error.shape), where=error > 1e-9)
+    return floats(t)
 
 
 def holm(p_values: Floats, level: float) -> Flags:
@@ -43,3 +49,14 @@ def holm(p_values: Floats, level: float) -> Flags:
     from statsmodels.stats.multitest import multipletests
 
     return np.asarray(multipletests(p_values, level, method="holm")[0])
+
+
+def holm_p_values(p_values: Mapping[Key, float]) -> dict[Key, float]:
+    """For each hypothesis, the least level at which `holm` rejects it. A NaN takes no part."""
+    tested = {key: value for key, value in p_values.items() if not np.isnan(value)}
+    if not tested:
+        return dict(p_values)
+    from statsmodels.stats.multitest import multipletests
+
+    corrected = multipletests(list(tested.values()), method="holm")[1]
+    return dict(p_values) | dict(zip(tested, corrected.tolist(), strict=True))

@@ -7,7 +7,7 @@ functions after it only say which sums and which function.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.statistics.blocks import DAY, block_sums, blocks_of_weeks, degrees_of_freedom
@@ -104,6 +104,12 @@ def clustered_interval(clusters: Ints, top: Floats, bottom: Floats | None = None
     estimate = top.sum() / bottom.sum()
     reach = stdtrit(count - 1, 0.975) * clustered_error(clusters, top, bottom)
     return float(estimate - reach), float(estimate + reach)
+
+
+def p_of_no_excess(clusters: Ints, top: Floats, bottom: Floats) -> float:
+    """The one-sided p-value of the hypothesis that Σtop / Σbottom is not above 0."""
+    error, estimate = clustered_error(clusters, top, bottom), top.sum() / bottom.sum()
+    return float(stdtr(len(np.unique(clusters)) - 1, -estimate / max(float(error), 1e-300)))
 
 
 def _ratio(sums: Floats) -> Floats:

@@ -13,7 +13,6 @@ from truebid.calibrate.priors.demands import demand_estimate, estimate_from_hist
 from truebid.calibrate.priors.weights import was_learnt_on
 from truebid.errors import Obstacle
 from truebid.models.arrays import SAME_MWH, Flags, Floats, ratio, rmse
-from truebid.observed.hours import meters_of
 from truebid.parallel import Progress
 from truebid.run.calibration import Calibration
 from truebid.serialization import Real
@@ -60,7 +59,7 @@ def validate(run: Calibration, ranges: pd.DataFrame | None = None) -> Meters | N
     """Over the fit slots that have a meter, overall and for each player. None with no meter."""
     slots = run.fitted.slots
     hours = slots.history
-    meters = meters_of(run.loads, slots)
+    meters = slots.meters
     if not (known := np.isfinite(meters)).any():
         return None
     history = estimate_from_history(hours, run.settings).demands[slots.rows_in(hours)]

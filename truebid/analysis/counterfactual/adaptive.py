@@ -14,7 +14,7 @@ def best_gains(fitted: FittedMarket, penalty: Penalty) -> Floats:
     """Each player's best gain from misreporting when the others are truthful, under M^E and M^S."""
     gains = [
         (choices.best_gain(), choices.best_gain(choices.charges(penalty)))
-        for choices in with_truthful_past(fitted).choice_sets()
+        for choices in with_truthful_past(fitted).choice_sets(penalty)
     ]
     return np.concatenate(gains, axis=1)
 

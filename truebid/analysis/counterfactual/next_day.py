@@ -61,7 +61,7 @@ def play_each(
 ) -> tuple[Profile, list[Profile]]:
     """The profile under M^E, and one for each setting: a row of `mus` with its margin."""
     today, penalised = [], []
-    for choices in fitted.choice_sets():
+    for choices in fitted.choice_sets(penalty):
         reports, utilities, best = choices.outlook.reports, choices.utilities, choices.best()
         zero = np.zeros(reports.shape[:-1])
         today.append(Profile(pick(reports, best), pick(utilities, best), zero, zero, zero, zero))

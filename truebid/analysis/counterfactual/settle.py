@@ -21,7 +21,6 @@ def bill(
     penalty: Penalty, slots: Slots, loads: Loads, settings: Settings, slope: float | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, "pd.Series[float]"]:
     """The bills by hour and player, each player's sums, and the account's income in each hour."""
-    capacities = known_capacities(settings)
     contrasts, (rebates,) = penalty.unit_charges(slots, settings, [settings.penalty.margin])
     # A contrast and a rebate that are equal but for rounding are no charge.
     rebates = np.where(np.abs(contrasts - rebates) < _SAME_CHARGE, contrasts, rebates)
@@ -29,8 +28,14 @@ def bill(
     contrasts, offsets = mus * contrasts, 0.0 - mus * rebates
 
     penalties = contrasts + offsets
-    market = slots.clear(settings, np.tile(capacities, (len(slots), 1)), slots.reports)
-    bills = slots.day_ahead_bills(settings)
+    capacities = np.tile(known_capacities(settings), (len(slots), 1))
+    market, bills = (
+        slots.clear(settings, capacities, slots.reports),
+        slots.day_ahead_bills(settings),
+    )
+    prices = market.da_price, market.rt_price
+    if penalty.is_metered:
+        prices = slots.da_prices, slots.da_prices + slots.spreads
     columns = {
         "report_mwh": slots.reports,
         "day_ahead_bill": bills,
@@ -39,8 +44,8 @@ def bill(
         "charged_penalty": penalties,
         "neutrality_account": penalties.sum(axis=1, keepdims=True),
         "imbalance_mwh": market.imbalance_mwh[:, None],
-        "da_price": market.da_price[:, None],
-        "rt_price": market.rt_price[:, None],
+        "da_price": prices[0][:, None],
+        "rt_price": prices[1][:, None],
     }
     if penalty.settings.reset_gain:
         columns["mu"] = mus

@@ -40,8 +40,8 @@ from truebid.models.arrays import Flags
 from truebid.observed.day_ahead import given_slope
 from truebid.parallel import Progress, Workers, part_of
 from truebid.penalties import LONG_RUN, NEXT_DAY, AnyRule, Penalty, penalty_of
+from truebid.penalties.registry import served
 from truebid.run.calibration import Calibration
-from truebid.settings import PenaltySettings
 from truebid.settings.market import PENALTIES
 
 # The shares of the time by which the tables of bills, the search and the exact play have ended.
@@ -58,7 +58,7 @@ def choose(
     contests = LongRunContests(run, brief, replays, later, workers)
     standing, fallback = _long_run_halves(contests, several=len(runs) > 1)
     play = LONG_RUN if standing else NEXT_DAY
-    if not (families := _families(run.settings.penalty, brief.rules, play)):
+    if not (families := _families(run, brief.rules, play)):
         cause = fallback.cause if fallback else ""
         raise Obstacle(f"None of the rules serves next-day play. {cause}".rstrip())
     if len(runs) > 1 and not standing:
@@ -166,7 +166,7 @@ def _long_run_halves(
     if contests.brief.play != LONG_RUN:
         return None, None
     try:
-        if not _families(contests.run.settings.penalty, contests.brief.rules, LONG_RUN):
+        if not _families(contests.run, contests.brief.rules, LONG_RUN):
             raise Obstacle("None of the rules serves it.", "Give other rules.")
         return contests.halves(FIRST_TURNS), None
     except Obstacle as obstacle:
@@ -217,9 +217,18 @@ def _next_day_removed(fitted: FittedMarket, penalty: Penalty) -> Estimate:
     return Estimate.of_ratio(fitted.slots.seconds, *parts["imbalance_removed"])
 
 
-def _families(settings: PenaltySettings, rules: Sequence[AnyRule], play: str) -> list[Penalty]:
-    """Every form of each of the rules that serves the play; with no rules, of the built-in ones."""
-    kinds = [penalty_of(settings, rule) for rule in rules or PENALTIES]
+def _families(run: Calibration, rules: Sequence[AnyRule], play: str) -> list[Penalty]:
+    """Every form of each of the rules that serves the play.
+
+    With no rules, it takes the built-in ones that the run has the data for.
+    """
+    settings, hours = run.settings.penalty, run.fitted.slots.history
+    for rule in rules:
+        try:
+            penalty_of(settings, rule).require_served(hours)
+        except Obstacle as obstacle:
+            raise SettingsError(str(obstacle)) from None
+    kinds = served(rules or PENALTIES, settings, hours)
     return [
         kind.set_to(kind.settings.replace(reference=reference, offset=offset, margin=0.0))
         for kind in kinds

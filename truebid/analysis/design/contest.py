@@ -127,6 +127,7 @@ class Contest:
         return min(leaders, key=lambda one: drawbacks(one.point), default=None)
 
     def _frontier(self, penalty: Penalty, with_margin: bool = True) -> list[Entry[FrontierPoint]]:
+        with_margin = with_margin and not penalty.is_metered
         choosing, held_out = (
             half.family(penalty, with_margin=with_margin) for half in (self.choosing, self.held_out)
         )
@@ -177,6 +178,7 @@ def measured(penalty: Penalty, mu: Floats, margin: float, held_out: Outcome) -> 
     setting = Setting(penalty.name, by_player, settings.reference, settings.offset, margin, **reset)
     text = ",".join(f"{name}={value:.10g}" for name, value in by_player.items())
     typed = {name: one for name, one in vars(setting).items() if one or name not in reset}
+    typed |= {"band": settings.band} if "band" in penalty.heeds else {}
     flags = " ".join(
         f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
         for name, value in (typed | {"mu": text}).items()

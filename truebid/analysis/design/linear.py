@@ -46,7 +46,9 @@ class LinearHalf(LongRunHalf):
         workers: Workers,
         progress: Progress,
     ) -> None:
-        honest = shifted_slots(market.slots, market.settings, market.honest_shifts)
+        honest = shifted_slots(
+            market.slots, market.settings, market.honest_shifts, market.both_slopes
+        )
         super().__init__(market, halves, honest, terms)
         self.penalties = penalties
         self.reach = LEAST_REACH * market.scale
@@ -114,9 +116,9 @@ class LinearFamily(LongRunFamily):
         savings = self._tables[place].marginal_savings(shifts)
         needed = self._market.both_slopes * (shifts + shifts.sum(axis=1, keepdims=True))
         even = np.divide(needed, savings, out=np.zeros(shifts.shape), where=savings > 1e-12)
-        ways = sizes[None]
+        ways = self._parts[None]
         if self.by_size:
-            even = np.outer(even @ sizes * len(sizes), sizes)
+            even = np.outer(even @ sizes * len(sizes), self._parts)
         else:
             dearness = even[4] * self._paid[place].sum(axis=1)
             order = np.argsort(np.argsort(np.where(even[4] > 0, dearness, np.inf)))

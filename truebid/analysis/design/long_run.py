@@ -93,7 +93,10 @@ class LongRunFamily(Family):
 
     def __init__(self, half: LongRunHalf, penalty: Penalty, *, with_margin: bool) -> None:
         """Sum the honest charges at μ = 1 by week, after which any setting's cost is a product."""
-        self._half, self._market, self.by_size = half, half.market, half.terms.by_size
+        self._half, self._market = half, half.market
+        self.by_size, sizes = half.terms.by_size or penalty.is_metered, half.market.sizes
+        #: How a strength is shared among the players, where it is not free.
+        self._parts = np.full(len(sizes), 1 / len(sizes)) if penalty.is_metered else sizes
         self._margins = half.margins if with_margin else half.margins[:1]
         self.places = len(self._margins)
         contrasts, rebates = penalty.unit_charges(half.honest, half.market.settings, self._margins)

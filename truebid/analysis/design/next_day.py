@@ -25,6 +25,8 @@ from truebid.statistics.intervals import clustered_error
 # μ is tried at 0 and at these multiples of its natural scale: the player's bill for a scoring
 # rule, and the top real-time cost for a price.
 _SCORING_RANGE, _PRICE_RANGE = (1e-4, 10), (5e-3, 2)
+#: For a rule with a usual μ of its own, that scale is this many times it.
+_TIMES_USUAL = 10
 #: With μ shared by size there is only one grid to walk, so it can be finer.
 _LEVELS, _LEVELS_BY_SIZE = 51, 101
 _MARGINS = (-0.2, 0.2)
@@ -107,7 +109,7 @@ class NextDayFamily(Family):
         self._bills = half.fitted.day_ahead_bills
         self._players = np.arange(self._bills.shape[1])
         self._batch = int(np.clip(_WORK // self._bills.size, *_BATCH))
-        self.by_size = half.terms.by_size
+        self.by_size = half.terms.by_size or penalty.is_metered
         self.generations = 0 if self.by_size else 10
         ends, scales = _SCORING_RANGE, np.abs(self._bills.mean(axis=0))
         if penalty.rule is None:
@@ -115,7 +117,9 @@ class NextDayFamily(Family):
                 _PRICE_RANGE,
                 np.full(len(scales), half.fitted.settings.real_time.costs[-1]),
             )
-        if self.by_size:
+        if usual := penalty.usual_mu(ratio(self._bills.sum(), half.fitted.slots.reports.sum())):
+            scales = np.full(len(scales), _TIMES_USUAL * usual)
+        elif self.by_size:
             scales = scales.sum() * half.fitted.slots.mean_sizes
         scaled = np.outer(np.geomspace(*ends, _LEVELS_BY_SIZE if self.by_size else _LEVELS), scales)
         self._grid = np.vstack([np.zeros(len(self._players)), three_digits(scaled)])
@@ -190,7 +194,7 @@ class NextDayFamily(Family):
     def _on_grid(self) -> tuple[Floats, Floats]:
         """The responses at each row of the grid, and the truthful reports' charges at μ = 1."""
         responses, truthful = [], []
-        for choices in self._fitted.choice_sets():
+        for choices in self._fitted.choice_sets(self._penalty):
             contrasts = choices.contrasts(self._penalty)
             responses.append([choices.responses(mu[:, None] * contrasts) for mu in self._grid])
             truthful.append(at_demand(contrasts))

@@ -78,14 +78,14 @@ class ReplayFamily(LongRunFamily):
         natural = len(market.sizes) * market.settings.real_time.costs[-1]
         if self._penalty.rule is not None:
             natural = abs(market.day_ahead_bills.sum(axis=1).mean())
-        costs = floats([self._safe_costs(market.sizes, place) for place in range(self.places)])
+        costs = floats([self._safe_costs(self._parts, place) for place in range(self.places)])
         allowed = np.minimum(0.995 * budget / np.maximum(costs, 1e-300), _MOST * natural)
         doubling = _LEAST * allowed[0] * 2.0 ** np.arange(_MOST_DOUBLINGS)
         strengths = [0.0]
         for strength in np.sort([*allowed, *doubling[doubling <= 2 * allowed.max()]]):
             if strength > _ALIKE * strengths[-1]:
                 strengths.append(strength)
-        mus = three_digits(np.outer(strengths, market.sizes))
+        mus = three_digits(np.outer(strengths, self._parts))
         self._few.under(self._penalty, mus)
         others = [self._try(mus[1:], place) for place in range(self.places) if len(mus) > 1]
         return Tried.join([self._no_penalty(), *others])

@@ -8,7 +8,7 @@ from truebid.calibrate.priors.demands import demand_estimate, estimate_from_hist
 from truebid.data_sources.loads import Loads
 from truebid.errors import DataError
 from truebid.models.arrays import LEAST_SCALE, Floats, floats
-from truebid.observed.hours import Hours, meters_of
+from truebid.observed.hours import Hours
 from truebid.settings import Settings
 
 # Meters are measured, so little may move a demand off them.
@@ -32,8 +32,8 @@ def with_centres(
     """The hours with the demands that the prior expects. History fills in for a missing meter."""
     if settings.prior not in CENTRED:
         return hours
-    metered, meters = settings.prior == "metered", meters_of(loads, hours)
-    if metered and np.isnan(meters).all():
+    metered, meters = settings.prior == "metered", hours.meters
+    if metered and loads.meters.reindex(hours.times).isna().to_numpy().all():
         raise DataError(
             "The prior `metered` needs metered demands, and the input has none. Add a column"
             " metered_NAME for each player, or use --prior history."

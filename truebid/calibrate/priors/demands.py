@@ -11,7 +11,7 @@ from truebid.data_sources.loads import Loads
 from truebid.legacy.first_weights import evidence_from
 from truebid.models.arrays import Floats
 from truebid.observed.defaults import with_meter_totals
-from truebid.observed.hours import Hours, complete_hours, in_own_zone, meters_of, player_names
+from truebid.observed.hours import Hours, complete_hours, in_own_zone, player_names
 from truebid.observed.totals import covered_by, totals_of
 from truebid.settings import Settings
 from truebid.settings.derived import given_zone
@@ -49,7 +49,7 @@ def demand_table(hours: Hours, loads: Loads, settings: Settings) -> pd.DataFrame
         demand_mwh=estimate.demands,
         demand_mwh_low=low,
         demand_mwh_high=high,
-        source=np.where(np.isfinite(_hourly_meters(loads, hours)), "meter", source),
+        source=np.where(np.isfinite(hours.meters), "meter", source),
     )
 
 
@@ -62,14 +62,14 @@ def demand_estimate(
 ) -> DemandEstimate:
     """With any meter totals. Unless asked for, hourly meters are kept out, and so can test it."""
     totals = totals_of(hours, settings, player_names(loads, settings))
-    meters = _hourly_meters(loads, hours) if hourly_meters else np.full(hours.reports.shape, np.nan)
+    meters = hours.meters if hourly_meters else np.full(hours.reports.shape, np.nan)
     if not totals and np.isnan(meters).all():
         return estimate_from_history(hours, settings)
     components = share_components(hours)
     estimate = components.estimate(learnt(Settings().weights_version))
     if settings.weights_version == 1:
         estimate = estimate._replace(demands=estimate_from_history(hours, settings).demands)
-    return corrected(estimate, components, hours, meters, totals)
+    return _among_present(hours, corrected(estimate, components, hours, meters, totals))
 
 
 def estimate_from_history(
@@ -78,12 +78,16 @@ def estimate_from_history(
     """From the reports and the load alone."""
     weights = learnt(settings.weights_version)
     if settings.weights_version > 1:
-        return share_components(hours, past_only=past_only).estimate(weights)
+        return _among_present(hours, share_components(hours, past_only=past_only).estimate(weights))
     evidence = evidence_from(hours, past_only=past_only)
     demands = hours.reports + evidence.shortfalls(weights["terms"])
-    return DemandEstimate(demands, evidence.margins(weights["margins"]), np.zeros(demands.shape))
+    margins = evidence.margins(weights["margins"])
+    return _among_present(hours, DemandEstimate(demands, margins, np.zeros(demands.shape)))
 
 
-def _hourly_meters(loads: Loads, hours: Hours) -> Floats:
-    """A meter of a lone forecast is no invented player's."""
-    return np.full(hours.reports.shape, np.nan) if loads.forecast_only else meters_of(loads, hours)
+def _among_present(hours: Hours, estimate: DemandEstimate) -> DemandEstimate:
+    """An absent player uses nothing, for certain."""
+    demands, passing, lasting = estimate
+    return DemandEstimate(
+        hours.among_present(demands), passing * hours.present, lasting * hours.present
+    )

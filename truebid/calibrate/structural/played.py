@@ -42,7 +42,7 @@ class StrategicMarket:
     def of(cls, panel: Panel, parameters: Parameters, centres: Floats, errors: Floats) -> Self:
         """The forecasts are their `centres` plus their `errors`, as shares of the load."""
         slots = panel.windows[parameters.window]
-        forecasts = np.maximum(centres + errors, 0.0) * slots.totals[:, None]
+        forecasts = np.maximum(centres + errors, 0.0) * slots.totals[:, None] * slots.present
         usual_total = (centres - panel.load_effects).sum(axis=1) * slots.totals
         surprise = (forecasts.sum(axis=1) / usual_total) ** (1 - parameters.foresight)
         surplus, *costs = real_time_prices(panel.settings, parameters.repricing)
@@ -93,7 +93,7 @@ class StrategicMarket:
             if penalty is None:
                 best = best_responses(believed)
             else:
-                choices = ChoiceSet(believed)
+                choices = ChoiceSet(believed, penalty)
                 own = penalty.mu if mus is None else mus[players.copies]
                 best = choices.responses(own[..., None] * choices.contrasts(penalty))
             withheld = players.strategic * (players.demands - best)

@@ -95,7 +95,9 @@ def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
     return floats(capacities.clip(*np.multiply(CAPACITY_RANGE, panel.gap_deviation)))
 
 
-def _evolve(panel: Panel, start: Parameters, workers: Workers, attempt: int, generations: int) -> Parameters:
+def _evolve(
+    panel: Panel, start: Parameters, workers: Workers, attempt: int, generations: int
+) -> Parameters:
     """CMA-ES on the logarithms of the capacities and of one σ for all players, and on φ and π."""
     types, given = types_of(panel.settings, len(start.shares)), given_capacities(panel.settings)
     free = start.capacities if given is None else np.empty(0)

@@ -18,7 +18,12 @@ from truebid.models.arrays import Flags, Floats
 from truebid.parallel import Workers
 from truebid.settings.derived import given_shares
 from truebid.statistics.comparison import holm, p_of_no_better
-from truebid.thresholds import DEPARTURE_LEVEL, LEAST_GAIN_OF_COSTS, LEAST_GAIN_OF_OWNER, OWNER_LEVEL
+from truebid.thresholds import (
+    DEPARTURE_LEVEL,
+    LEAST_GAIN_OF_COSTS,
+    LEAST_GAIN_OF_OWNER,
+    OWNER_LEVEL,
+)
 
 #: The most rounds of scans, and the most Gauss–Newton steps in each. Two of each usually do.
 _ROUNDS, STEPS = 4, 4

@@ -25,8 +25,13 @@ def prices_of(market: Market) -> sweep.Prices:
     )
 
 
-def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outlook:
-    """Each player's candidates up to their cap. Shorter lists are filled up with the cap."""
+def candidate_outlook(
+    market: Market, beliefs: Beliefs, caps: ArrayLike, further: Floats | None = None
+) -> Outlook:
+    """Each player's candidates up to their cap, with any `further` ones, which lie below it.
+
+    Shorter lists are filled up with the cap.
+    """
     limits = floats(caps)
     rows = partial(_rows, limits.shape)
     others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
@@ -34,10 +39,21 @@ def candidate_outlook(market: Market, beliefs: Beliefs, caps: ArrayLike) -> Outl
     prices = prices_of(market)
     scratch = sweep.workspace(others.shape[1], scenarios.shape[1], prices)
     reports, longest = _candidates(others, scenarios, *stacks, rows(limits, 0), prices, *scratch)
-    reports = packed(reports[:, :longest])
+    reports = reports[:, :longest].reshape(*limits.shape, longest)
+    if further is not None:
+        reports = np.sort(np.concatenate([reports, further], axis=-1))
+    return outlook_at(market, beliefs, reports)
+
+
+def outlook_at(market: Market, beliefs: Beliefs, reports: Floats) -> Outlook:
+    """`Market.outlook`, for reports that rise along their last axis."""
+    shape = reports.shape[:-1]
+    rows = partial(_rows, shape)
+    others, scenarios = rows(np.sort(beliefs.others)), rows(np.sort(beliefs.scenarios))
+    stacks = rows(market.day_ahead.capacities), rows(market.real_time.capacities)
     residuals = rows(np.sort(beliefs.residuals), 2)
-    parts = _outlook(others, scenarios, residuals, *stacks, reports, prices)
-    return Outlook(*(part.reshape(*limits.shape, *part.shape[1:]) for part in (reports, *parts)))
+    parts = _outlook(others, scenarios, residuals, *stacks, rows(reports), prices_of(market))
+    return Outlook(reports, *(part.reshape(*shape, *part.shape[1:]) for part in parts))
 
 
 def best_reports(market: Market, beliefs: Beliefs, player: Player) -> Floats:

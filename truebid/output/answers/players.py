@@ -106,7 +106,9 @@ def owners_card(run: Calibration, test: ShownStrategy | None, page: str) -> Card
         )
     return replace(
         card,
-        detail=sentences(card.detail, about_totals(run), no_owner),
+        detail=sentences(
+            card.detail, about_totals(run.loads, run.fitted.slots.history, run.settings), no_owner
+        ),
         lacking=sentences(card.lacking, longer),
     )
 

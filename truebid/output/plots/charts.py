@@ -22,13 +22,16 @@ TODAY, PENALISED = "Today's market (M^E)", "With the penalty"
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`x` is None for a value in each slot. `low` and `high` draw a range around `y`."""
+    """`x` is None for a value in each slot. `low` and `high` draw a range around `y`.
+
+    In the style `cells`, each series is one row of a grid, and its `y` sets the cells' colours.
+    """
 
     name: str
     x: Sequence[Any] | ArrayLike | None
     y: ArrayLike
     colour: str = BLUE
-    style: Literal["line", "dashed", "marked", "points", "rings", "stars", "bars"] = "line"
+    style: Literal["line", "dashed", "marked", "points", "rings", "stars", "bars", "cells"] = "line"
     low: ArrayLike | None = None
     high: ArrayLike | None = None
 
@@ -49,6 +52,16 @@ class Plot:
     @property
     def by_slot(self) -> bool:
         return self.series[0].x is None
+
+    @property
+    def is_grid(self) -> bool:
+        return self.series[0].style == "cells"
+
+    @property
+    def colour_limit(self) -> float:
+        """A grid's deepest colour. One wild cell must not leave all the others pale."""
+        sizes = np.abs(np.concatenate([floats(one.y) for one in self.series]))
+        return max(float(np.quantile(np.append(sizes[np.isfinite(sizes)], 0.0), 0.98)), 1.0)
 
     @property
     def is_flat(self) -> bool:

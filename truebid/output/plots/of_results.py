@@ -9,10 +9,12 @@ import pandas as pd
 from truebid.analysis.checks.meters import Meters
 from truebid.analysis.counterfactual.long_run.settled import REPLAY, Settled
 from truebid.analysis.design.findings import Findings, Measured
-from truebid.display import per
+from truebid.display import per, sentences
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
+from truebid.results.buyers import Buyers
+from truebid.results.buyers_wording import ranked
 from truebid.results.checks.findings import CheckFindings
 from truebid.results.checks.of_demands import GUESSES, ShownRecovery
 from truebid.results.checks.of_predictions import ShownHoldout
@@ -21,6 +23,7 @@ from truebid.results.gap import Gap
 from truebid.results.sweep import ASKED, Sweep
 
 _METERED = "Metered demand less report"
+_MOST_BUYERS = 40
 
 
 def gap_chart(gap: Gap) -> Chart:
@@ -53,6 +56,21 @@ def gap_chart(gap: Gap) -> Chart:
         " count, over-scheduled ones too. Whiskers are 95% intervals from whole weeks."
     )
     return Chart("gap", "The gap", caption, panels)
+
+
+def buyers_chart(buyers: Buyers) -> Chart:
+    shares = buyers.by_month.set_index(["buyer", "period"])["shortfall_share"].unstack()
+    # The largest shortfalls are the first to be read, and more rows than this cannot be.
+    names = ranked(buyers._found)[:_MOST_BUYERS]
+    periods = list(map(str, shares.columns))
+    rows = [Series(name, periods, 100 * floats(shares.loc[name]), style="cells") for name in names]
+    title = "Shortfall by buyer and month"
+    caption = sentences(
+        "Red is a month in which the buyer bought less day-ahead than it used, and blue one in"
+        " which it bought more. A blank is a month in which it was absent, or had no meter.",
+        f"Only the first {len(names)} buyers of the table are shown." * (len(shares) > len(names)),
+    )
+    return Chart("buyers", title, caption, [Plot("", "", "Shortfall (% of demand)", rows)])
 
 
 def _ranged(table: pd.DataFrame, name: str) -> list[Floats]:

@@ -22,6 +22,7 @@ from truebid.models.arrays import floats
 from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import (
+    buyers_chart,
     check_chart,
     design_chart,
     gap_chart,
@@ -29,6 +30,7 @@ from truebid.output.plots.of_results import (
     sweep_chart,
 )
 from truebid.output.plots.of_runs import run_charts, telling_hour
+from truebid.results.buyers import Buyers
 from truebid.results.checks.result import Checks
 from truebid.results.compare import both_plays
 from truebid.results.design import Design
@@ -38,7 +40,7 @@ from truebid.results.sweep import Sweep
 from truebid.run.calibration import Calibration
 from truebid.run.reading import as_run
 
-Plottable = Calibration | StrPath | Gap | Sweep | Design | Checks | Experiments
+Plottable = Calibration | StrPath | Gap | Buyers | Sweep | Design | Checks | Experiments
 
 FORMATS = ("pdf", "svg", "png")
 _STYLES: dict[str, dict[str, Any]] = {
@@ -70,8 +72,8 @@ def figures(
     """Draw a result with matplotlib, with no change to its global style.
 
     Args:
-        result: A run or its folder, a `Sweep`, or what `gap`, `design`, `check` or `experiments`
-            returned.
+        result: A run or its folder, a `Sweep`, or what `gap`, `buyers`, `design`, `check` or
+            `experiments` returned.
         hour: The clock hour whose slots a run shows; by default that of the largest total gap.
         penalty: For a run, changes to its penalty, by the names of `compare`'s arguments.
         jobs: The cores to use; all by default.
@@ -99,6 +101,9 @@ def figures(
     elif isinstance(result, Gap):
         charts = [gap_chart(result)]
         notes = (result.title + ".", *result.notes)
+    elif isinstance(result, Buyers):
+        charts = [buyers_chart(result)]
+        notes = (result.title + ".",)
     elif isinstance(result, Experiments):
         charts = list(experiment_charts(result))
         note = "A synthetic market, chosen to show this effect."
@@ -187,13 +192,28 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     width = {1: 7.0, 2: 10.0, 3: 12.0}[columns]
     footnote = textwrap.fill(" ".join(notes), int(17.5 * width))
     height = 3.1 * rows + 0.6 + 0.12 * footnote.count("\n")
+    if count and chart.panels[0].is_grid:
+        height = max(height, 1.8 + 0.2 * len(chart.panels[0].series))
     figure = _ShownFigure(figsize=(width, height), layout="constrained")
     figure.suptitle(_literal(chart.title), fontweight="bold")
     figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
     for place, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, place)
-        _draw_panel(axes, panel, slots if panel.by_slot else None)
+        if panel.is_grid:
+            _draw_grid(figure, axes, panel)
+        else:
+            _draw_panel(axes, panel, slots if panel.by_slot else None)
     return figure
+
+
+def _draw_grid(figure: Figure, axes: Axes, panel: Plot) -> None:
+    cells, limit = np.array([floats(one.y) for one in panel.series]), panel.colour_limit
+    image = axes.imshow(cells, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    columns = np.asarray(panel.series[0].x)
+    ticks = range(0, len(columns), -(-len(columns) // 18))
+    axes.set_xticks(ticks, [_literal(columns[n]) for n in ticks], rotation=45, ha="right")
+    axes.set_yticks(range(len(cells)), [_literal(one.name) for one in panel.series])
+    figure.colorbar(image, ax=axes, label=_literal(panel.y_label), extend="both")
 
 
 def _draw_panel(axes: Axes, panel: Plot, slots: tuple[Any, Any, str] | None) -> None:

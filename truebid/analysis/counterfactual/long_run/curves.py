@@ -1,13 +1,14 @@
 """A player's mean bill depends on its own shift and on the others' total one, and on no more."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from truebid.analysis.counterfactual.long_run.best_replies import equilibria
 from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.models.arrays import Flags, Floats, floats, packed
+from truebid.observed import Slots
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.penalties.penalty import Standing
@@ -30,13 +31,28 @@ def mean_bills(
     shifts: Floats,
 ) -> Floats:
     """One player's for μ = 1, once the others have shifted: (penalties, margins, shifts)."""
-    standing = Standing(market.slots, market.settings, player, others)
-    bills = np.empty((len(penalties), len(margins), len(shifts)))
+    slots, part = _while_present(market.slots, player)
+    bills = np.zeros((len(penalties), len(margins), len(shifts)))
+    if not part:
+        return bills
+    # A shift is a mean over all slots, so a player who is absent for a time moves by more.
+    own = shifts / part
+    others *= slots.totals.mean() / market.mean_total
+    standing = Standing(slots, market.settings, player, others, market.both_slopes)
     for kind in {type(one) for one in penalties}:
         places = [n for n, one in enumerate(penalties) if type(one) is kind]
         alike = [penalties[n] for n in places]
-        bills[places] = alike[0].standing_bills(alike, standing, shifts, margins)
-    return bills
+        bills[places] = alike[0].standing_bills(alike, standing, own, margins)
+    return floats(bills * part)
+
+
+def _while_present(slots: Slots, player: int) -> tuple[Slots, float]:
+    """The slots in which the player is billed, and their part of all. There, every shift counts."""
+    if slots.history.present.all():
+        return slots, 1.0
+    own = slots[slots.present[:, player]]
+    history = replace(own.history, present=np.ones_like(own.history.present))
+    return replace(own, present=np.ones_like(own.present), history=history), len(own) / len(slots)
 
 
 def stretched(low: float, high: float, even: float, count: int) -> Floats:
@@ -124,7 +140,7 @@ class BillTables:
 
 def _evenly_spread(count: int) -> Flags:
     """By the golden ratio, which falls into step with neither the day nor the week."""
-    return np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 < _MOST_SLOTS / count
+    return np.asarray(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 < _MOST_SLOTS / count)
 
 
 def _spline_matrix(coarse: Floats, fine: Floats) -> Floats:

@@ -15,9 +15,9 @@ from truebid.errors import Obstacle, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats, ratio, rmse
 from truebid.observed.capacities import given_capacities, known_capacities
 from truebid.observed.day_ahead import DayAheadSlope, day_ahead_slope, given_slope
-from truebid.observed.hours import Hours, complete_hours, meters_of, player_names
+from truebid.observed.hours import Hours, complete_hours, player_names
 from truebid.observed.price_curve import gap_edges
-from truebid.observed.slots import Slots, shifted_slots, with_windows
+from truebid.observed.slots import Slots, shift_weights, shifted_slots, with_windows
 from truebid.observed.totals import covered_by, totals_of
 from truebid.penalties import Penalty
 from truebid.penalties.reset import Months
@@ -122,7 +122,11 @@ class StandingMarket:
     def least_shifts(self) -> Floats:
         """The `most_shift` down, but not so far that a report or its window would be negative."""
         hours = self.slots.history.at_clock_hours(self.settings.hours)
-        to_nothing = -(hours.reports / hours.totals[:, None]).min(axis=0) * self.mean_total
+        weights = shift_weights(hours, self.slots)
+        room = np.divide(
+            hours.reports, weights, out=np.full(weights.shape, np.inf), where=weights > 0
+        )
+        to_nothing = -room.min(axis=0)
         return floats(np.maximum(np.minimum(self.mean_shortfalls, 0) - self._room, to_nothing))
 
     @cached_property
@@ -164,7 +168,7 @@ class StandingMarket:
         """What `settle` charges for the shifted reports. Shifts and μ may have monthly rows."""
         if shifts.ndim > 1:
             shifts = shifts[self.months.rows_of(self.slots.history.months)]
-        slots = shifted_slots(self.slots, self.settings, shifts)
+        slots = shifted_slots(self.slots, self.settings, shifts, self.both_slopes)
         margins = [penalty.settings.margin]
         contrasts, (rebates,) = penalty.unit_charges(slots, self.settings, margins)
         return floats((penalty.mu if mus is None else self.by_slot(mus)) * (contrasts - rebates))
@@ -175,7 +179,11 @@ class StandingMarket:
     def added(self, shifts: Floats) -> Floats:
         """What each player adds to its report in each slot. Shifts may have monthly rows."""
         own = self.by_slot(shifts) if shifts.ndim > 1 else shifts
-        return floats(own * (self.slots.totals / self.mean_total)[:, None])
+        return floats(own * self._shift_weights)
+
+    @cached_property
+    def _shift_weights(self) -> Floats:
+        return shift_weights(self.slots, self.slots)
 
     def closed(self, total_shifts: Floats | float) -> Floats:
         """How many MWh nearer 0 the mean gap comes. Overshooting counts against it."""
@@ -221,7 +229,7 @@ def standing_market_of(
             "Fit more days or hours.",
         )
     if capacities is None and given_capacities(settings) is None:
-        capacities = _quantile_capacities(slots.gaps, len(settings.real_time.costs))
+        capacities = quantile_capacities(slots.gaps, len(settings.real_time.costs))
     if capacities is not None:
         settings = settings.replace(real_time={"capacities": capacities})
     if slope is None:
@@ -235,11 +243,11 @@ def standing_market_of(
             f" ({rise.value:.3g}), and long-run play rests on it.",
             "Give a slope with --slope.",
         )
-    meters = meters_of(loads, slots)
+    meters = slots.meters
     if settings.meter_totals:
         covered = covered_by(totals_of(hours, settings, player_names(loads, settings)), hours)
         demands = demand_estimate(hours, loads, settings, hourly_meters=True).demands
-        meters = np.where(covered, demands, meters_of(loads, hours))[slots.rows_in(hours)]
+        meters = np.where(covered, demands, hours.meters)[slots.rows_in(hours)]
     return StandingMarket(
         slots,
         settings,
@@ -289,7 +297,7 @@ def _all_shortfalls(slots: Slots, meters: Floats) -> Floats:
     return floats(np.nan_to_num(metered) + rest * sizes / sizes.sum())
 
 
-def _quantile_capacities(gaps: Floats, units: int) -> list[float]:
+def quantile_capacities(gaps: Floats, units: int) -> list[float]:
     """Bins that hold equally many of the positive gaps: their quartiles, for four units."""
     edges = np.nan_to_num(gap_edges(gaps if gaps.max() > SAME_MWH else -gaps, units))
     # Rounded, so that the bins that are printed are those that were used.

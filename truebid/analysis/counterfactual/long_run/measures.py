@@ -12,6 +12,7 @@ from truebid.analysis.counterfactual.long_run.market import StandingMarket
 from truebid.analysis.counterfactual.long_run.settled import UNMEASURED, Settled
 from truebid.models.arrays import Floats, floats, ratio, rmse
 from truebid.observed.capacities import known_capacities
+from truebid.observed.hours import month_label
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost
 from truebid.statistics.blocks import block_sums
@@ -111,7 +112,7 @@ def _by_month(market: StandingMarket, change: Change) -> pd.DataFrame:
     by_slot = np.ones(len(slots)), slots.gaps, change.moved, change.bills.sum(axis=1)
     hours, *sums = block_sums(slots.months, floats(by_slot))
     gaps, shifts, accounts = sums / hours
-    labels = [f"{month // 12}-{month % 12 + 1:02}" for month in market.months.months]
+    labels = list(map(month_label, market.months.months))
     columns = {
         "hours": hours,
         "mean_gap_mwh": gaps,

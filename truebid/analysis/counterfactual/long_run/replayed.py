@@ -22,6 +22,7 @@ from truebid.calibrate.structural.played import StrategicMarket
 from truebid.calibrate.structural.refine import QUANTILES
 from truebid.models.arrays import Floats, floats
 from truebid.observed import Slots
+from truebid.observed.slots import shift_weights
 from truebid.penalties import Penalty
 
 #: The draws, and the search for a penalty, play only enough clock hours to have this many slots.
@@ -84,8 +85,8 @@ class Replay:
     def with_own_history(self, played: Slots) -> Slots:
         """One copy's slots, among hours that have its reports. Any others move by its mean."""
         observed, hours = self.observed.slots, self.observed.slots.history
-        change = (played.reports - observed.reports).sum(axis=0) / observed.totals.sum()
-        reports = hours.reports + change * hours.totals[:, None]
+        change = (played.reports - observed.reports).mean(axis=0)
+        reports = hours.reports + change * shift_weights(hours, observed)
         reports[observed.rows_in(hours)] = played.reports
         return replace(played, history=replace(hours, reports=reports))
 

@@ -1,0 +1,1 @@
+"""Each buyer's conduct, from its meters. Nothing here needs a fit."""

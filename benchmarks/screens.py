@@ -46,7 +46,7 @@ class Prices:
 
 
 def offers(world):
-    """Each buyer's generation. Every other one has wind, and the rest have three units that fail."""
+    """Each buyer's generation. Every other one has wind; the rest have three units that fail."""
     days, _, buyers = world.shape
     wind = 1 / (1 + np.exp(1.5 * world.by_day(0.6) + 0.5 * world.by_hour(0.9)))
     units = np.mean([world.by_day(0.95) > -1 for _ in range(3)], axis=0)
@@ -67,7 +67,7 @@ def as_loads(world, reports, prices, generation):
 
 
 def honest_market(kind, seed, data):
-    world = World([seed, HONEST.index(kind)], DAYS, data, buyers=(3, 3, 2, 3, 6)[seed % 5])
+    world = World([seed, HONEST.index(kind), 1], DAYS, data, buyers=(3, 3, 2, 3, 6)[seed % 5])
     reports = kind(world)
     return as_loads(world, reports, Prices(world), offers(world))
 
@@ -85,7 +85,7 @@ def honest(data):
 
 def with_conduct(conduct, seed, size=WITHHELD):
     """The first of four buyers has this conduct. With the market comes the flag that it earns."""
-    world = World([seed, 100], DAYS, buyers=4)
+    world = World([seed, 100, 1], DAYS, buyers=4)
     reports, prices, generation = plain(world), Prices(world), offers(world)
     start = HISTORY + world.random.integers(60, 200)
     signal, flag = {
@@ -114,10 +114,14 @@ def conduct(_):
     kinds = {
         "Withholds 3% steadily": partial(with_conduct, "steady"),
         "3% more for each deviation of the day-ahead price": partial(with_conduct, "price"),
-        "The same, but 1%": partial(with_conduct, "price", size=0.01),
+        "1% more for each deviation of the day-ahead price": partial(
+            with_conduct, "price", size=0.01
+        ),
         "6% whenever real time was the cheaper two days before": partial(with_conduct, "spread"),
         "3% more for each deviation of its generation": partial(with_conduct, "generation"),
-        "The same, but 1% ": partial(with_conduct, "generation", size=0.01),
+        "1% more for each deviation of its generation": partial(
+            with_conduct, "generation", size=0.01
+        ),
         "6% from some date on": partial(with_conduct, "step"),
         "6% for one season": partial(with_conduct, "season"),
     }
@@ -125,14 +129,16 @@ def conduct(_):
 
 
 def forecasts(data):
-    """Nobody bids a grid operator's forecast, so none should be flagged for the price."""
+    """Nobody bids a grid operator's forecast, so none should be flagged for the price.
+
+    New York's and Hungary's are forecasts. The other markets' figures are purchases or schedules.
+    """
     markets = {
         name: truebid.load(data / "markets" / f"{name}.csv", timezone=zone)
         for name, zone in REAL_MARKETS.items()
     }
-    zones = REAL_MARKETS | dict.fromkeys(("HU-2023", "FI-2021", "FR-2022"), "CET")
+    zones = REAL_MARKETS | {"HU-2023": "CET"}
     markets["HU-2023"] = truebid.load(data / "entsoe" / "HU-2023", data / "prices" / "HU-2023")
-    markets |= {name: truebid.load(data / "prices" / name) for name in ("FI-2021", "FR-2022")}
     print_header("Market", "Zones", "Flagged for price", "The largest t")
     for name, loads in markets.items():
         table = truebid.buyers(loads, timezone=zones[name]).table

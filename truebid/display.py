@@ -141,12 +141,13 @@ class Card:
 
     question: str
     verdict: str
-    #: With its unit, then what it measures, and its interval or why it has none.
+    #: With its unit, then what it measures, and its interval or why it has none. All are empty
+    #: where the data cannot tell.
     number: str
     measures: str
     interval: str
     detail: str
-    #: Where the evidence is.
+    #: Where in the report the evidence is.
     link: str
     #: Which data would tell more.
     lacking: str = ""
@@ -154,22 +155,20 @@ class Card:
     is_sure: bool = True
 
     def text(self) -> str:
-        figure = f"{self.number} {self.measures}" + (f" ({self.interval})" if self.interval else "")
-        lines = self.question, f"{self.verdict}.", figure, self.detail, self.lacking
-        indents = "", "   ", "   ", "      ", "      "
-        filled = (_filled(*pair) for pair in zip(lines, indents, strict=True) if pair[0])
-        return "\n".join([*filled, f"      Evidence: {self.link}"])
+        figure = sentences(self.number, self.measures, self.interval and f"({self.interval})")
+        lines = f"{self.verdict}.", figure, self.detail, self.lacking
+        return "\n".join([self.question, *(_filled(line, "   ") for line in lines if line)])
 
     def html(self) -> str:
         def part(kind: str, text: str) -> str:
             return f'<p class="{kind}">{html_text(text)}</p>' if text else ""
 
+        figure = f"<b>{html_text(self.number)}</b> <span>{html_text(self.measures)}</span>"
+        figure = f'<p class="figure">{figure}</p>' if self.number else ""
         return (
             f'<article class="card{"" if self.is_sure else " unsure"}">'
             f"<h2>{html_text(self.question)}</h2>{part('verdict', self.verdict)}"
-            f'<p class="figure"><b>{html_text(self.number)}</b>'
-            f" <span>{html_text(self.measures)}</span></p>"
-            f"{part('interval', self.interval)}{part('detail', self.detail)}"
+            f"{figure}{part('interval', self.interval)}{part('detail', self.detail)}"
             f'{part("lacking", self.lacking)}<a href="{html.escape(self.link)}">Evidence</a>'
             "</article>"
         )

@@ -72,9 +72,13 @@ METERS_AGREE = 0.01
 SIGNAL_LEVEL, CHANGE_LEVEL = 0.01, 0.03
 #: A screen takes this many weeks of a buyer's meters.
 LEAST_SCREENED_WEEKS = 2 * LEAST_WEEKS
-#: Honest forecasts lag behind the seasons, which moves their shortfall by a percent or so. So a
-#: change must be at least this share of the buyer's demand.
-LEAST_CHANGE = 0.02
+#: Honest errors come in spells of a few weeks, so each level of a change must last this many, or a
+#: third of a short period.
+LEAST_WEEKS_A_LEVEL = 8
+#: With a year of hours even a trace becomes significant, and honest forecasts drift by a percent or
+#: two. So a change, and the effect of one standard deviation of a signal, must be at least these
+#: shares of the buyer's demand.
+LEAST_CHANGE, LEAST_EFFECT = 0.025, 0.0025
 
 # Penalties.
 

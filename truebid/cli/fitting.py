@@ -151,7 +151,7 @@ def _whole_study(
             **how,
         )
     warn(*run.warnings)
-    print(as_text(study_summary(run, str(out / REPORT))))
+    print(as_text(study_summary(run)))
     wrote(out, out / REPORT)
 
 

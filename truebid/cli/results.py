@@ -75,6 +75,7 @@ def report(
     out: Path | None = option("The page; report.html in the run folder by default.", "FILE"),
     figures: Path | None = option("Also write the figures here, for a paper.", "DIR"),
     format: str = option("The format of those figures.", "pdf|svg|png", default="pdf"),
+    figure_notes: bool = options.switch("--figure-notes", "Print the assumptions on the figures."),
     hour: int | None = option("The clock hour in those figures; by default the largest gap's."),
     jobs: int | None = options.JOBS,
 ) -> None:
@@ -85,7 +86,7 @@ def report(
     if figures:
         with progress_bar("Drawing"):
             files = truebid.save_figures(
-                fitted, figures, format, hour=hour, penalty=penalty, jobs=jobs
+                fitted, figures, format, hour=hour, penalty=penalty, notes=figure_notes, jobs=jobs
             )
         wrote(*files)
     page = out or run / REPORT

@@ -200,6 +200,12 @@ class Penalty:
         return []
 
 
+def label_of(rule: str, mus: Mapping[str, float]) -> str:
+    """The rule and its μ, in few enough words for a picture."""
+    low, high = (f"{float(f'{mu:.3g}'):,.10g}" for mu in (min(mus.values()), max(mus.values())))
+    return f"{rule} rule, " + (f"μ = {low}" if low == high else f"μ from {low} to {high} by buyer")
+
+
 @dataclass(frozen=True, eq=False)
 class Standing:
     """The billed slots as one player faces them, once the others have shifted by `others` MWh."""

@@ -48,11 +48,11 @@ def findings(found: Found) -> str:
     texts = []
     for screen, (singular, plural) in _DOINGS.items():
         if names := [name for name in ranked(found) if screen in found[name].flags]:
-            texts.append(f"{_listed(names)} {singular if len(names) == 1 else plural}.")
+            texts.append(f"{listed(names)} {singular if len(names) == 1 else plural}.")
     return sentences(*texts)
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return some(names) if not 1 < len(names) <= 5 else f"{some(names[:-1])} and {names[-1]}"
 
 
@@ -103,7 +103,7 @@ def reasons(found: Found) -> str:
         one = found[name]
         slopes, change = one.tests.slopes, one.tests.change
         if PRICE in one.flags:
-            signal = min(_SIGNALS.keys() & slopes.keys(), key=lambda one: slopes[one].p_value)
+            signal = next(signal for signal in one.followed if signal in _SIGNALS)
             lines.append(
                 f"{name} is shorter when {_SIGNALS[signal]}: by {number(slopes[signal].slope)} MWh"
                 " for each standard deviation of that signal."

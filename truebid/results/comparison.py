@@ -10,6 +10,7 @@ import pandas as pd
 from truebid.analysis.counterfactual.next_day import Misfit
 from truebid.analysis.estimates import MeanGap
 from truebid.display import Block, Shown, Table, number, per, percent, sentences
+from truebid.penalties.penalty import label_of
 from truebid.results.incidence import incidence_in_words
 from truebid.results.long_run import LongRun
 from truebid.results.phrases import (
@@ -82,6 +83,11 @@ class Comparison(Shown):
     estimator: str = ""
     beside: pd.DataFrame | None = None
     _beside_tables: Sequence[Table] = ()
+
+    @property
+    def label(self) -> str:
+        """The rule and its μ, as a picture names them."""
+        return label_of(self.penalty["rule"], self.penalty["mu"])
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as `truebid compare --json` prints them."""

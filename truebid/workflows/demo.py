@@ -1,12 +1,13 @@
 """The whole study on a synthetic market."""
 
-from dataclasses import dataclass
+import shlex
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
 from truebid.atomic import StrPath
 from truebid.display import Block, Shown, Table, number, percent
-from truebid.output.answers.study import study_summary
+from truebid.output.answers.study import answers
 from truebid.parallel import Progress
 from truebid.results.compare import compare
 from truebid.results.comparison import Comparison
@@ -42,11 +43,20 @@ class Demo(Shown):
     report: Path
 
     def _blocks(self) -> list[Block]:
-        where = f"Run folder:\n  {self.folder}\nReport:\n  {self.report}"
+        found, folder = answers(self.run), shlex.quote(str(self.folder))
+        cards = (replace(card, detail="", lacking="") for card in found.cards)
+        table = shlex.quote(str(self.folder / "loads.csv"))
+        commands = (
+            f"truebid compare {folder} --rule brier --mu 1e4 --long-run",
+            f"truebid buyers {table}",
+            f"truebid export {folder} --out primitives.csv",
+        )
         return [
-            *study_summary(self.run, str(self.report)),
+            "This market is simulated, so its figures describe no real one.",
+            *cards,
             *_against_truth(self.market, self.run),
-            where,
+            f"The report has the evidence and a recommendation:\n  {self.report}",
+            "\n  ".join(["To try next:", *commands]),
         ]
 
 

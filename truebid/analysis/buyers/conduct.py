@@ -1,20 +1,12 @@
 """What the meters show of each buyer: its shortfall, its gain, and the screens that it fails."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from truebid import thresholds
-from truebid.analysis.buyers.screens import (
-    CHANGE,
-    GENERATION,
-    PRICE,
-    SCREENS,
-    STANDING,
-    Screening,
-    Tests,
-)
+from truebid.analysis.buyers.screens import CHANGE, PRICE, SCREENS, STANDING, Screening, Tests
 from truebid.analysis.shortfalls import Shortfall, shortfalls_in
 from truebid.data_sources.loads import Loads
 from truebid.models.arrays import Floats, floats
@@ -36,20 +28,41 @@ class Conduct:
     #: Against buying its metered demand day-ahead, at unchanged prices: −Σ shortfall × spread.
     gain: float
     tests: Tests
-    #: For each screen that could be made, after the correction for testing many buyers.
-    p_values: dict[str, float]
+    #: For each signal and for the change, after the correction for testing many buyers.
+    corrected: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def p_values(self) -> dict[str, float]:
+        """For each screen that could be made. The price's is the lower of its two signals'."""
+        p_values = {STANDING: self.shortfall.p_value}
+        for name, p_value in self.corrected.items():
+            p_values[_screen_of(name)] = min(p_value, p_values.get(_screen_of(name), 1.0))
+        return p_values
+
+    @property
+    def followed(self) -> list[str]:
+        """The signals that its shortfall clearly follows, the surest first."""
+        signals = [
+            name
+            for name, effect in self.tests.effects.items()
+            if self.corrected[name] < thresholds.SIGNAL_LEVEL and effect >= thresholds.LEAST_EFFECT
+        ]
+        return sorted(signals, key=lambda name: self.corrected[name])
 
     @property
     def flags(self) -> list[str]:
-        change, p_values = self.tests.change, dict.fromkeys(SCREENS, 1.0) | self.p_values
+        failed = set(map(_screen_of, self.followed))
+        if self.shortfall.stands:
+            failed.add(STANDING)
+        change = self.tests.change
         is_large = change is not None and abs(change.size) >= thresholds.LEAST_CHANGE
-        fails = {
-            STANDING: self.shortfall.stands,
-            PRICE: p_values[PRICE] < thresholds.SIGNAL_LEVEL,
-            GENERATION: p_values[GENERATION] < thresholds.SIGNAL_LEVEL,
-            CHANGE: p_values[CHANGE] < thresholds.CHANGE_LEVEL and is_large,
-        }
-        return [screen for screen in SCREENS if fails[screen]]
+        if is_large and self.corrected[CHANGE] < thresholds.CHANGE_LEVEL:
+            failed.add(CHANGE)
+        return [screen for screen in SCREENS if screen in failed]
+
+
+def _screen_of(test: str) -> str:
+    return test if test in SCREENS else PRICE
 
 
 def conduct_of(loads: Loads, hours: Hours, settings: Settings) -> dict[str, Conduct]:
@@ -71,7 +84,6 @@ def conduct_of(loads: Loads, hours: Hours, settings: Settings) -> dict[str, Cond
                 float(peak.mean()) if len(peak) else math.nan,
                 float(gains.sum()) if len(gains) else math.nan,
                 tests,
-                {STANDING: shortfalls[name].p_value},
             )
     return _corrected(found)
 
@@ -94,9 +106,7 @@ def _corrected(found: dict[str, Conduct]) -> dict[str, Conduct]:
     )
     corrected = {}
     for name, one in found.items():
-        p_values = one.p_values | ({CHANGE: changes[name]} if name in changes else {})
-        for signal in one.tests.slopes:
-            screen = GENERATION if signal == GENERATION else PRICE
-            p_values[screen] = min(p_values.get(screen, 1.0), slopes[name, signal])
-        corrected[name] = replace(one, p_values=p_values)
+        own = {signal: slopes[name, signal] for signal in one.tests.slopes}
+        own |= {CHANGE: changes[name]} if name in changes else {}
+        corrected[name] = replace(one, corrected=own)
     return corrected

@@ -8,7 +8,7 @@ import pandas as pd
 
 from truebid import thresholds
 from truebid.analysis.buyers.signals import market_controls, own_controls, price_signals
-from truebid.models.arrays import Flags, Floats, floats
+from truebid.models.arrays import Flags, Floats, floats, ratio
 from truebid.observed import Hours
 from truebid.statistics.blocks import weeks_of_days
 from truebid.statistics.screening import SlopeTest, change_test, slope_test
@@ -40,6 +40,8 @@ class Tests:
 
     #: By signal. A slope is in MWh for each standard deviation of a price, or MW of generation.
     slopes: dict[str, SlopeTest]
+    #: What one standard deviation of each of those signals adds, as a share of the buyer's demand.
+    effects: dict[str, float]
     change: Change | None = None
 
 
@@ -54,20 +56,24 @@ class Screening:
     def tests(self, meters: Floats, purchases: Floats, generation: Floats) -> Tests:
         """Each array is (hours,). The meters are NaN wherever the buyer is absent or has none."""
         if not np.nansum(meters) > 0:
-            return Tests({})
+            return Tests({}, {})
         shortfalls = meters - purchases
         controls = np.hstack([self._controls, own_controls(self._hours, meters, shortfalls)])
         is_known = self._counted & np.isfinite(shortfalls)
         has_controls = is_known & np.isfinite(controls).all(axis=1)
-        slopes = {}
+        slopes, effects = {}, {}
         for name, signal in (self._signals | {GENERATION: generation}).items():
             rows = has_controls & np.isfinite(signal)
             weeks = self._weeks[rows]
-            is_enough = len(np.unique(weeks)) >= thresholds.LEAST_SCREENED_WEEKS
-            if is_enough and rows.sum() > 2 * controls.shape[1]:
-                slopes[name] = slope_test(shortfalls[rows], signal[rows], controls[rows], weeks)
-        made = {name: test for name, test in slopes.items() if test}
-        return Tests(made, self._change(shortfalls[is_known], meters[is_known], is_known))
+            is_long = len(np.unique(weeks)) >= thresholds.LEAST_SCREENED_WEEKS
+            if not is_long or rows.sum() <= 2 * controls.shape[1]:
+                continue
+            if test := slope_test(shortfalls[rows], signal[rows], controls[rows], weeks):
+                slopes[name] = test
+                effects[name] = ratio(test.slope * signal[rows].std(), meters[rows].mean())
+        return Tests(
+            slopes, effects, self._change(shortfalls[is_known], meters[is_known], is_known)
+        )
 
     def _change(self, shortfalls: Floats, meters: Floats, rows: Flags) -> Change | None:
         """The test takes weekly means. The days near its dates then make those exact."""
@@ -79,7 +85,8 @@ class Screening:
         shares = floats(weekly["short"] / weekly["used"])
         if len(weekly) < thresholds.LEAST_SCREENED_WEEKS:
             return None
-        if (test := change_test(shares, thresholds.LEAST_WEEKS)) is None:
+        least = np.clip(len(weekly) // 3, thresholds.LEAST_WEEKS, thresholds.LEAST_WEEKS_A_LEVEL)
+        if (test := change_test(shares, int(least))) is None:
             return None
 
         days = daily.index.to_numpy()

@@ -7,6 +7,7 @@ const MARKERS = { stars: { size: 13, symbol: "star" }, rings: { size: 7, symbol:
 
 // Plotly reads a subset of HTML in every label.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const marked = (text) => literal(text).replace(/\bM\^([ES])\b/g, "M<sup>$1</sup>");
 
 function add(parent, tag, className, text = "") {
   const element = parent.appendChild(Object.assign(document.createElement(tag), { className }));
@@ -18,8 +19,8 @@ function trace(series) {
   const chosen = (values) => values.filter((_, slot) => hour.value === "all" || data.hours[slot] === Number(hour.value));
   const bySlot = series.x === null;
   const drawn = {
-    name: literal(series.name).replace(/\bM\^([ES])\b/g, "M<sup>$1</sup>"),
-    x: bySlot ? chosen(data.dates) : series.x.map((one) => (typeof one === "string" ? literal(one) : one)),
+    name: marked(series.name),
+    x: bySlot ? chosen(data.dates) : series.x.map((one) => (typeof one === "string" ? marked(one) : one)),
     y: bySlot ? chosen(series.y) : series.y,
     type: series.style === "bars" ? "bar" : "scatter",
     mode: { points: "markers", rings: "markers", stars: "markers", marked: "lines+markers" }[series.style] ?? "lines",
@@ -33,6 +34,22 @@ function trace(series) {
   return drawn;
 }
 
+function grid(panel) {
+  const limit = panel.colour_limit;
+  return {
+    type: "heatmap",
+    x: panel.series[0].x.map(literal),
+    y: panel.series.map((row) => literal(row.name)),
+    z: panel.series.map((row) => row.y),
+    zmin: -limit,
+    zmax: limit,
+    colorscale: [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]],
+    colorbar: { thickness: 10, ticksuffix: "%" },
+    hovertemplate: "%{y}, %{x}: %{z:.1f}%<extra></extra>",
+    hoverongaps: false,
+  };
+}
+
 function layout(panel) {
   const axis = (text) => ({ title: { text: literal(text), standoff: 8 }, automargin: true, gridcolor: "#e8e8e8", zerolinecolor: "#999" });
   const first = panel.series[0].x;
@@ -43,11 +60,13 @@ function layout(panel) {
     showlegend: false,
     hoverlabel: { namelength: -1 },
     barmode: panel.stacked ? "stack" : "group",
-    hovermode: panel.log_x ? "closest" : "x unified",
+    hovermode: panel.log_x || panel.colour_limit ? "closest" : "x unified",
     // On a touch screen a drag must scroll the page; the zoom button turns zooming on.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...axis(panel.x_label), ...kind, ...(panel.log_x ? { type: "log", dtick: 1 } : {}) },
-    yaxis: { ...axis(panel.y_label), hoverformat: ",.2~f" },
+    yaxis: panel.colour_limit
+      ? { ...axis(""), type: "category", autorange: "reversed", dtick: 1, showgrid: false }
+      : { ...axis(panel.y_label), hoverformat: ",.2~f" },
   };
 }
 
@@ -59,10 +78,11 @@ function draw(container) {
   const plots = panels.map((panel) => {
     const box = add(container, "div", "panel");
     const when = panel.series[0].x === null && (hour.value === "all" ? "all hours" : hour.selectedOptions[0].text);
-    add(box, "h4", "", [panel.title, panel.player, when].filter(Boolean).join(" · "));
+    if (panel.title) add(box, "h4", "", [panel.title, panel.player, when].filter(Boolean).join(" · "));
     const plot = add(box, "div", "plot");
+    if (panel.colour_limit) plot.style.height = `${Math.max(200, 100 + 18 * panel.series.length)}px`;
     const legend = add(box, "div", "legend");
-    for (const series of panel.series[0].name === panel.title ? [] : panel.series) {
+    for (const series of panel.series[0].name === panel.title || panel.colour_limit ? [] : panel.series) {
       const entry = add(legend, "span", "");
       add(entry, "b", "", MARKS[series.style]).style.color = series.colour;
       add(entry, "span", "", series.name);
@@ -70,16 +90,16 @@ function draw(container) {
     return plot;
   });
   const options = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]] };
-  panels.forEach((panel, n) => Plotly.newPlot(plots[n], panel.series.map(trace), layout(panel), options));
+  panels.forEach((panel, n) => Plotly.newPlot(plots[n], panel.colour_limit ? [grid(panel)] : panel.series.map(trace), layout(panel), options));
 }
 
-const drawAll = (selector) => document.querySelectorAll(selector).forEach(draw);
+// A plot that is folded away does not know its width, so it is drawn once it is opened.
+const isOpen = (container) => !container.closest("details:not([open])");
+const drawAll = (selector) => [...document.querySelectorAll(selector)].filter(isOpen).forEach(draw);
 drawAll(".panels");
 for (const control of [hour, player]) control?.addEventListener("change", () => drawAll("#slots .panels"));
-// A plot that was drawn while folded away does not know its width.
-for (const fold of document.querySelectorAll("details")) fold.addEventListener("toggle", () => fold.querySelectorAll(".panels").forEach(draw));
+for (const fold of document.querySelectorAll("details")) fold.addEventListener("toggle", () => fold.open && fold.querySelectorAll(".panels").forEach(draw));
 matchMedia("print").addEventListener("change", () => drawAll(".panels"));
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((list) => (list.open = true)));
 
 // On a narrow screen each cell carries its heading, as plain text with raised letters.
 const raised = (node) => (node.nodeName === "SUP" ? { E: "ᴱ", S: "ˢ" }[node.textContent] : node.textContent);

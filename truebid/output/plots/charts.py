@@ -77,6 +77,8 @@ class Chart:
     #: How to read it.
     caption: str
     panels: Sequence[Plot]
+    #: The rule and the μ of any penalty that it shows.
+    penalty: str = ""
 
 
 def colour(position: int) -> str:

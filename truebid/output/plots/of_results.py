@@ -13,6 +13,7 @@ from truebid.display import per, sentences
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
+from truebid.penalties.penalty import label_of
 from truebid.results.buyers import Buyers
 from truebid.results.buyers_wording import ranked
 from truebid.results.checks.findings import CheckFindings
@@ -124,7 +125,9 @@ def design_chart(design: Findings) -> Chart:
             " Only the leading settings were played exactly. The other marks are the search's"
             " approximations, which can be far off: do not quote them."
         )
-    return Chart("design", "Effect against cost", caption, panels)
+    chosen = design.best.penalty
+    label = f"Chosen: {label_of(chosen.rule, chosen.mu)}" if chosen.charges else ""
+    return Chart("design", "Effect against cost", caption, panels, label)
 
 
 def sweep_chart(sweep: Sweep) -> Chart:
@@ -165,7 +168,11 @@ def sweep_chart(sweep: Sweep) -> Chart:
         Plot("Effect against strength", "μ", effect, by_mu, log_x=bool((asked["mu"] > 0).all())),
     ]
     caption = "Each mark is one penalty, with any interval. Higher and further left is better."
-    return Chart("sweep", f"The gap removed under {table['play'].iloc[0]} play", caption, panels)
+    ends = dict.fromkeys(f"{mu:,.6g}" for mu in asked["mu"].iloc[[0, -1]])
+    labels = [f"{asked['rule'].iloc[0]} rule, μ = {' to '.join(ends)}"]
+    labels += [f"{source}: {one.label}" for source, one in sweep.designed.items()]
+    title = f"The gap removed under {table['play'].iloc[0]} play"
+    return Chart("sweep", title, caption, panels, "; ".join(labels))
 
 
 def long_run_chart(long_run: Settled) -> Chart:

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from truebid.analysis.checks.meters import validate
+from truebid.analysis.counterfactual.long_run.settled import Settled
 from truebid.analysis.design.findings import Verdict
 from truebid.calibrate.registry import estimator_of
 from truebid.data_sources.loads import epoch_seconds
 from truebid.display import per
 from truebid.models.arrays import Floats, Ints, floats
 from truebid.observed.hours import complete_hours
-from truebid.output.plots import charts, of_results
+from truebid.output.answers.study import Answers
+from truebid.output.plots import charts, of_answers, of_results
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
+from truebid.penalties.penalty import label_of
 from truebid.results.checks.result import checks_of
 from truebid.results.comparison import Comparison, mechanism_mark
 from truebid.results.design import design_of
@@ -27,32 +30,37 @@ from truebid.run.summary import coverage
 _MOST_MONTHS = 24
 
 
-def run_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
+def run_charts(run: Calibration, comparison: Comparison, found: Answers) -> Iterator[Chart]:
     """Those that show something. A flat panel stays if another player's of its kind is not flat."""
-    for chart in _all_charts(run, comparison):
+    for chart in filter(None, _all_charts(run, comparison, found)):
         shown = {panel.title for panel in chart.panels if not panel.is_flat}
         if panels := [panel for panel in chart.panels if panel.title in shown]:
             yield replace(chart, panels=panels)
 
 
-def _all_charts(run: Calibration, comparison: Comparison) -> Iterator[Chart]:
+def _all_charts(run: Calibration, comparison: Comparison, found: Answers) -> Iterator[Chart | None]:
     yield _coverage(run)
     yield of_results.gap_chart(gap_of(run))
     if len(run.fitted):
-        yield _responses(run, comparison)
-        yield _market(run, comparison)
-        yield _payoffs(run, comparison)
+        for draw in (_responses, _market, _payoffs):
+            yield replace(draw(run, comparison), penalty=comparison.label)
         yield _stack(run)
     yield _demands(run)
     if run.structural and run.structural.identified:
         yield _owners(run.structural)
+    if found.buyers:
+        yield of_results.buyers_chart(found.buyers)
+    yield of_answers.mechanisms_chart(run, found.penalty)
     design = design_of(run)
-    chosen = design.long_run if design and design.best.penalty.charges else None
-    plays = comparison.long_run, chosen
-    if settled := comparison.long_run or chosen:
-        yield of_results.long_run_chart(settled)
-    if reset := next((one for one in plays if one and one.figures["reset_gain"] > 0), None):
-        yield of_results.months_chart(reset)
+    plays: list[tuple[Settled, str]]
+    plays = [(comparison.long_run, comparison.label)] if comparison.long_run else []
+    if design and design.best.penalty.charges and design.long_run:
+        chosen = design.best.penalty
+        plays += [(design.long_run, label_of(chosen.rule, chosen.mu))]
+    for settled, label in plays[:1]:
+        yield replace(of_results.long_run_chart(settled), penalty=label)
+    for settled, label in [one for one in plays if one[0].figures["reset_gain"] > 0][:1]:
+        yield replace(of_results.months_chart(settled), penalty=label)
     if meters := validate(run, run.ranges):
         yield of_results.meters_chart(meters)
     if design and design.verdict is not Verdict.NO_GAP:

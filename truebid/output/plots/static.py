@@ -4,6 +4,7 @@ import io
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from truebid.atomic import StrPath, new_file
 from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
+from truebid.output.answers.study import answers
 from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import (
@@ -67,6 +69,7 @@ def figures(
     *,
     hour: int | None = None,
     penalty: Mapping[str, Any] | None = None,
+    notes: bool = False,
     jobs: int | None = None,
 ) -> dict[str, Figure]:
     """Draw a result with matplotlib, with no change to its global style.
@@ -76,6 +79,7 @@ def figures(
             `experiments` returned.
         hour: The clock hour whose slots a run shows; by default that of the largest total gap.
         penalty: For a run, changes to its penalty, by the names of `compare`'s arguments.
+        notes: Print the assumptions below each picture. A paper has a caption for those.
         jobs: The cores to use; all by default.
 
     Returns:
@@ -96,34 +100,38 @@ def figures(
         rows = result.fitted.slots.clock_hours == hour
         local = result.fitted.slots.times[rows].tz_convert(result.settings.timezone)
         slots = rows, local.tz_localize(None), f"{hour:02}:00"
-        charts = list(run_charts(result, both_plays(result, penalty, jobs)[0]))
-        notes = result.assumptions
+        comparison = both_plays(result, penalty, jobs)[0]
+        is_asked = any(one is not None for one in (penalty or {}).values())
+        charts = list(
+            run_charts(result, comparison, answers(result, comparison if is_asked else None))
+        )
+        basis = result.assumptions
     elif isinstance(result, Gap):
         charts = [gap_chart(result)]
-        notes = (result.title + ".", *result.notes)
+        basis = (result.title + ".", *result.notes)
     elif isinstance(result, Buyers):
         charts = [buyers_chart(result)]
-        notes = (result.title + ".",)
+        basis = (result.title + ".",)
     elif isinstance(result, Experiments):
         charts = list(experiment_charts(result))
         note = "A synthetic market, chosen to show this effect."
-        return {chart.name: _draw(chart, (chart.caption, note), None) for chart in charts}
+        return {chart.name: _draw(chart, (chart.caption, note) * notes, None) for chart in charts}
     elif isinstance(result, Sweep):
         charts = [sweep_chart(result)]
-        notes = result.comparisons[0].assumptions
+        basis = result.comparisons[0].assumptions
     elif isinstance(result, Design):
         charts = [design_chart(result._findings)]
         if (settled := result._findings.long_run) and settled.figures["reset_gain"] > 0:
-            charts.append(months_chart(settled))
-        notes = result._findings.assumptions
+            charts.append(replace(months_chart(settled), penalty=charts[0].penalty))
+        basis = result._findings.assumptions
     elif isinstance(result, Checks):
         charts = [check_chart(result._findings)]
-        notes = result._findings.assumptions
+        basis = result._findings.assumptions
     else:
         raise SettingsError(
             f"There are no figures of a {type(result).__name__}. Give the run itself."
         )
-    return {chart.name: _draw(chart, notes, slots) for chart in charts}
+    return {chart.name: _draw(chart, basis if notes else (), slots) for chart in charts}
 
 
 def save_figures(
@@ -133,6 +141,7 @@ def save_figures(
     *,
     hour: int | None = None,
     penalty: Mapping[str, Any] | None = None,
+    notes: bool = False,
     jobs: int | None = None,
 ) -> list[Path]:
     """Write each of `figures` as a file.
@@ -143,6 +152,7 @@ def save_figures(
         format: `pdf`, `svg` or `png`.
         hour: As for `figures`.
         penalty: As for `figures`.
+        notes: As for `figures`.
         jobs: As for `figures`.
 
     Returns:
@@ -156,7 +166,9 @@ def save_figures(
         raise SettingsError(f"Unknown figure format {format!r}. {suggest(format, FORMATS)}")
     return [
         save_figure(figure, Path(folder, f"{name}.{format.lower()}"))
-        for name, figure in figures(result, hour=hour, penalty=penalty, jobs=jobs).items()
+        for name, figure in figures(
+            result, hour=hour, penalty=penalty, notes=notes, jobs=jobs
+        ).items()
     ]
 
 
@@ -195,8 +207,10 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     if count and chart.panels[0].is_grid:
         height = max(height, 1.8 + 0.2 * len(chart.panels[0].series))
     figure = _ShownFigure(figsize=(width, height), layout="constrained")
-    figure.suptitle(_literal(chart.title), fontweight="bold")
-    figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
+    title = "\n".join([chart.title, *textwrap.wrap(chart.penalty, int(10 * width))])
+    figure.suptitle(_literal(title), fontsize=11)
+    if footnote:
+        figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
     for place, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, place)
         if panel.is_grid:

@@ -110,18 +110,23 @@ class CheckFindings:
             text += f" {CHECK_AGAIN}"
         return text
 
-    def details(self, without: type[Finding] | None = None) -> list[Block]:
+    def details(
+        self, without: type[Finding] | None = None, *, with_verdicts: bool = True
+    ) -> list[Block]:
         sample = self.sample
         refits = (
             f"The fit's RMSE is {number(self.fit['rmse_mwh'])} MWh. Seeds, sensitivity and recovery"
             f" are refitted on a sample: the clock hours {some(sample.hours, 24)}, with"
-            f" {sample.slots:,} of {sample.of:,} slots. The placebos use the clock hours"
+            f" {sample.slots:,} of {sample.of:,} slots. For the seeds and the sensitivity, a large"
+            " sample is halved. The placebos use the clock hours"
             f" {some(sample.placebo_hours, 24)}."
         )
         blocks: list[Block] = [refits] if sample.of else []
         for one in self.shown():
             if type(one) is not without:
-                blocks += [f"{one.line()} {one.explanation()}", *one.tables()]
+                # A report has its four verdicts, and a diagnostic must not seem to overrule them.
+                line = one.line() if with_verdicts else one.line()._replace(verdict="Result")
+                blocks += [f"{line} {one.explanation()}", *one.tables()]
         return blocks
 
 

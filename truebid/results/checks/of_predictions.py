@@ -7,7 +7,7 @@ from typing import Any
 from truebid.analysis.checks.holdout import Holdout
 from truebid.analysis.checks.sensitivity import Sensitivity
 from truebid.analysis.checks.uncertainty import Uncertainty
-from truebid.analysis.checks.verdicts import Answer, answer_of
+from truebid.analysis.checks.verdicts import Answer
 from truebid.display import Table, number, percent
 from truebid.results.checks.finding import Finding, errors_in_words, interval_of
 from truebid.thresholds import ROBUST_CHANGE
@@ -32,8 +32,9 @@ class ShownHoldout(Holdout, Finding):
         estimate = self.against_no_ownership
         errors = errors_in_words(self.rmse_mwh, rival, self.no_ownership_rmse_mwh, estimate)
         return (
-            f"Each of {self.slots:,} slots is predicted from earlier ones and its total load. Does"
-            f" ownership help? {answer_of(estimate, 1).value}: {errors}."
+            f"Each of {self.slots:,} slots is predicted from earlier ones and its total load. With"
+            f" its fitted shares, the model has {errors}. Such shares can stand in for any habit of"
+            " a buyer, so this is no evidence of ownership or of strategy."
         )
 
     def clause(self) -> str:

@@ -15,7 +15,7 @@ OUTDATED_TEST = "an earlier truebid made this test, in a way that sometimes accu
 
 class ShownStrategy(Strategy, Finding):
     title = "Strategy"
-    question = "Are the reports strategic?"
+    question = "Do the reports follow the paper's strategy?"
 
     def p_in_words(self) -> str:
         return "p < 0.0001" if self.p_value < 1e-4 else f"p = {self.p_value:.2g}"
@@ -52,7 +52,7 @@ class ShownStrategy(Strategy, Finding):
     def clause(self) -> str:
         return {
             Answer.YES: "the reports are strategic",
-            Answer.NO_EVIDENCE: "there is no evidence of strategy",
+            Answer.NO_EVIDENCE: "the test does not find the paper's strategy",
             Answer.TOO_SHORT: "the run is too short for the test of strategy",
         }.get(self.answer(), "")
 

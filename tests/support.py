@@ -14,6 +14,8 @@ import truebid
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.ranges import check_ranges
 from truebid.models import Beliefs, Market, Player, Stack, form_beliefs
+from truebid.output.answers.players import owners_card
+from truebid.results.buyers import buyers_of
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -126,6 +128,10 @@ def run_cli(*arguments, status=0, **options):
 def flat(text):
     """Text without its line wrapping."""
     return " ".join(str(text).split())
+
+
+def third_card(run, test):
+    return owners_card(run, test, buyers_of(run))
 
 
 def find_ranges(run, tolerance, workers):

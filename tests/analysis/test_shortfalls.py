@@ -57,7 +57,9 @@ def test_the_shortfall_and_its_interval_are_those_of_the_totals_themselves():
     means = 0.08 * DEMANDS["B"].groupby(TIMES.month).mean()
     interval = t.interval(0.95, 3, found.mwh, sem(means))
     assert (found.low_mwh, found.high_mwh) == pytest.approx(interval, abs=0.05)
-    assert "exceeds the meter totals by 4.0%" in about_totals(run)
+    assert "exceeds the meter totals by 4.0%" in about_totals(
+        run.loads, run.fitted.slots.history, run.settings
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,7 @@ def test_the_shortfall_and_its_interval_are_those_of_the_totals_themselves():
 def test_totals_for_other_hours_judge_nobody(totals, rows):
     run = study(totals, rows=rows)
     assert standing_shortfalls(run) == {}
-    assert "cover other hours" in about_totals(run)
+    assert "cover other hours" in about_totals(run.loads, run.fitted.slots.history, run.settings)
 
 
 def test_a_few_missing_hours_are_nobodys_shortfall():
@@ -84,7 +86,9 @@ def test_a_few_missing_hours_are_nobodys_shortfall():
 def test_only_the_months_that_the_hours_fill_are_judged():
     run = study(MONTHLY, short=0.08, rows=TIMES < "2023-04-10")
     assert standing_shortfalls(run)["B"].hours == 24 * 90
-    assert "The totals for 2023-04 cover other hours" in about_totals(run)
+    assert "The totals for 2023-04 cover other hours" in about_totals(
+        run.loads, run.fitted.slots.history, run.settings
+    )
 
 
 def test_hourly_meters_come_before_a_total_and_an_idle_buyer_is_never_short():

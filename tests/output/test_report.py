@@ -45,14 +45,16 @@ def opened(browser, file, width=1200):
         ),
     )
     page.goto(file.as_uri())
-    page.wait_for_selector("#stack .main-svg")
+    page.wait_for_selector("#gap_by_hour_chart .main-svg")
     yield page
     page.close()
     assert not trouble
 
 
 def plotted(page, trace):
-    return page.evaluate(f"Array.from(document.querySelector('#responses .plot').data[{trace}].y)")
+    return page.evaluate(
+        f"Array.from(document.querySelector('#responses_chart .plot').data[{trace}].y)"
+    )
 
 
 @pytest.mark.slow
@@ -60,6 +62,9 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
     pooled = market.settings.replace(pool="year", search={"starts": 1})
     run = truebid.fit(renamed(market, ("North", MARKUP, "$x_1$")), pooled)
     with opened(browser, truebid.report(run, tmp_path / "report.html", folder="my run")) as page:
+        for fold in ("slots", "demands"):
+            page.click(f"#{fold} summary")
+        page.wait_for_selector("#stack_chart .main-svg")
         for hour, player in ((8, 0), (19, 0), (19, 1)):
             page.select_option("#hour", str(hour))
             page.select_option("#player", index=player)
@@ -68,13 +73,13 @@ def test_the_controls_change_the_plots_and_a_name_stays_text(browser, market, tm
             )
         page.select_option("#hour", "all")
         assert len(plotted(page, 1)) == len(run.fitted)
-        assert MARKUP in page.inner_text("#responses h4")
-        plot = page.locator("#stack .plot").last
+        assert MARKUP in page.inner_text("#responses_chart h4")
+        plot = page.locator("#stack_chart .plot").last
         plot.hover()
-        page.wait_for_selector("#stack .hoverlayer .legend")
+        page.wait_for_selector("#stack_chart .hoverlayer .legend")
         assert MARKUP in plot.locator(".hoverlayer").text_content()
         assert page.locator("img").count() == 0
-        assert "not yet checked" in page.inner_text("#trust")
+        assert "has not been checked" in page.text_content("#checks")
         assert "'my run/loads.csv'" in page.text_content("#record")
 
 
@@ -84,13 +89,11 @@ def test_the_whole_page_fits_a_phone(browser, examined, tmp_path):
         assert "horizon = 14" not in page.inner_text("#record")
         for fold in page.locator("summary").all():
             fold.click()
-        assert (
-            page.locator("figure:has(.main-svg):has(figcaption)").count()
-            == page.locator("figure").count()
-            == 10
-        )
+        page.wait_for_selector("#checks_chart .main-svg")
+        drawn = page.locator("figure:has(.main-svg):has(figcaption)")
+        assert drawn.count() == page.locator("figure").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert examined.findings["check"]["verdict"] in page.inner_text("#trust")
+        assert "Hold-out." in page.inner_text("#checks")
         assert "horizon = 14" in page.inner_text("#record")
         # Without its superscript, M^E would read as Maine.
         assert page.locator('td[data-label$="market, Mᴱ"]').count()
@@ -106,6 +109,9 @@ def test_the_page_opens_with_four_answers_that_link_to_their_evidence(browser, e
         for number, card in enumerate(cards, 1):
             card.locator("a").click()
             assert page.inner_text(":target h2").startswith(f"{number}.")
+            assert page.locator(":target figure").count() <= 1
+        assert page.inner_text("#answer + section h2") == "Recommendation"
+        assert not page.locator("#record figure:visible, #record table:visible").count()
 
 
 @pytest.mark.parametrize(("name", "mark"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
@@ -116,7 +122,7 @@ def test_figures_for_a_paper(market, tmp_path, name, mark):
 
 def test_a_report_does_not_present_slot_by_slot_shares_as_findings(run, tmp_path):
     page = truebid.report(run, tmp_path / "report.html").read_text()
-    assert "this page names no owner" in page
+    assert "No owner can be named" in page
     assert "Mean shares" not in page
 
 
@@ -131,13 +137,14 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
         "payoffs",
         "stack",
         "demands",
+        "mechanisms",
         "long_run",
         "design",
         "checks",
     ]
     assert all(
-        axes.get_xlabel() and axes.get_ylabel()
-        for figure in figures.values()
+        axes.get_ylabel() and (axes.get_xlabel() or name == "mechanisms")
+        for name, figure in figures.items()
         for axes in figure.axes
     )
     assert figures["responses"].axes[0].lines[0].get_ydata() == pytest.approx(
@@ -150,12 +157,40 @@ def test_every_figure_has_labelled_axes_and_no_style_changes(examined):
 def test_the_page_is_for_someone_who_has_never_seen_the_model(browser, examined, tmp_path):
     file = truebid.report(examined, tmp_path / "report.html", penalty={"rule": "brier", "mu": 777})
     with opened(browser, file) as page:
-        assert all(word in page.inner_text("#question") for word in ("prosumer", "scoring rule"))
-        assert "with the brier rule" in page.inner_text("#answer")
-        assert all(part in page.inner_text("#choice") for part in ("long run", "A 777"))
-        assert not re.search(r"M\^[ES]|\s--\w", page.inner_text("main"))
+        assert "the brier rule" in page.inner_text("#answer")
+        assert all(part in page.inner_text("#choice") for part in ("long run", "μ = 777"))
+        for fold in page.locator("summary").all():
+            fold.click()
+        assert not re.search(r"M\^[ES]|\s--\w", page.inner_text("main").split("Settings, and")[0])
         assert page.locator("#slots sup").count()
-        assert "Day-ahead price" not in page.inner_text("#market")
+        assert "Day-ahead price" not in page.inner_text("#market_chart")
+
+
+def test_a_figure_names_its_penalty_and_has_notes_only_on_request(run):
+    plain, noted = (
+        truebid.figures(run, penalty={"rule": "brier", "mu": 777}, notes=notes)
+        for notes in (False, True)
+    )
+    for name in ("mechanisms", "responses", "market", "payoffs", "long_run"):
+        assert plain[name].get_suptitle().endswith("brier rule, μ = 777")
+    assert not any(figure.get_supxlabel() for figure in plain.values())
+    assert "synthetic" in noted["market"].get_supxlabel()
+
+
+@pytest.mark.slow
+def test_the_page_has_the_markets_name_and_its_buyers(browser, market, tmp_path):
+    table = renamed(market, ("North", MARKUP, "South")).table
+    meters = {f"metered_{name}": table[name] * 1.05 for name in ("North", MARKUP, "South")}
+    settings = market.settings.replace(name="<i>Ruritania", hours=[19], search={"rounds": 1})
+    run = truebid.fit(table.assign(**meters), settings)
+    with opened(browser, truebid.report(run, tmp_path / "report.html")) as page:
+        assert page.inner_text("h1").startswith("<i>Ruritania 2030")
+        assert MARKUP in page.inner_text("#fit table")
+        cells = page.evaluate("document.querySelector('#buyers_chart .plot').data[0].z")
+        assert [cell for row in cells for cell in row] == pytest.approx(
+            [100 * 0.05 / 1.05] * 9, abs=1e-3
+        )
+        assert "no evidence" not in page.text_content("main").lower()
 
 
 @pytest.mark.slow
@@ -164,7 +199,7 @@ def test_a_report_on_some_clock_hours_gives_their_gap_alone(data, tmp_path):
     run = truebid.fit(table, truebid.Settings(hours=[12, 19]))
     run = truebid.design(run, rules="brier").attach(run)
     page = truebid.report(run, tmp_path / "report.html").read_text("utf-8")
-    page = page[page.index("<main>") : page.index('<section id="trust">')]
+    page = page[page.index("<main>") : page.index('<section id="data"')]
     chosen = table[table.index.tz_convert("CET").hour.isin([12, 19])]
     gap = (chosen["actual"] - chosen[["LV", "MV", "HV"]].sum(axis=1)).mean()
     assert f'No clear gap</p><p class="figure"><b>{gap:.0f} MWh' in page

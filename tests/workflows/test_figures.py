@@ -12,14 +12,13 @@ import pytest
 from pytest import approx
 
 import truebid
-from tests.support import ROOT, flat, run_cli, with_primitives
+from tests.support import ROOT, flat, run_cli, third_card, with_primitives
 from truebid import Settings
 from truebid.analysis.counterfactual.long_run.method import Given
 from truebid.analysis.design.halves import standing_halves
 from truebid.analysis.theory.bounds import mu_star
 from truebid.calibrate.replay import with_truthful_past
 from truebid.observed.prices import spreads_of
-from truebid.output.answers.players import owners_card
 from truebid.output.answers.study import answers
 from truebid.parallel import Workers
 from truebid.run.calibration import penalty_for
@@ -87,7 +86,7 @@ def test_settings_that_state_both_stacks_keep_their_meaning_and_a_misfit_is_anno
     )
     for result in (comparison, truebid.design(run, rules="brier", play="next-day")):
         assert flat(result).startswith("Warning: the model misses the data")
-    assert answers(run, "", comparison)[3].verdict == "These data cannot tell"
+    assert answers(run, comparison).cards[3].verdict == "These data cannot tell"
 
 
 @pytest.mark.slow
@@ -235,14 +234,14 @@ def test_the_third_answer_keeps_to_the_chosen_hours(loads):
     meters.loc[table.index.hour == 8, "metered_C"] += 50
     meters.loc[table.index.hour != 8, "metered_A"] += 200
     run = truebid.fit(replace(loads, table=table.join(meters)), QUICK.replace(hours=[8]))
-    card = owners_card(run, None, "")
+    card = third_card(run, None)
     assert (card.verdict, card.number) == ("C stays short; owners unknown", "50 MWh")
     blind = truebid.fit(loads, QUICK.replace(hours=[3]))
     at_three = (
         blind.demands[blind.demands["time"].dt.hour == 3].groupby("player")["demand_mwh"].mean()
     )
     short = (at_three - table[table.index.hour == 3][["A", "B", "C"]].mean()).max()
-    assert owners_card(blind, None, "").number == f"{short:.0f} MWh"
+    assert third_card(blind, None).number == f"{short:.0f} MWh"
 
 
 @pytest.mark.slow
@@ -276,7 +275,7 @@ def test_mu_may_be_a_series_and_only_the_papers_rules_are_called_its_mechanism(r
     first = truebid.compare(run, "linear", mu="A=1,B=2,C=3")
     again = truebid.compare(run, "linear", mu=first.players["mu"][::-1])
     assert again.penalty["mu"] == {"A": 1, "B": 2, "C": 3}
-    assert "M^S" not in flat(again) + answers(run, "", again)[3].detail
+    assert "M^S" not in flat(again) + answers(run, again).cards[3].detail
     assert "(M^S)" in flat(truebid.compare(run))
     with pytest.raises(truebid.SettingsError, match="names a player twice"):
         truebid.compare(run, mu=pd.Series([1, 2], ["A", "A"]))

@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import truebid
-from tests.support import flat, run_cli
+from tests.support import flat, run_cli, third_card
 from truebid import Settings, thresholds
 from truebid.analysis.shortfalls import standing_shortfalls
-from truebid.output.answers.players import owners_card, strategy_card
+from truebid.output.answers.paragraphs import about_strategy
+from truebid.output.answers.players import strategy_card
 from truebid.output.answers.study import answers
 from truebid.results.checks.result import strategy_of
 
@@ -36,9 +37,11 @@ def with_totals(verdicts, name, **settings):
 def test_errors_that_are_larger_by_day_are_no_evidence(verdicts):
     run = truebid.fit(verdicts / "honest-by-day-and-night.csv", QUICK)
     run = truebid.check(run, only="strategy").attach(run)
-    card = strategy_card(run, strategy_of(run), "")
+    card = strategy_card(run, strategy_of(run), None)
     assert card.verdict == "No evidence"
-    assert "cannot see a buyer who withholds steadily, or one who follows prices" in card.detail
+    assert "cannot see a buyer who withholds steadily, or one who follows prices" in about_strategy(
+        strategy_of(run)
+    )
 
 
 @pytest.mark.slow
@@ -51,7 +54,7 @@ def test_a_mistyped_report_is_named_and_decides_nothing(verdicts):
     assert not run.structural.identified
     assert run.structural.to_dict() == without.structural.to_dict()
     assert run.primitives.equals(without.primitives)
-    assert answers(run) == answers(without)
+    assert answers(run).cards == answers(without).cards
 
 
 @pytest.mark.slow
@@ -60,9 +63,11 @@ def test_the_seed_changes_neither_the_verdict_nor_the_estimates(verdicts):
         truebid.fit(verdicts / "strategic-by-seed.csv", STRUCTURAL, seed=seed) for seed in (0, 2)
     )
     assert first.structural.to_dict() == second.structural.to_dict()
-    card = strategy_card(first, strategy_of(first), "")
-    assert card.verdict == "Yes, reports are strategic"
-    assert "accused {} of {} honest markets".format(*thresholds.HONEST_ACCUSED) in card.detail
+    card = strategy_card(first, strategy_of(first), None)
+    assert card.verdict == "Yes, purchases are strategic"
+    assert "accused {} of {} honest markets".format(*thresholds.HONEST_ACCUSED) in about_strategy(
+        strategy_of(first)
+    )
 
 
 @pytest.mark.slow
@@ -80,14 +85,14 @@ def test_the_seed_changes_no_refit_of_a_check_and_no_design():
 
 
 def test_network_losses_are_nobodys_shortfall(verdicts):
-    card = owners_card(with_totals(verdicts, "losses"), None, "")
-    assert card.verdict == "Nobody stays short; owners unknown"
+    card = third_card(with_totals(verdicts, "losses"), None)
+    assert card.verdict == "No buyer is flagged; owners unknown"
     assert "The load exceeds the meter totals by 3.0%" in card.detail
 
 
 def test_a_years_totals_name_nobody_in_a_winters_hours(verdicts):
     run = with_totals(verdicts, "part-year", timezone="America/New_York", hours=[19])
-    card = owners_card(run, None, "")
+    card = third_card(run, None)
     assert (card.verdict, standing_shortfalls(run)) == ("These data cannot tell", {})
     assert "The totals for 2018 cover other hours" in card.detail
 
@@ -96,7 +101,7 @@ def test_a_buyer_with_no_volume_has_no_shortfall(verdicts):
     run = with_totals(verdicts, "idle-buyer")
     idle = standing_shortfalls(run)["D"]
     assert (idle.mwh, idle.short_months, idle.stands) == (0, 0, False)
-    card = owners_card(run, None, "")
+    card = third_card(run, None)
     assert "D" not in card.verdict + card.measures
 
 
@@ -107,7 +112,7 @@ def test_a_market_that_buys_too_much_gets_a_report_that_says_so(verdicts, estima
     run = truebid.calibrate_and_report(file, folder, Settings(estimator=estimator))
     table = pd.read_csv(file)
     surplus = (table[["A", "B", "C"]].sum(axis=1) - table["actual"]).mean()
-    gap, _, _, penalty = answers(truebid.open_run(folder))
+    gap, _, _, penalty = answers(truebid.open_run(folder)).cards
     assert (gap.verdict, gap.number) == ("No: buyers buy too much", f"{surplus:.0f} MWh")
     assert penalty.verdict == "No shortfall to remove"
     assert "No: buyers buy too much" in (folder / "report.html").read_text("utf-8")

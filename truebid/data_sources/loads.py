@@ -99,12 +99,13 @@ class Loads(Shown):
         """Whether each player is in the market in each hour.
 
         A player is absent before it first buys or uses anything, and after it last does. A missing
-        value between those hours is a hole in the data, and not an absence.
+        value between those hours is a hole in the data, and not an absence. A player with nothing
+        but zeros neither enters nor leaves, and counts as present.
         """
         purchases = self.table[list(self.players)]
         meters = self.meters.reindex(columns=list(self.players))
         is_active = purchases.fillna(0).ne(0) | meters.fillna(0).ne(0)
-        return between_first_and_last(is_active)
+        return between_first_and_last(is_active | ~is_active.any())
 
     @property
     def forecast_only(self) -> bool:
@@ -173,7 +174,7 @@ class Loads(Shown):
         present, changes = self.present.loc[self.complete.index], []
         for name, column in present.items():
             there = column.index[column]
-            events = [] if len(there) or not len(column) else ["neither buys nor uses anything"]
+            events = [] if len(there) or not len(column) else ["is absent from all complete hours"]
             if len(there) and there[0] > column.index[0]:
                 events.append(f"enters at {there[0]:{TIME_FORMAT}}")
             if len(there) and there[-1] < column.index[-1]:

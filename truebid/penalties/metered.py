@@ -86,7 +86,7 @@ class DualPrice(OnMeters):
 
     @property
     def title(self) -> str:
-        return "the dual-price rule, under which a deviation never profits"
+        return "the dual-price rule, which takes back what a deviation gains"
 
     def usual_mu(self, price: float) -> float:
         return 1.0

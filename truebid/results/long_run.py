@@ -305,20 +305,20 @@ def caveats(result: Settled) -> dict[Caveat, str]:
     summed, summed_after = figures["summed_shortfalls_mwh"], figures["summed_shortfalls_after_mwh"]
     if summed_after > summed * 1.001 + 1:
         texts[Caveat.LESS_TRUTHFUL] = (
-            "The reports get less truthful: the players' mean shortfalls, whatever their sign, add"
+            "The purchases get less truthful: the buyers' mean shortfalls, whatever their sign, add"
             f" up to {number(summed_after, 0)} MWh in place of {number(summed, 0)}."
         )
     shifts = result.players["shift_mwh"]
     added, withheld = shifts.clip(lower=0).sum(), -shifts.clip(upper=0).sum()
     if math.isnan(summed) and min(added, withheld) > max(abs(before) / 4, 1):
         texts[Caveat.OPPOSITE_MOVES] = (
-            f"The reports may get less truthful: some players add {number(added, 0)} MWh to theirs,"
-            f" while others withhold {number(withheld, 0)} more."
+            f"The purchases may get less truthful: some buyers add {number(added, 0)} MWh to"
+            f" theirs, while others withhold {number(withheld, 0)} more."
         )
     if result.day_ahead_source == "unknown":
         texts[Caveat.FIXED_DAY_AHEAD] = (
             "The day-ahead price is held fixed, as its slope is not known. That understates what"
-            " buyers pay, and overstates what a given μ removes."
+            " buyers pay, and overstates what a penalty of a given strength removes."
         )
     elif is_replay:
         texts[Caveat.FIXED_DAY_AHEAD] = (

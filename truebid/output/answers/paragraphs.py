@@ -42,6 +42,11 @@ def about_the_gap(run: Calibration, gap: Gap) -> str:
             f"For each 100 MWh of gap, the real-time price stands {rise} higher against the"
             " day-ahead price. That is a correlation, since weather can raise both."
         )
+    if gap.prices and gap.prices["mean_spread"] < 0 < gap.prices["cost_per_hour"]:
+        texts.append(
+            "Real time was the cheaper on average. The gap was costly all the same, because it was"
+            " largest when real time was dear."
+        )
     return sentences(
         "Buyers purchase tomorrow's electricity in the day-ahead market. The gap is the total load"
         " less those purchases, and it has to be bought in real time.",

@@ -43,19 +43,19 @@ def penalty_card(run: Calibration, result: Findings | Comparison) -> Card:
     gap = MeanGap.of(run.fitted.chosen_hours)
     card = _without_gap(gap)
     if not gap.from_weeks:
-        return cannot_tell(
+        card = cannot_tell(
             replace(card, detail="The period is too short to judge one."), MORE_WEEKS
         )
-    if isinstance(result, Findings):
+    elif isinstance(result, Findings):
         card = _designed(card, run, result)
-        if result.gap is None:
-            again = "An earlier truebid let this choice see the held-out prices: design again."
-            return replace(card, lacking=again, is_sure=False)
     elif gap.is_shortfall:
-        return _compared(card, run, result)
+        card = _compared(card, run, result)
     elif run.settings.report_on == "penalty":
         asked = f"The {result.penalty['rule']} rule has nothing to remove."
-        return replace(card, detail=sentences(card.detail, asked))
+        card = replace(card, detail=sentences(card.detail, asked))
+    if isinstance(result, Findings) and result.gap is None:
+        again = "An earlier truebid let this choice see the held-out prices: design again."
+        return replace(card, lacking=sentences(card.lacking, again), is_sure=False)
     return card
 
 

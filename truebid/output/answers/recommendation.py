@@ -56,9 +56,19 @@ def _on_a_penalty(run: Calibration, result: Findings | Comparison, is_sure: bool
             f"{_NONE} The best one failed when it was tried on hours that had no part in its"
             " choice."
         )
+    if settled and not is_sure and _is_real_time_cheaper(run):
+        return (
+            f"{_NONE} Real time was on average the cheaper, so moving purchases to the day-ahead"
+            " market would raise the cost of generation, however much of the gap it closed."
+        )
     if not (settled and is_sure) or math.isnan(settled.figures["generation_cost_change"]):
         return f"{_NOT_YET} These data do not show what its lasting effect would be."
     return _by_its_effect(run, settled, rule_of(result), is_chosen=verdict is not None)
+
+
+def _is_real_time_cheaper(run: Calibration) -> bool:
+    curve = run.fitted.chosen_hours.price_curve()
+    return curve is not None and curve.spreads.mean() <= 0
 
 
 def _by_its_effect(run: Calibration, settled: Settled, rule: str, *, is_chosen: bool) -> str:

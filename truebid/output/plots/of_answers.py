@@ -80,7 +80,7 @@ def mechanisms_chart(run: Calibration, result: Findings | Comparison) -> Chart |
     panels = [
         Plot(title, "", "MWh", [Series(title, list(gaps), list(gaps.values()), BLUE, "bars")])
     ]
-    caption = "A lower bar is a smaller gap."
+    caption = "A lower bar is a smaller gap, and μ is a penalty's strength."
     if settled and not math.isnan(settled.figures["generation_cost_change"]):
         names = "generation_cost_change", "energy_bill_change", "neutrality_account"
         totals = floats([settled.figures[name] for name in names]) * len(run.fitted.chosen_hours)

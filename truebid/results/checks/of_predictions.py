@@ -34,7 +34,7 @@ class ShownHoldout(Holdout, Finding):
         return (
             f"Each of {self.slots:,} slots is predicted from earlier ones and its total load. With"
             f" its fitted shares, the model has {errors}. Such shares can stand in for any habit of"
-            " a buyer, so this is no evidence of ownership or of strategy."
+            " a buyer, so this shows neither ownership nor strategy."
         )
 
     def clause(self) -> str:

@@ -54,7 +54,7 @@ class Replay:
     @cached_property
     def truthful(self) -> Slots:
         """The slots of one copy, if everyone had always reported its forecast."""
-        return self.with_own_history(slots_of(self.strategic.play_truthfully()))
+        return self.with_own_history(self._priced(slots_of(self.strategic.play_truthfully())))
 
     def by_copy(self, values: NDArray[Any]) -> NDArray[Any]:
         return values.reshape(self.strategic.copies, -1, *values.shape[1:])
@@ -80,7 +80,13 @@ class Replay:
             for _ in range(_PASSES_WITH_MEMORY - 1):
                 history = self.with_own_history(played.slots[: len(self.observed.slots)]).history
                 played = self._play(self.strategic.remembering(history), penalty, mus)
-        return played
+        return played._replace(slots=self._priced(played.slots))
+
+    def _priced(self, played: Slots) -> Slots:
+        """With the observed spreads moved along the price's slope, for rules that bill by them."""
+        slots, slope = self.observed.slots, np.nan_to_num(self.observed.slope.value)
+        widening = played.gaps - slots.gaps[played.rows_in(slots)]
+        return replace(played, spreads=played.spreads + slope * widening)
 
     def with_own_history(self, played: Slots) -> Slots:
         """One copy's slots, among hours that have its reports. Any others move by its mean."""

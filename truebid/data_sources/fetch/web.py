@@ -1,10 +1,14 @@
 """Polite HTTP: timeouts, a steady rate, bounded retries, and no secret in anything shown."""
 
+import datetime as dt
 import logging
+import threading
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from urllib.parse import quote, quote_plus, urlsplit
 
 import requests
@@ -14,6 +18,7 @@ from truebid.version import __version__
 
 _MOST_REPLY_BYTES = 100 * 2**20
 _URLLIB3_LOGGERS = ("connectionpool", "connection", "poolmanager", "util.retry")
+_Params = Mapping[str, str] | None
 
 
 class Unanswered(FetchError):
@@ -33,6 +38,8 @@ class Pace:
     first_back_off: float = 1.0
     longest_wait: float = 60.0
     attempts: int = 5
+    #: For all the attempts at one request together, without the pauses between them.
+    deadline: float = 300.0
 
 
 class Web:
@@ -52,16 +59,17 @@ class Web:
                 text = text.replace(form, "***")
         return text
 
-    def get(self, url: str, params: Mapping[str, str] | None = None) -> requests.Response:
+    def get(self, url: str, params: _Params = None) -> requests.Response:
         """The first reply that is neither 429 nor 5xx."""
         failure = ""
         kind: type[FetchError] = Unanswered
+        time_left = self._pace.deadline
         for attempt in range(self._pace.attempts):
             time.sleep(max(0.0, self._next_request - time.monotonic()))
             wait = self._pace.first_back_off * 2**attempt
+            deadline = time.monotonic() + time_left
             try:
-                with self._masked_logs():
-                    reply = self._download(url, params)
+                reply = self._download_by(deadline, url, params)
             except requests.RequestException as error:
                 # Only the kind is kept: the error's text and its chain hold the whole address.
                 timed_out = isinstance(error, requests.Timeout)
@@ -71,24 +79,47 @@ class Web:
                 if reply.status_code != 429 and reply.status_code < 500:
                     return reply
                 failure = f"status {reply.status_code}"
-                asked = reply.headers.get("Retry-After", "")
-                wait = max(wait, float(asked)) if asked.isdecimal() else wait
+                wait = max(wait, _pause_asked_for(reply.headers))
                 if wait > self._pace.longest_wait:
                     failure += f", and it asks for a pause of {wait:.0f} s"
                     kind = FetchError
                     break
             self._next_request = time.monotonic() + wait
+            if (time_left := deadline - time.monotonic()) <= 0:
+                break
         raise kind(
             f"No answer from {urlsplit(url).netloc} ({failure}). What was downloaded is kept: "
             "run the same command later to go on."
         )
 
-    def _download(self, url: str, params: Mapping[str, str] | None) -> requests.Response:
+    def _download_by(self, deadline: float, url: str, params: _Params) -> requests.Response:
+        """A socket's timeout starts anew with each byte, so the waiting is done from outside."""
+        outcome: Future[requests.Response] = Future()
+
+        def download() -> None:
+            try:
+                with self._masked_logs():
+                    reply = self._download(deadline, url, params)
+            except Exception as error:
+                outcome.set_exception(error)
+            else:
+                outcome.set_result(reply)
+
+        # An executor's thread would keep the program from ending while the reply drips on.
+        worker = threading.Thread(target=download, daemon=True)
+        worker.start()
+        # In short waits, since Windows holds back Ctrl-C during one.
+        while worker.is_alive() and time.monotonic() < deadline:
+            worker.join(0.1)
+        if not outcome.done():
+            raise requests.Timeout
+        return outcome.result()
+
+    def _download(self, deadline: float, url: str, params: _Params) -> requests.Response:
         timeout = self._pace.timeout
-        deadline = time.monotonic() + 5 * timeout
         body = bytearray()
         with self._session.get(url, params=params, timeout=timeout, stream=True) as reply:
-            for piece in reply.iter_content(2**16):
+            for piece in reply.iter_content(2**12):
                 body += piece
                 if time.monotonic() > deadline:
                     raise requests.Timeout
@@ -122,3 +153,22 @@ class Web:
         finally:
             for logger in loggers:
                 logger.removeFilter(mask)
+
+
+def _pause_asked_for(headers: Mapping[str, str]) -> float:
+    """Retry-After, in seconds. A date counts from the server's own clock, if the reply shows it."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    if (until := _http_date(asked)) is None:
+        return 0.0
+    now = _http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
+    return (until - now).total_seconds()
+
+
+def _http_date(text: str) -> dt.datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or dt.UTC)

@@ -16,6 +16,8 @@ from truebid.data_sources.fetch.web import Pace
 
 TOKEN = "0b5e55ed-5ec2-e7ed-a11b-123456789abc"
 SERIES = r"(?s)<TimeSeries>.*</TimeSeries>"
+HOUR = pd.Timedelta(hours=1)
+PROVISIONAL = (r"(<docStatus><value>)A02", r"\1A01")
 QUICK = Pace(timeout=0.5, between_requests=0, first_back_off=0.01, longest_wait=2, attempts=3)
 
 
@@ -33,6 +35,11 @@ class Publishers(ThreadingHTTPServer):
         self.faults = []
         #: The only areas that have prices, and the time before which day-ahead ones are in euros.
         self.priced_areas, self.in_euros_until = None, None
+        #: By an area's code, prices to serve in place of the table's.
+        self.prices_of = {}
+        #: A pair of a pattern and its replacement, applied to every document of prices.
+        self.edit = None
+        self.no_data = 200, (self.api / "no_data.xml").read_bytes()
 
     def answer(self, path, query):
         if self.script:
@@ -56,31 +63,35 @@ class Publishers(ThreadingHTTPServer):
             if start <= pd.Timestamp("2024-09-02", tz="UTC") < end:
                 return 200, recorded.encode()
         elif len(values := self.table["actual" if actual else "forecast"][start:end].dropna()):
-            return 200, _document(recorded, code, start, end, values[values.index < end]).encode()
-        return 200, (self.api / "no_data.xml").read_bytes()
+            return 200, load_document(
+                recorded, code, start, end, values[values.index < end]
+            ).encode()
+        return self.no_data
 
     def _prices(self, query, start, end):
         """A day-ahead reply is XML, and an imbalance reply is a zip archive of it."""
         column = {"A44": "da_price", "A85": "rt_price"}[query["documentType"]]
         area = query.get("in_Domain") or query["controlArea_Domain"]
-        if (
-            self.table is None
-            or column not in self.table
-            or area not in (self.priced_areas or [area])
-        ):
-            return 400, (self.api / "no_data.xml").read_bytes()
+        if self._price_values(column, area, start, end).empty:
+            return 400, self.no_data[1]
         currency, change = self.currencies.get(column, "EUR"), self.in_euros_until or start
         if column == "rt_price":
             with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-                text = self._price_document(column, area, currency, start, end)
+                text = self.price_document(column, area, currency, start, end)
                 archive.writestr("001-IMBALANCE_PRICES.xml", text)
             return 200, packed.getvalue()
         spans = [("EUR", start, min(change, end)), (currency, max(change, start), end)]
-        texts = [self._price_document(column, area, *span) for span in spans if span[1] < span[2]]
+        texts = [self.price_document(column, area, *span) for span in spans if span[1] < span[2]]
         series = "".join(re.search(SERIES, text)[0] for text in texts)
         return 200, re.sub(SERIES, series, texts[0]).encode()
 
-    def _price_document(self, column, area, currency, start, end):
+    def _price_values(self, column, area, start, end):
+        table = self.prices_of.get(area, self.table)
+        if table is None or column not in table or area not in (self.priced_areas or [area]):
+            return pd.Series()
+        return table[column][start : end - pd.Timedelta("1s")].dropna()
+
+    def price_document(self, column, area, currency, start, end):
         start, end = start.tz_convert("UTC"), end.tz_convert("UTC")
         recorded = next(
             self.prices.glob("NL_A44*" if column == "da_price" else "001-*")
@@ -90,24 +101,25 @@ class Publishers(ThreadingHTTPServer):
             point = point.replace("price.", "imbalance_Price.")
             point += "<imbalance_Price.category>A05</imbalance_Price.category>"
         points = "".join(
-            f"<Point><position>{n}</position>{point.format(value)}</Point>"
-            for n, value in enumerate(self.table[column][start : end - pd.Timedelta("1s")], 1)
+            f"<Point><position>{(hour - start) // HOUR + 1}</position>{point.format(value)}</Point>"
+            for hour, value in self._price_values(column, area, start, end).items()
         )
         text = re.sub(r"<Point>.*</Point>", points, recorded, flags=re.DOTALL)
         for tag, value in (
             ("start", f"{start:%Y-%m-%dT%H:%MZ}"),
             ("end", f"{end:%Y-%m-%dT%H:%MZ}"),
             ("resolution", "PT60M"),
+            ("curveType", "A01"),
             ("currency_Unit.name", currency),
             (r"\w+_Domain.mRID", area),
         ):
             text = re.sub(rf"(<{tag}\b[^>]*>)[^<]*", rf"\g<1>{value}", text)
-        return text
+        return re.sub(*self.edit, text) if self.edit else text
 
 
-def _document(recorded, code, start, end, values):
+def load_document(recorded, code, start, end, values):
     points = "".join(
-        f"<Point><position>{(hour - start) // pd.Timedelta(hours=1) + 1}</position>"
+        f"<Point><position>{(hour - start) // HOUR + 1}</position>"
         f"<quantity>{value!r}</quantity></Point>"
         for hour, value in values.items()
     )
@@ -121,6 +133,17 @@ def _document(recorded, code, start, end, values):
     ):
         text = text.replace(old, new)
     return text
+
+
+def asks_for(document, start=""):
+    """A test on a query: its type of document, and the beginning of its `periodStart`."""
+    return lambda query: (
+        query.get("documentType") == document and query["periodStart"].startswith(start)
+    )
+
+
+def in_month(table, month="2024-01", zone="CET"):
+    return table[table.index.tz_convert(zone).strftime("%Y-%m") == month]
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -1,7 +1,6 @@
 import logging
 import re
 import traceback
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,27 +8,9 @@ import pytest
 from entsoe.mappings import Area
 
 import truebid
-from tests.publishers import QUICK, TOKEN, _document, serving
+from tests.publishers import QUICK, TOKEN
 from truebid import FetchError
-from truebid.data_sources.fetch import entsoe_api
 from truebid.workflows.running import load_or_fetch
-
-
-@pytest.fixture
-def server(data, monkeypatch):
-    with serving(data, monkeypatch) as running:
-        yield running
-
-
-@pytest.fixture
-def whole_year(server):
-    hours = pd.date_range(
-        "2024-01-01", "2025-01-01", freq="h", tz="CET", inclusive="left"
-    ).tz_convert("UTC")
-    server.table = pd.DataFrame(
-        {"forecast": 4000.0, "actual": 4100 + np.arange(len(hours)) / 8}, hours
-    )
-    return server
 
 
 def load_requests(server):
@@ -92,8 +73,8 @@ def test_a_passing_fault_is_retried(server, fault):
         ([(503, b"")] * 9, "status 503", QUICK.attempts),
         ([(429, b"", ("Retry-After", 600))], "pause of 600 s", 1),
         ([(401, b"")], "refused the token", 1),
-        ([(400, f"<text>Bad request with {TOKEN}</text>".encode())] * 48, "Bad request", 48),
-        ([(200, f"<html>Maintenance {TOKEN}</html>".encode())] * 48, "not saved", 48),
+        ([(400, f"<text>Bad request with {TOKEN}</text>".encode())] * 96, "Bad request", 96),
+        ([(200, f"<html>Maintenance {TOKEN}</html>".encode())] * 96, "not saved", 96),
     ],
 )
 def test_a_failure_is_bounded_and_never_shows_the_token(
@@ -150,23 +131,6 @@ def test_no_request_is_longer_than_28_days(whole_year):
     assert max(spans) <= pd.Timedelta("28D")
 
 
-@pytest.fixture
-def priced(whole_year):
-    prices = np.arange(len(whole_year.table)) % 50 - 5.25
-    whole_year.table = whole_year.table.assign(da_price=prices, rt_price=2 * prices)
-    return whole_year
-
-
-@pytest.fixture
-def until_april(priced, monkeypatch):
-    """The same year while only four of its months have begun."""
-    months = entsoe_api.months
-    now = pd.Timestamp("2024-04-30", tz="CET")
-    monkeypatch.setattr(entsoe_api, "months", lambda *request: months(*request[:-1], now))
-    priced.table = priced.table[priced.table.index.tz_convert("CET").month <= 4]
-    return priced
-
-
 @pytest.mark.slow
 def test_prices_come_too(priced):
     fetched = truebid.fetch("HU", 2024)
@@ -193,27 +157,6 @@ def test_a_country_with_no_prices_works_under_either_name_and_says_so(whole_year
     assert (loads.country, loads.counts()["complete"]) == (country, 8784)
     assert "no day-ahead prices for this year" in loads.warnings[0]
     assert "no imbalance prices for this year" in loads.warnings[1]
-
-
-def test_a_cache_of_the_first_release_stays_in_use(whole_year, data, tmp_path, monkeypatch):
-    """It has one file for each month, which a marker names if the month was complete."""
-    folder, table = tmp_path / "cache" / "v1" / "HU" / "2024", whole_year.table
-    (folder / ".tried").mkdir(parents=True)
-    bounds = pd.date_range("2024-01-01", periods=13, freq="MS", tz="CET").tz_convert("UTC")
-    for column in table:
-        recorded = (data / "entsoe" / "api" / f"NL_{column}_A03.xml").read_text()
-        for month, (start, end) in enumerate(pairwise(bounds), 1):
-            key, values = f"{column}-{month:02}", table[column][start : end - pd.Timedelta("1h")]
-            stale = key == "actual-12"
-            values = values[:50] + 7 if stale else values
-            (folder / f"{key}.xml").write_text(
-                _document(recorded, "10YHU-MAVIR----U", start, end, values)
-            )
-            (folder / ".tried" / key).write_text("" if stale else f"{key}.xml")
-    assert truebid.fetch("HU", 2024).downloaded == 1
-    assert len(load_requests(whole_year)) == 2
-    monkeypatch.delenv("ENTSOE_API_KEY")
-    np.testing.assert_array_equal(truebid.load(truebid.fetch("HU", 2024).folder).table, table)
 
 
 def months_with(loads, column):

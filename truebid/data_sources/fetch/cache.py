@@ -1,62 +1,33 @@
-"""The download cache: the publishers' files as they came, in `v1/<area>/<year>/`.
+"""The download cache: the publishers' files, in a folder for each area, year and time zone.
 
 Beside them, `.tried/<period>` lists the period's files if they are complete, and is else empty.
-`.aside/` holds the files that cannot be loaded with the rest.
+`.absent/<period>` has the date on which the publisher last had no such day. `.aside/` holds the
+files that cannot be loaded with the rest.
 """
 
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from enum import Enum
+import datetime as dt
 from pathlib import Path
 
-import platformdirs
+from truebid.atomic import write_bytes, write_text
+from truebid.data_sources.fetch.periods import Download, Files, Period
 
-from truebid.atomic import StrPath, write_bytes, write_text
-
-
-@dataclass(frozen=True)
-class Download:
-    files: Mapping[str, bytes]
-    #: No hour is missing, so the publisher has nothing to add.
-    complete: bool
-
-
-class Dataset(Enum):
-    """Each with its title. The names of ENTSO-E's, in lower case, are in the files' names."""
-
-    ACTUAL = "actual load"
-    FORECAST = "forecast load"
-    DA_PRICE = "day-ahead prices"
-    RT_PRICE = "imbalance prices"
-    HENEX = "HEnEx results"
-
-
-@dataclass(frozen=True)
-class Period:
-    """A month of ENTSO-E's or a day of HEnEx's. `download` gives None where there is no data."""
-
-    key: str
-    series: Dataset
-    date: str
-    download: Callable[[], Download | None]
-
-    @property
-    def title(self) -> str:
-        return f"{self.series.value} of {self.date}"
-
-    @property
-    def optional(self) -> bool:
-        return self.series in (Dataset.DA_PRICE, Dataset.RT_PRICE)
+ASIDE, TRIED, _ABSENT = ".aside", ".tried", ".absent"
 
 
 class Cache:
-    def __init__(self, area: str, year: int, folder: StrPath | None = None) -> None:
-        root = os.environ.get("TRUEBID_CACHE_DIR") or platformdirs.user_cache_dir("truebid")
-        self.folder = Path(folder or root, "v1", area, str(year))
-        self.aside = self.folder / ".aside"
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.aside = folder / ASIDE
 
-    def is_complete(self, key: str) -> bool:
+    def is_settled(self, period: Period) -> bool:
+        """Whether the publisher has nothing to add."""
+        if not self._is_complete(period.key):
+            return False
+        # Earlier releases marked a month of provisional prices as complete.
+        stored = self.read(period.key)
+        return not (period.may_be_provisional(stored) and period.coverage(stored).provisional)
+
+    def _is_complete(self, key: str) -> bool:
         try:
             names = self._marker(key).read_text().split()
         except OSError:
@@ -65,6 +36,9 @@ class Cache:
 
     def files(self, key: str) -> list[Path]:
         return sorted([*self.folder.glob(f"{key}*"), *self.aside.glob(f"{key}*")])
+
+    def read(self, key: str) -> Files:
+        return {file.name: file.read_bytes() for file in self.files(key)}
 
     def place(self, file: Path, *, aside: bool) -> None:
         folder = self.aside if aside else self.folder
@@ -76,16 +50,29 @@ class Cache:
         return self._marker(key).exists()
 
     def store(self, key: str, download: Download | None) -> None:
-        # The marker comes second, so a stop between the two only costs one more download.
+        # New files come first and the marker last, so a stop midway costs one more download.
         if download:
+            stored = self.read(key)
             for name, data in download.files.items():
-                write_bytes(self.folder / name, data)
-            # What they replace may have been revised since, and would then disagree with them.
+                if stored.get(name) != data:
+                    write_bytes(self.folder / name, data)
             for earlier in self.files(key):
-                if earlier.name not in download.files or earlier.parent == self.aside:
+                if earlier.name not in download.files:
                     earlier.unlink()
         complete = download.files if download and download.complete else ()
         write_text(self._marker(key), "\n".join(complete))
 
+    def borrow(self, other: "Cache", key: str) -> None:
+        self.store(key, Download(other.read(key), other._is_complete(key)))
+
+    def note_absence(self, key: str, today: dt.date) -> None:
+        write_text(self.folder / _ABSENT / key, today.isoformat())
+
+    def last_absent(self, key: str) -> dt.date | None:
+        try:
+            return dt.date.fromisoformat((self.folder / _ABSENT / key).read_text())
+        except (OSError, ValueError):
+            return None
+
     def _marker(self, key: str) -> Path:
-        return self.folder / ".tried" / key
+        return self.folder / TRIED / key

@@ -6,24 +6,21 @@ Which one is decided from all that the cache holds, and so never by the order of
 import re
 from collections import Counter
 
-from truebid.data_sources.fetch.cache import Cache, Period
-from truebid.data_sources.reading.files import ZIP_MARK, File, unpack
+from truebid.data_sources.fetch.cache import Cache
+from truebid.data_sources.fetch.periods import Period
+from truebid.data_sources.reading.files import File, unpack
 from truebid.display import some
 
 _CURRENCY = re.compile(rb"currency_Unit\.name>\s*(\w+)")
 _SERIES = re.compile(rb"<(?:\w+:)?TimeSeries\b.*?</(?:\w+:)?TimeSeries>", re.DOTALL)
 
 
-def by_currency(stem: str, reply: bytes) -> dict[str, bytes]:
-    """The files to keep a reply in: itself or, if its currency changes, its parts."""
-    documents = documents_in(stem, reply)
+def by_currency(name: str, reply: bytes) -> list[bytes]:
+    """The reply itself or, if its currency changes, its parts."""
+    documents = documents_in(name, reply)
     if len(_currencies(*documents)) < 2:
-        return {f"{stem}.{'zip' if reply.startswith(ZIP_MARK) else 'xml'}": reply}
-    return {
-        f"{stem}-{number}-{currency}.xml": _only(currency, document)
-        for number, document in enumerate(documents, 1)
-        for currency in _currencies(document)
-    }
+        return [reply]
+    return [_only(code, document) for document in documents for code in _currencies(document)]
 
 
 def keep_one_currency(store: Cache, periods: list[Period]) -> list[str]:

@@ -4,21 +4,19 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import requests
 
-from truebid.data_sources.fetch.cache import Dataset, Download, Period
-from truebid.data_sources.fetch.currencies import by_currency, documents_in
+from truebid.data_sources.fetch import replies
+from truebid.data_sources.fetch.currencies import by_currency
+from truebid.data_sources.fetch.folders import zone_label
+from truebid.data_sources.fetch.periods import Coverage, Dataset, Download, Files, Hours, Period
 from truebid.data_sources.fetch.web import BadPeriod, Web
-from truebid.data_sources.formats.entsoe_xml import read_xml
-from truebid.data_sources.loads import epoch_seconds
-from truebid.data_sources.reading import merge
-from truebid.data_sources.reading.areas import price_zones
+from truebid.data_sources.reading.areas import country_of, price_zones
+from truebid.data_sources.reading.clocks import HOUR
 from truebid.data_sources.reading.files import ZIP_MARK
 from truebid.errors import DataError, FetchError
 from truebid.imports import import_without_filters
@@ -35,6 +33,11 @@ NO_TOKEN = (
 )
 # The API refuses more than a calendar month counted in UTC, which a local month can exceed.
 _LONGEST_REQUEST = pd.Timedelta(days=28)
+# Younger hours may not have been published yet, and are not reported as missing.
+_PUBLICATION_DELAY = pd.Timedelta(days=1)
+# The zone DE_LU has no imbalance prices after this day. All four control areas settle at one price.
+_GERMAN_ZONE_ENDS = pd.Timestamp("2022-06-21", tz="CET")
+_GERMAN_CONTROL_AREAS = ("DE_50HZ", "DE_AMPRION", "DE_TENNET", "DE_TRANSNET")
 _Query = Callable[[str, pd.Timestamp, pd.Timestamp], str | bytes]
 
 
@@ -69,76 +72,124 @@ class _Session:
 
 
 def months(
-    web: Web, token: str, area: str, year: int, timezone: str, now: pd.Timestamp
+    web: Web,
+    token: str,
+    priced: Callable[[], Hours],
+    area: str,
+    year: int,
+    timezone: str,
+    now: pd.Timestamp,
 ) -> Iterator[Period]:
+    """`priced` gives the hours whose day-ahead price has come from an exchange."""
     client = client_module.EntsoeRawClient("token", session=_Session(web, token), retry_count=1)
-    zones = price_zones(area)
     queries = {
-        Dataset.ACTUAL: (client.query_load, (area,)),
-        Dataset.FORECAST: (client.query_load_forecast, (area,)),
-        Dataset.DA_PRICE: (client.query_day_ahead_prices, zones),
-        # Imbalance is settled by control area, or else by bidding zone.
-        Dataset.RT_PRICE: (client.query_imbalance_prices, tuple(dict.fromkeys([area, *zones]))),
+        Dataset.ACTUAL: client.query_load,
+        Dataset.FORECAST: client.query_load_forecast,
+        Dataset.DA_PRICE: client.query_day_ahead_prices,
+        Dataset.RT_PRICE: client.query_imbalance_prices,
     }
-    if area == "GR":
-        # The exchange's own workbooks hold it.
-        del queries[Dataset.DA_PRICE]
     bounds = pd.date_range(f"{year}-01-01", periods=13, freq="MS", tz=timezone)
-    # Another zone cuts the months elsewhere, so its files need names of their own.
-    zone = "" if timezone == "CET" else re.sub(r"\W", "_", timezone) + "-"
-    for series, (query, areas) in queries.items():
-        for start, end in pairwise(bounds):
-            if start <= now:
-                key = f"{zone}{series.name.lower()}-{start:%m}"
-                month = _Month(key, series, start, end, query, areas)
-                yield Period(key, series, f"{start:%Y-%m}", partial(month.download, web))
+    for (series, query), (start, end) in product(queries.items(), pairwise(bounds)):
+        if start <= now:
+            key = f"{zone_label(timezone)}-{series.name.lower()}-{start:%m}".lstrip("-")
+            areas = _areas(series, area, end)
+            elsewhere = priced if series is Dataset.DA_PRICE else frozenset
+            date = f"{start:%Y-%m}"
+            yield _Month(key, series, date, start, end, now, web, query, areas, elsewhere)
 
 
-@dataclass(frozen=True)
-class _Month:
-    key: str
-    series: Dataset
+def _areas(series: Dataset, area: str, end: pd.Timestamp) -> tuple[str, ...]:
+    """The names under which a month's values may stand, the likeliest first."""
+    if series is Dataset.DA_PRICE:
+        return price_zones(area)
+    # Austria once shared Germany's bidding zone, but never its imbalance price.
+    if series is not Dataset.RT_PRICE or area == "AT":
+        return (area,)
+    # Imbalance is settled by control area, or else by bidding zone.
+    areas = [area, *price_zones(area)]
+    if country_of(area) == "DE" and end > _GERMAN_ZONE_ENDS:
+        areas += _GERMAN_CONTROL_AREAS
+    return tuple(dict.fromkeys(areas))
+
+
+def _hours(start: pd.Timestamp, end: pd.Timestamp) -> Hours:
+    first, stop = (int(one.timestamp()) // HOUR * HOUR for one in (start, end))
+    return frozenset(range(first, stop, HOUR))
+
+
+@dataclass(frozen=True, eq=False)
+class _Month(Period):
     start: pd.Timestamp
     end: pd.Timestamp
+    now: pd.Timestamp
+    web: Web
     ask: _Query
-    #: The names under which it may stand, the likeliest first.
     areas: tuple[str, ...]
+    #: Gives the hours that another publisher has supplied.
+    elsewhere: Callable[[], Hours]
 
-    def download(self, web: Web) -> Download | None:
-        refusal = None
-        for area in self.areas:
-            try:
-                if download := self._download(web, area):
-                    return download
-            except BadPeriod as error:
-                refusal = refusal or error
-        if refusal:
-            raise refusal
-        return None
+    def is_needed(self) -> bool:
+        return bool(self._wanted())
 
-    def _download(self, web: Web, area: str) -> Download | None:
+    def may_be_provisional(self, stored: Files) -> bool:
+        return replies.has_provisional(stored)
+
+    def coverage(self, stored: Files) -> Coverage:
+        own, hours = replies.read_stored(stored), _hours(self.start, self.end)
+        held = replies.held_hours(own) | self.elsewhere()
+        final = replies.held_hours(own, final=True) | self.elsewhere()
+        due = _hours(self.start, min(self.end, self.now - _PUBLICATION_DELAY))
+        return Coverage(due, held & hours, (held - final) & hours)
+
+    def download(self, stored: Files) -> Download | None:
+        if not (wanted := self._wanted()):
+            return None
+        earlier = replies.read_stored(stored)
+        fresh, failure = self._ask_areas(wanted - replies.held_hours(earlier, final=True))
+        if not fresh:
+            if failure:
+                raise failure
+            return None
+        every = fresh + earlier
+        files = replies.combined(self.key, every, self.areas, stored)
+        complete = wanted <= replies.held_hours(every, final=True)
+        return Download(files, complete, None if complete else failure)
+
+    def _wanted(self) -> Hours:
+        return _hours(self.start, self.end) - self.elsewhere()
+
+    def _ask_areas(self, lacking: Hours) -> tuple[list[replies.Reply], FetchError | None]:
+        """The first area's replies, and each further area's for the spans that still lack hours."""
         bounds = [self.start, self.end]
         if self.end - self.start > _LONGEST_REQUEST:
             bounds.insert(1, self.start + pd.DateOffset(days=15))
-        name = f"ENTSO-E's reply for the {self.series.value} of {self.start:%Y-%m}"
-        files: dict[str, bytes] = {}
-        readings = []
+        found: list[replies.Reply] = []
+        refusal = None
+        for area in self.areas:
+            own: list[replies.Reply] = []
+            for start, end in pairwise(bounds):
+                if area != self.areas[0] and not lacking & _hours(start, min(end, self.now)):
+                    continue
+                try:
+                    own += self._read(self._reply(area, start, end), own)
+                except BadPeriod as error:
+                    refusal = refusal or error
+                except FetchError as error:
+                    return found + own, error
+            found += own
+            lacking -= replies.held_hours(own)
+        return found, refusal if lacking else None
+
+    def _read(self, data: bytes, beside: list[replies.Reply]) -> list[replies.Reply]:
+        name = f"ENTSO-E's reply for the {self.title}"
         try:
-            for part, (start, end) in enumerate(pairwise(bounds), 1):
-                data = self._reply(web, area, start, end)
-                texts = [one.decode(errors="replace") for one in documents_in(name, data) if one]
-                if own := [one for text in texts for one in read_xml(name, text) if len(one.hours)]:
-                    files |= by_currency(f"{self.key}-{part}", data)
-                    readings += own
-            if not readings:
-                return None
-            filled = epoch_seconds(merge.join(readings).dropna().index)
+            parts = [replies.read_reply(name, part) for part in by_currency(name, data) if part]
+            replies.require_agreement(beside + parts)
         except DataError as error:
             raise BadPeriod(f"{error} It was not saved.") from None
-        wanted = np.arange(int(self.start.timestamp()), int(self.end.timestamp()), 3600)
-        return Download(files, bool(np.isin(wanted, filled).all()))
+        return [part for part in parts if replies.held_hours([part])]
 
-    def _reply(self, web: Web, area: str, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
+    def _reply(self, area: str, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
         try:
             reply = self.ask(area, start, end)
         except exceptions.NoMatchingDataError:
@@ -146,4 +197,4 @@ class _Month:
         if isinstance(reply, bytes) and reply.startswith(ZIP_MARK):
             return reply
         text = reply if isinstance(reply, str) else reply.decode(errors="replace")
-        return web.mask(text).encode()
+        return self.web.mask(text).encode()

@@ -1,21 +1,22 @@
 """Bring the cache of a country-year up to date."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from truebid.atomic import StrPath, write_bytes
-from truebid.data_sources.fetch import entsoe_api, henex_site
-from truebid.data_sources.fetch.cache import Cache, Dataset, Period
+from truebid.atomic import StrPath
+from truebid.data_sources.fetch import copies, entsoe_api, folders, henex_site
 from truebid.data_sources.fetch.currencies import keep_one_currency
-from truebid.data_sources.fetch.web import BadPeriod, Pace, Unanswered, Web
-from truebid.data_sources.reading.areas import BIDDING_ZONES, known_area
-from truebid.display import Block, Note, Shown, counted, some
+from truebid.data_sources.fetch.gaps import Gaps
+from truebid.data_sources.fetch.updating import update_cache
+from truebid.data_sources.fetch.web import Pace, Web
+from truebid.data_sources.reading.areas import known_area
+from truebid.display import Block, Shown, counted, some
 from truebid.errors import FetchError, SettingsError
 from truebid.settings.base import known_timezone
 
@@ -31,7 +32,7 @@ class Fetched(Shown):
         downloaded: The number of periods, such as a month of one series, downloaded now.
         cached: The number that came from the cache.
         missing: The periods for which there is no load or report. `warnings` names absent prices.
-        warnings: What is incomplete, and why.
+        warnings: What is incomplete or provisional, and why.
 
     Example:
         >>> truebid.fetch("NL", 2024).missing[0]
@@ -64,7 +65,8 @@ def fetch(
 ) -> Fetched:
     """Download a year's load and prices from ENTSO-E and, for Greece, its reports from HEnEx.
 
-    The token comes from the variable ENTSOE_API_KEY. A finished period is never downloaded twice.
+    The token comes from the variable ENTSOE_API_KEY. A period that is whole and final is never
+    downloaded twice. Any other is asked for again, and keeps every hour that it had.
 
     Args:
         country: A country or bidding zone, such as `"GR"` or `"DK_1"`.
@@ -87,105 +89,31 @@ def fetch(
     timezone = known_timezone(timezone)
     if not _FIRST_YEAR <= year <= now.year:
         raise SettingsError(f"No data for the year {year}. Choose {_FIRST_YEAR} to {now.year}.")
-    store = Cache(area, year, cache)
     token = os.environ.get("ENTSOE_API_KEY", "").strip()
-    with closing(Web(Pace(), token)) as web:
-        periods = list(entsoe_api.months(web, token, area, year, timezone, now))
+    with folders.opened(cache, area, year, timezone) as store, closing(Web(Pace(), token)) as web:
+        earlier = set() if out is None else copies.fingerprints(store)
+        priced = partial(henex_site.stored_hours, store)
+        periods = list(entsoe_api.months(web, token, priced, area, year, timezone, now))
         if area == "GR":
             periods += henex_site.days(web, year, now)
-        periods.sort(key=lambda period: period.optional)
-        update = _update(store, [] if offline else periods, progress)
-    warnings = update.warnings + keep_one_currency(store, periods)
-    if update.refused:
-        titles = some(period.title for period in update.refused)
-        warnings.append(f"Could not download: {titles}. {next(iter(update.refused.values()))}")
+        update = update_cache(store, [] if offline else periods, now.date(), progress)
+        warnings = update.warnings + keep_one_currency(store, periods)
+        if update.refused:
+            titles = some(period.title for period in update.refused)
+            warnings.append(f"Could not download: {titles}. {next(iter(update.refused.values()))}")
 
-    absent = [period for period in periods if not store.files(period.key)]
-    missing = tuple(period.title for period in absent if not period.optional)
-    if len(missing) == sum(not period.optional for period in periods):
-        for period, refusal in update.refused.items():
-            if not period.optional:
-                raise refusal
-        where = "The cache has" if offline else "The publishers have"
-        raise FetchError(
-            f"{where} no data for {area} {year}. Try another year or zone, or give files."
-        )
-    lacking = Counter(period.series for period in absent)
-    if missing:
-        hint = f" Past years are in the archives at {henex_site.ARCHIVE}."
-        warnings.append(
-            f"No data for: {some(missing, 24)}.{hint if lacking[Dataset.HENEX] else ''}"
-        )
-    warnings += _absent_prices(periods, absent)
-    if area in BIDDING_ZONES and lacking[Dataset.DA_PRICE]:
-        zones = ", ".join(BIDDING_ZONES[area])
-        advice = f"Give --country one of {zones}."
-        warnings.append(Note.of(f"{area} has a price for each bidding zone.", advice))
-    if out is not None:
-        _copy(store, Path(out))
-    cached = len(periods) - len(absent) - update.downloaded
-    return Fetched(Path(out or store.folder), update.downloaded, cached, missing, tuple(warnings))
-
-
-def _copy(store: Cache, out: Path) -> None:
-    for file in store.folder.glob("[!.]*"):
-        write_bytes(out / file.name, file.read_bytes())
-    # An earlier copy of what has been set aside since would keep that folder from loading.
-    for file in store.aside.glob("*"):
-        copy = out / file.name
-        if copy.is_file() and copy.read_bytes() == file.read_bytes():
-            copy.unlink()
-
-
-def _absent_prices(periods: list[Period], absent: list[Period]) -> Iterator[str]:
-    wanted = Counter(period.series for period in periods)
-    for series, count in Counter(period.series for period in absent if period.optional).items():
-        when = "this year" if count == wanted[series] else f"{count} of {wanted[series]} months"
-        yield f"There are no {series.value} for {when}. A run works without them, and says so."
-
-
-@dataclass
-class _Update:
-    downloaded: int = 0
-    warnings: list[str] = field(default_factory=list)
-    #: The periods that failed while the others went on.
-    refused: dict[Period, FetchError] = field(default_factory=dict)
-
-
-def _update(
-    store: Cache, periods: list[Period], progress: Callable[[int, int], None] | None
-) -> _Update:
-    waiting = [period for period in periods if not store.is_complete(period.key)]
-    update = _Update()
-    stopped = set[Dataset]()
-    silent = False
-    for done, period in enumerate(waiting):
-        try:
-            if period.series not in stopped:
-                download = period.download()
-                store.store(period.key, download)
-                if download:
-                    update.downloaded += 1
-            silent = False
-        except BadPeriod as error:
-            store.store(period.key, None)
-            update.refused[period] = error
-            silent = False
-        except FetchError as error:
-            if period.optional and isinstance(error, Unanswered) and not silent:
-                # One silence may be that month's own. A second in a row is the site's.
-                update.refused[period] = error
-                silent = True
-            elif period.optional:
-                stopped.add(period.series)
-                update.warnings.append(f"Stopped at the {period.title}. {error}")
-            elif all(later.optional or store.was_tried(later.key) for later in waiting[done:]):
-                update.warnings.append(
-                    f"Using the cache as it is, with its incomplete periods. {error}"
-                )
-                break
-            else:
-                raise
-        if progress:
-            progress(done + 1, len(waiting))
-    return update
+        gaps = Gaps(store, periods)
+        if len(gaps.missing) == sum(not period.optional for period in periods):
+            for period, refusal in update.refused.items():
+                if not period.optional:
+                    raise refusal
+            where = "The cache has" if offline else "The publishers have"
+            raise FetchError(
+                f"{where} no data for {area} {year}. Try another year or zone, or give files."
+            )
+        warnings += gaps.warnings(area)
+        if out is not None:
+            warnings += copies.copy_to(Path(out), store, earlier)
+        cached = sum(bool(store.files(period.key)) for period in periods) - update.downloaded
+    folder = Path(out or store.folder)
+    return Fetched(folder, update.downloaded, cached, gaps.missing, tuple(warnings))

@@ -34,10 +34,15 @@ _YES = "A01"
 _GENERATION = "A04"
 #: The statuses cancelled and withdrawn.
 _WITHDRAWN = ("A09", "A13")
-# After whole hours for load, and hours for load that were split between files.
-_GENERATION_RANK = 2
+_INTERMEDIATE = re.compile(r"docStatus>\s*<(?:\w+:)?value>\s*A01\s*<")
+# These ranks add up. They are even, since an hour split between files ranks one after its parts.
+_PROVISIONAL_RANK, _GENERATION_RANK, _RELAYED_RANK = 2, 4, 8
 #: Each period's start and length, its value, and for an imbalance price that of long positions.
 _Points = tuple[Ints, Ints, Floats, Floats]
+
+
+class OtherSeries(UnrelatedFile):
+    """A sound reply of the right type, whose series are all of a kind that is not read."""
 
 
 class _Subject(NamedTuple):
@@ -53,9 +58,66 @@ def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
             f"{name} is a web page or other markup, not load data. Download it again."
         )
     require_within(name, text.count("Point>") // 2, limits.MOST_ROWS, "points")
+    root = parsed(name, text)
+    if root.tag.endswith("Acknowledgement_MarketDocument"):
+        reason = text_at(root, "Reason/{*}text")
+        if text_at(root, "Reason/{*}code") != "999" or "no matching data" not in reason.lower():
+            raise DataError(f"{name} is ENTSO-E's refusal, not data: {reason}")
+        return [_nothing(name, Kind.NO_DATA)]
+    document = text_at(root, "type")
+    load = _PROCESSES.get(text_at(root, "process.processType"))
+    if not (column := load if document == "A65" else _PRICES.get(document)):
+        raise UnrelatedFile(
+            f"{name} is not the actual total load or its day-ahead forecast (A65), the day-ahead"
+            " price (A44) or the imbalance price (A85)."
+        )
+    listed = root.findall("{*}TimeSeries")
+    every = [series for series in listed if text_at(series, "cancelledTS") != _YES]
+    if text_at(root, "docStatus/{*}value") in _WITHDRAWN or (listed and not every):
+        return [_nothing(name, Kind.WITHDRAWN)]
+    if not (wanted := list(filter(_is_coupled_auction, every)) if column == DA_PRICE else every):
+        raise OtherSeries(f"{name} has no series of the load or the coupled day-ahead auction.")
+    periods: dict[_Subject, list[_Points]] = {}
+    with_points = [one for one in wanted if one.find("{*}Period/{*}Point") is not None]
+    has_one_sided = not all(map(_has_sides, with_points))
+    spent = 0
+    for series in wanted:
+        measure, usual = ("price", "MWH") if column in PRICES else ("quantity", "MAW")
+        if (unit := text_at(series, f"{measure}_Measure_Unit.name")) not in (usual, ""):
+            raise DataError(f"{name} gives its values in the unit {unit}, not in {usual}.")
+        codes = (text_at(one, f"{tag}.mRID") for one in (series, root) for tag in _AREAS)
+        # A price with no side is that for consumption, and the two sides beside it generation's.
+        resource = text_at(series, "mktPSRType.psrType")
+        by_sides = has_one_sided and _has_sides(series)
+        for_generation = resource == _GENERATION if resource else by_sides
+        subject = _Subject(
+            area_in(next(filter(None, codes), "")),
+            text_at(series, "currency_Unit.name"),
+            column == RT_PRICE and for_generation,
+        )
+        for period in series.findall("{*}Period"):
+            try:
+                points = _points(name, period, text_at(series, "curveType"), column, spent)
+            except (ValueError, OverflowError) as error:
+                raise corrupt(name, error) from None
+            spent += len(points[0])
+            periods.setdefault(subject, []).append(points)
+    readings = [_reading(name, column, parts, subject, zone) for subject, parts in periods.items()]
+    if column == RT_PRICE and readings and not any(one.columns for one in readings):
+        raise OtherSeries(f"{name} has only the imbalance price of long positions (A04).")
+    if is_provisional(text):
+        return [replace(one, rank=one.rank + _PROVISIONAL_RANK) for one in readings]
+    return readings
+
+
+def is_provisional(text: str) -> bool:
+    return _INTERMEDIATE.search(text) is not None
+
+
+def parsed(name: str, text: str) -> Element:
     try:
         # The text is decoded already, so a declared encoding no longer applies.
-        root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
+        return fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
     except DefusedXmlException:
         raise DataError(
             f"{name} declares a DTD or entities, which are never expanded. ENTSO-E's replies have "
@@ -63,53 +125,6 @@ def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
         ) from None
     except ParseError as error:
         raise corrupt(name, error) from None
-    if root.tag.endswith("Acknowledgement_MarketDocument"):
-        reason = _text(root, "Reason/{*}text")
-        if _text(root, "Reason/{*}code") != "999" or "no matching data" not in reason.lower():
-            raise DataError(f"{name} is ENTSO-E's refusal, not data: {reason}")
-        return [_nothing(name, Kind.NO_DATA)]
-    document = _text(root, "type")
-    load = _PROCESSES.get(_text(root, "process.processType"))
-    if not (column := load if document == "A65" else _PRICES.get(document)):
-        raise UnrelatedFile(
-            f"{name} is not the actual total load or its day-ahead forecast (A65), the day-ahead"
-            " price (A44) or the imbalance price (A85)."
-        )
-    listed = root.findall("{*}TimeSeries")
-    every = [series for series in listed if _text(series, "cancelledTS") != _YES]
-    if _text(root, "docStatus/{*}value") in _WITHDRAWN or (listed and not every):
-        return [_nothing(name, Kind.WITHDRAWN)]
-    if not (wanted := list(filter(_is_coupled_auction, every)) if column == DA_PRICE else every):
-        raise UnrelatedFile(f"{name} has no series of the load or the coupled day-ahead auction.")
-    periods: dict[_Subject, list[_Points]] = {}
-    with_points = [one for one in wanted if one.find("{*}Period/{*}Point") is not None]
-    has_one_sided = not all(map(_has_sides, with_points))
-    spent = 0
-    for series in wanted:
-        measure, usual = ("price", "MWH") if column in PRICES else ("quantity", "MAW")
-        if (unit := _text(series, f"{measure}_Measure_Unit.name")) not in (usual, ""):
-            raise DataError(f"{name} gives its values in the unit {unit}, not in {usual}.")
-        codes = (_text(one, f"{tag}.mRID") for one in (series, root) for tag in _AREAS)
-        # A price with no side is that for consumption, and the two sides beside it generation's.
-        resource = _text(series, "mktPSRType.psrType")
-        by_sides = has_one_sided and _has_sides(series)
-        for_generation = resource == _GENERATION if resource else by_sides
-        subject = _Subject(
-            area_in(next(filter(None, codes), "")),
-            _text(series, "currency_Unit.name"),
-            column == RT_PRICE and for_generation,
-        )
-        for period in series.findall("{*}Period"):
-            try:
-                points = _points(name, period, _text(series, "curveType"), column, spent)
-            except (ValueError, OverflowError) as error:
-                raise corrupt(name, error) from None
-            spent += len(points[0])
-            periods.setdefault(subject, []).append(points)
-    readings = [_reading(name, column, parts, subject, zone) for subject, parts in periods.items()]
-    if column == RT_PRICE and readings and not any(one.columns for one in readings):
-        raise UnrelatedFile(f"{name} has only the imbalance price of long positions (A04).")
-    return readings
 
 
 def _nothing(name: str, why: Kind) -> Reading:
@@ -132,6 +147,9 @@ def _reading(name: str, column: str, parts: list[_Points], subject: _Subject, zo
     reading = replace(reading, remarks=tuple(remarks), currency=subject.currency or None)
     if subject.is_generation:
         return replace(reading, remarks=(Remark(name, Kind.GENERATION),), rank=_GENERATION_RANK)
+    if column == DA_PRICE and subject.area == "GR":
+        # ENTSO-E passes on the price that the exchange's own workbooks hold.
+        return replace(reading, rank=_RELAYED_RANK)
     return reading
 
 
@@ -140,12 +158,12 @@ def _has_sides(series: Element) -> bool:
 
 
 def _is_coupled_auction(series: Element) -> bool:
-    sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position")
-    contract = _text(series, "contract_MarketAgreement.type")
+    sequence = text_at(series, "classificationSequence_AttributeInstanceComponent.position")
+    contract = text_at(series, "contract_MarketAgreement.type")
     return sequence in ("", "1") and contract in ("", _DAY_AHEAD)
 
 
-def _text(element: Element, path: str) -> str:
+def text_at(element: Element, path: str) -> str:
     return (element.findtext("{*}" + path) or "").strip()
 
 
@@ -154,19 +172,26 @@ def _seconds(text: str) -> int:
     return int(moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp())
 
 
+def time_grid(period: Element) -> tuple[int, int, int]:
+    """The period's start and the length of its steps, in seconds, and the number of steps."""
+    start, end = (_seconds(text_at(period, "timeInterval/{*}" + one)) for one in ("start", "end"))
+    length = period_seconds(text_at(period, "resolution"))
+    if length is None:
+        raise ValueError(f"resolution {text_at(period, 'resolution')!r}")
+    return start, length, (end - start) // length
+
+
 def _points(name: str, period: Element, curve: str, column: str, spent: int) -> _Points:
-    start, end = (_seconds(_text(period, "timeInterval/{*}" + part)) for part in ("start", "end"))
-    length = period_seconds(_text(period, "resolution"))
-    if length is None or curve not in ("A01", "A03", ""):
-        raise ValueError(f"resolution {_text(period, 'resolution')!r} with curve type {curve!r}")
-    count = (end - start) // length
+    start, length, count = time_grid(period)
+    if curve not in ("A01", "A03", ""):
+        raise ValueError(f"curve type {curve!r}")
     require_within(name, spent + count, limits.MOST_ROWS, "points")
     values = np.full((2, count), np.nan)
     tag = _VALUES.get(column, "quantity")
     for point in period.findall("{*}Point"):
-        position = int(_text(point, "position"))
-        value = float(_text(point, tag))
-        is_long = column == RT_PRICE and _text(point, "imbalance_Price.category") == _LONG
+        position = int(text_at(point, "position"))
+        value = float(text_at(point, tag))
+        is_long = column == RT_PRICE and text_at(point, "imbalance_Price.category") == _LONG
         own = values[1] if is_long else values[0]
         if not 1 <= position <= count or not np.isnan(own[position - 1]):
             raise ValueError(f"position {position} is repeated or outside its period")

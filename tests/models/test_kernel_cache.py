@@ -8,7 +8,8 @@ import sys
 import numba
 import pytest
 
-from tests.support import ROOT
+import truebid
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, ROOT, daily_loads
 from truebid.calibrate.by_slot.compiled.side_by_side import compiling_aside
 
 KERNEL = """
@@ -78,3 +79,18 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, ending, kept):
     (file,) = tmp_path.rglob(f"*.{ending}")
     file.write_bytes(file.read_bytes()[:kept])
     assert [value_and_cache_hits(), value_and_cache_hits()] == [(1, 0), (1, 1)]
+
+
+@pytest.mark.slow
+def test_kernels_run_as_plain_python_when_the_compiler_is_switched_off():
+    script = """
+import truebid
+from tests.support import EXAMPLE, EXAMPLE_SETTINGS, daily_loads
+run = truebid.fit(daily_loads(EXAMPLE), truebid.Settings(**EXAMPLE_SETTINGS))
+print(*run.primitives.select_dtypes("number").to_numpy().ravel())
+"""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
+    compiled = truebid.fit(daily_loads(EXAMPLE), truebid.Settings(**EXAMPLE_SETTINGS))
+    expected = compiled.primitives.select_dtypes("number").to_numpy().ravel()
+    assert list(map(float, printed.split())) == pytest.approx(expected, abs=1e-6, nan_ok=True)

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -165,3 +166,10 @@ def test_a_failure_in_the_second_half_keeps_the_first(one_month):
     assert table["rt_price"].count() == 360
     assert warnings[0].startswith("Could not download: imbalance prices of 2024-01")
     assert sum(asks_for("A85")(query) for _, query in server.requests) == 1 + QUICK.attempts
+
+
+def test_two_fetches_at_once_take_turns(one_month):
+    server = one_month()
+    with ThreadPoolExecutor() as pool:
+        both = list(pool.map(lambda _: truebid.fetch("HU", 2024), range(2)))
+    assert (sorted(one.downloaded for one in both), len(server.requests)) == ([0, 4], 8)

@@ -90,7 +90,8 @@ def fetch(
     if not _FIRST_YEAR <= year <= now.year:
         raise SettingsError(f"No data for the year {year}. Choose {_FIRST_YEAR} to {now.year}.")
     token = os.environ.get("ENTSOE_API_KEY", "").strip()
-    with folders.opened(cache, area, year, timezone) as store, closing(Web(Pace(), token)) as web:
+    opened = folders.opened(cache, area, year, timezone, create=bool(token) and not offline)
+    with opened as store, closing(Web(Pace(), token)) as web:
         earlier = set() if out is None else copies.fingerprints(store)
         priced = partial(henex_site.stored_hours, store)
         periods = list(entsoe_api.months(web, token, priced, area, year, timezone, now))

@@ -25,7 +25,9 @@ def zone_label(timezone: str) -> str:
 
 
 @contextmanager
-def opened(root: StrPath | None, area: str, year: int, timezone: str) -> Iterator[Cache]:
+def opened(
+    root: StrPath | None, area: str, year: int, timezone: str, *, create: bool
+) -> Iterator[Cache]:
     """The cache, once no other process is fetching that area and year."""
     root = root or os.environ.get("TRUEBID_CACHE_DIR") or platformdirs.user_cache_dir("truebid")
     home = Path(root, "v1", area, str(year))
@@ -33,8 +35,9 @@ def opened(root: StrPath | None, area: str, year: int, timezone: str) -> Iterato
     with ExitStack() as stack:
         # A cache that cannot be written needs no lock, and can still be read where it is.
         with suppress(OSError, NotImplementedError):
-            home.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(home.with_name(f".{year}.lock")))
+            if create or home.parent.is_dir():
+                home.parent.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(home.with_name(f".{year}.lock")))
         try:
             _separate_zones(home)
             _borrow_workbooks(store, home)

@@ -8,7 +8,9 @@ python3 run.py notebooks  JupyterLab, on the notebooks
 """
 
 import hashlib
+import importlib.util
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -21,6 +23,8 @@ if any(ENVIRONMENT.glob("*")) and not (ENVIRONMENT / "python.stamp").exists():
     # Someone else made that one, so it is left alone.
     ENVIRONMENT = ROOT / ".venv-truebid"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+#: The newest for which every dependency is known to have wheels. A newer one is still tried.
+NEWEST_PYTHON = (3, 13) if (sys.platform, platform.machine()) == ("darwin", "x86_64") else (3, 14)
 TASKS = {
     "test": ("test", [["pytest", "-n", "auto", "--maxprocesses", "4"]]),
     "lint": ("dev", [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]),
@@ -37,7 +41,8 @@ def install(extra: str) -> None:
         # The empty stamp marks the folder as ours, even if this is interrupted.
         ENVIRONMENT.mkdir(exist_ok=True)
         (ENVIRONMENT / "python.stamp").touch()
-        venv.create(ENVIRONMENT, with_pip=True)
+        # A copy of the interpreter may not find its library, as with uv's and mise's on macOS.
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
         (ENVIRONMENT / "python.stamp").write_text(python, "utf-8")
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if _stamp(f"extra-{extra}") != wanted:
@@ -47,6 +52,19 @@ def install(extra: str) -> None:
         pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--editable", target]
         subprocess.run(pip, check=True, stdout=sys.stderr)
         (ENVIRONMENT / f"extra-{extra}.stamp").write_text(wanted, "utf-8")
+
+
+def _why_the_install_failed() -> str:
+    if not _stamp("python"):
+        advice = "Check that `python3 -m venv` works with it."
+        if importlib.util.find_spec("ensurepip") is None and Path("/etc/debian_version").exists():
+            advice = "On Debian and Ubuntu, install the package python3-venv."
+        return f"{sys.executable} could not make an environment in {ENVIRONMENT}. {advice}"
+    failure = "The install failed: see pip's messages above."
+    if sys.version_info[:2] > NEWEST_PYTHON:
+        newest = "{}.{}".format(*NEWEST_PYTHON)
+        failure += f" Some dependencies may not be built for this Python yet: try Python {newest}."
+    return failure
 
 
 def _stamp(name: str) -> str:
@@ -62,7 +80,7 @@ def main(arguments: list[str]) -> int:
     try:
         install(extra)
     except subprocess.CalledProcessError:
-        sys.exit("The install failed: see the messages above. On Debian it needs python3-venv.")
+        sys.exit(_why_the_install_failed())
     for program, *own in commands:
         command = [str(PROGRAMS / program), *own, *(arguments[1:] if task else arguments)]
         process = subprocess.Popen(command, cwd=ROOT if task else None)

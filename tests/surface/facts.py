@@ -70,7 +70,8 @@ def _describe(path, value):
 def _attributes(kind):
     if dataclasses.is_dataclass(kind):
         return [field.name for field in dataclasses.fields(kind)]
-    return re.findall(r"^ {8}(\w+): ", kind.__doc__, re.MULTILINE)
+    # Python 3.13 and later strip a docstring's indentation themselves.
+    return re.findall(r"^ {4}(\w+): ", inspect.cleandoc(kind.__doc__), re.MULTILINE)
 
 
 def _arguments(path, function):

@@ -1,18 +1,24 @@
 """Time and memory, with the reference in the same run.
 
-    .venv/bin/python benchmarks/speed.py DATA [PART ...] [--plain-hours 19]
+    .venv/bin/python benchmarks/speed.py DATA [PART ...] [--earlier COMMIT] [--plain-hours 19]
 
-DATA is the folder of published files that the tests use. The parts are `studies`, about a quarter
-of an hour on two cores, and `scaling`, about five minutes; both run by default. The reference fits
-one clock hour, and its time is scaled up to the year; all of them, 0-23, take twenty minutes more.
+DATA is the folder of published files that the tests use. All parts run by default:
+
+- `targets`, about ten minutes on two cores, times the demo, Greece and the structural fit. It runs
+  Greece in turn with an earlier commit, which it takes from git.
+- `studies`, about a quarter of an hour, times the reference fit and each command. The reference
+  fits one clock hour, and its time is scaled up to the year.
+- `scaling`, about five minutes, shows how time and memory grow with the market.
 """
 
 import argparse
+import io
 import json
 import os
 import platform
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import tracemalloc
@@ -28,6 +34,9 @@ from truebid.calibrate import fit as fitting
 from truebid.models.arrays import rmse
 from truebid.parallel import Workers
 
+ROOT = Path(__file__).resolve().parent.parent
+#: Each of two versions is timed this often, and the median counts.
+_TURNS = 3
 PLAIN = {"backend": "reference", "effort": "plain"}
 # A child's peak memory starts from its parent's, so a small go-between launches each command.
 GO_BETWEEN = """
@@ -41,7 +50,8 @@ print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" els
 
 def command(*arguments, **environment):
     """Seconds and peak memory in MB of one truebid command, from start to exit."""
-    line = [sys.executable, "-c", GO_BETWEEN, sys.executable, "-m", "truebid", *map(str, arguments)]
+    line = [sys.executable, "-c", GO_BETWEEN, sys.executable, "-P", "-m", "truebid"]
+    line += map(str, arguments)
     return tuple(map(float, subprocess.check_output(line, env=os.environ | environment).split()))
 
 
@@ -70,11 +80,41 @@ def show(name, seconds, memory=None, remark=""):
     print(f"  {name:34} {seconds:7.1f} s {peak:8} {remark}", flush=True)
 
 
-def studies(data, scratch, hours):
+def targets(data, scratch, arguments):
     for name in ("the demo, with compiling", "the demo again"):
         cache = {"NUMBA_CACHE_DIR": str(scratch / "kernels")}
         show(name, *command("demo", "--out", scratch / name, **cache))
 
+    archive = ["git", "archive", arguments.earlier, "truebid"]
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive, cwd=ROOT))) as earlier:
+        earlier.extractall(scratch / "earlier", filter="data")
+    versions = {"now": ROOT, arguments.earlier: scratch / "earlier"}
+    files = data / "greece-2024" / "henex", data / "greece-2024" / "load.csv"
+    greece = "calibrate", *files, "--country", "GR", "--year", 2024, "--out", scratch / "greece"
+
+    def in_turn(*flags):
+        return [command(*greece, "--force", *flags, PYTHONPATH=str(at)) for at in versions.values()]
+
+    # This compiles whatever the whole study needs.
+    in_turn("--hours", "0-5", "--report")
+    for title, flags in {"calibrate": (), "the whole study": ("--report",)}.items():
+        now, before = np.median([in_turn(*flags) for _ in range(_TURNS)], axis=0)
+        show(f"Greece, {title}", *now, f"{now[0] / before[0]:.2f} of the time")
+        show(f"the same at {arguments.earlier}", *before)
+
+    print("\nThe structural fit and its test for a year, in CPU seconds")
+    for players in (3, 30, 100):
+        sizes = {f"P{n}": 4900 / players * (1.5 - n / players) for n in range(players)}
+        loads = truebid.synthetic_market(days=365, sizes=sizes, forecast_error=0.03).loads
+        start = time.process_time()
+        run = truebid.fit(loads, truebid.Settings(estimator="structural"), jobs=1)
+        found = (
+            "strategy found, and estimated" if run.structural.identified else "no strategy found"
+        )
+        show(f"{players} buyers", time.process_time() - start, remark=found)
+
+
+def studies(data, scratch, arguments):
     files = data / "greece-2024" / "henex", data / "greece-2024" / "load.csv"
     calibrate = "calibrate", *files, "--country", "GR", "--year", 2024
     print("\nGreece 2024")
@@ -84,7 +124,7 @@ def studies(data, scratch, hours):
     show("loading its 367 files", seconds)
     truebid.fit(loads, truebid.Settings(hours=[3]))
     fit, run = timed(truebid.fit, loads)
-    plain = reference_fit(loads, hours, run)
+    plain = reference_fit(loads, arguments.plain_hours, run)
     show("the reference's fit", plain)
     show("the fit", fit, remark=f"{plain / fit:.0f} times as fast")
     study, peak = command(*calibrate, "--report", "--out", scratch / "study")
@@ -195,7 +235,7 @@ def loading(scratch):
         print(f"  {years:2} years {seconds:5.2f} s")
 
 
-def scaling(_data, scratch, _hours):
+def scaling(_data, scratch, _arguments):
     growth()
     long_run_growth()
     ranges_memory()
@@ -203,16 +243,17 @@ def scaling(_data, scratch, _hours):
 
 
 def main():
-    parts = {"studies": studies, "scaling": scaling}
+    parts = {"targets": targets, "studies": studies, "scaling": scaling}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*")
+    parser.add_argument("--earlier", default="39a6003")
     parser.add_argument("--plain-hours", default="19")
     arguments = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
         for part in arguments.parts or parts:
-            parts[part](arguments.data, Path(folder), arguments.plain_hours)
+            parts[part](arguments.data.resolve(), Path(folder), arguments)
 
 
 if __name__ == "__main__":

@@ -38,8 +38,11 @@ class Slot(NamedTuple):
 
 def slot_arrays(slots: Slots, settings: Settings, horizon: int | None = None) -> SlotArrays:
     beliefs = slots.beliefs(settings, horizon)
-    ordered = np.sort(beliefs.others), np.sort(beliefs.scenarios)
-    return SlotArrays(*map(packed, (slots.reports, slots.totals, *ordered, slots.day_ahead)))
+    parts = slots.reports, slots.totals, beliefs.others, beliefs.scenarios, slots.day_ahead
+    arrays = SlotArrays(*map(packed, parts))
+    arrays.others.sort()
+    arrays.scenarios.sort()
+    return arrays
 
 
 def prices_for(settings: Settings) -> sweep.Prices:

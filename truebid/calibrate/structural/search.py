@@ -39,9 +39,12 @@ _PRIOR_DEVIATION = 0.15
 _QUANTILES = 12
 _MOST_REPORTS, _MOST_SLOTS = 6600, 2200
 _STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
-#: A quick search first tries every scanned point on one clock hour in four, goes on with the best
-#: quarter of as many as one window has, and takes half of the generations.
+#: A quick search first tries every scanned point on one clock hour in four, and goes on with the
+#: ten best. It also takes only half of the generations.
 _QUICK_PART = 4
+#: The QP's time grows with the cube of its number of weights. Beyond this many, which takes some
+#: forty players, the search keeps to the few types of its scan.
+_MOST_WEIGHTS = 400
 
 
 def search(panel: Panel, workers: Workers, attempt: int = 0, *, quick: bool = False) -> Parameters:
@@ -62,7 +65,10 @@ def search(panel: Panel, workers: Workers, attempt: int = 0, *, quick: bool = Fa
         starts = [starts[n] for n in np.argsort(values)[: _SCAN_POINTS // _QUICK_PART]]
     fits = workers.map(fit_types, [(panel, start, few) for start in starts])
     _, best = min(fits, key=lambda one: one[0])
-    return _evolve(panel, best, workers, attempt, _GENERATIONS // 2 if quick else _GENERATIONS)
+    types = types if types.shape[0] * types.shape[1] <= _MOST_WEIGHTS else few
+    return _evolve(
+        panel, best, types, workers, attempt, _GENERATIONS // 2 if quick else _GENERATIONS
+    )
 
 
 def _start(panel: Panel, window: str, capacities: Floats) -> Parameters:
@@ -96,10 +102,10 @@ def _scanned_capacities(panel: Panel, attempt: int) -> Floats:
 
 
 def _evolve(
-    panel: Panel, start: Parameters, workers: Workers, attempt: int, generations: int
+    panel: Panel, start: Parameters, types: Floats, workers: Workers, attempt: int, generations: int
 ) -> Parameters:
     """CMA-ES on the logarithms of the capacities and of one σ for all players, and on φ and π."""
-    types, given = types_of(panel.settings, len(start.shares)), given_capacities(panel.settings)
+    given = given_capacities(panel.settings)
     free = start.capacities if given is None else np.empty(0)
     sizes = np.outer(np.multiply(CAPACITY_RANGE, panel.gap_deviation), np.ones(len(free)))
     low, high = np.column_stack([np.log(sizes), np.log(DEVIATION_RANGE), [0, 1], [0, 1]])

@@ -9,6 +9,8 @@ VERDICT_SEED = 0
 
 # Intervals, and so the verdict on the gap.
 
+#: A mean gap below this many MWh is the rounding of published figures.
+LEAST_GAP_MWH = 1e-3
 #: Neighbouring days move together, so an interval rests on whole weeks, and takes this many.
 LEAST_WEEKS = 4
 #: A check gives a yes or a no only with a fitted hour for each day of those weeks.

@@ -11,7 +11,7 @@ from truebid.observed.hours import Hours
 from truebid.serialization import Real
 from truebid.statistics import intervals
 from truebid.statistics.blocks import blocks_of_weeks
-from truebid.thresholds import LEAST_SLOTS
+from truebid.thresholds import LEAST_GAP_MWH, LEAST_SLOTS
 
 
 def is_long_enough(seconds: Ints) -> bool:
@@ -75,9 +75,9 @@ class MeanGap:
 
     @property
     def is_shortfall(self) -> bool:
-        return self.low > SAME_MWH
+        return self.low > LEAST_GAP_MWH
 
     @property
     def is_clear(self) -> bool:
         """Whether a share of it is defined."""
-        return self.is_shortfall or self.high < -SAME_MWH
+        return self.is_shortfall or self.high < -LEAST_GAP_MWH

@@ -74,7 +74,9 @@ def save_findings(findings: "Checks | Design", folder: Path, jobs: int | None) -
 
 
 def require_not_input(out: Path | None, inputs: list[Path]) -> None:
-    if out and out.resolve() in (path.resolve() for path in inputs):
+    from truebid.data_sources.market_file import paths_in
+
+    if out and out.resolve() in (path.resolve() for path in paths_in(inputs)):
         raise StorageError(f"{out} is an input too, and would be lost. Choose another --out.")
 
 

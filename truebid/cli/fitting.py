@@ -61,7 +61,7 @@ def calibrate(
     inputs: list[Path] | None = Argument(
         None,
         metavar="[INPUT]...",
-        help="Files, folders or archives. With none, the country-year is downloaded.",
+        help="Files, folders, archives or market files. With none, the country-year is downloaded.",
     ),
     out: Path = option("The run folder to write.", "RUN", default=...),
     reading: Flags = options.reading_flags,

@@ -30,7 +30,7 @@ def flag_group(declaration: Command) -> Any:
 
 
 INPUTS = Argument(
-    ..., metavar="INPUT...", help="Files, folders or zip archives, in any mix of formats."
+    ..., metavar="INPUT...", help="Files, folders, zip archives or market files, in any mix."
 )
 RUN = Argument(..., metavar="RUN", help="A run folder.")
 JSON = switch("--json", "Print JSON alone.")
@@ -74,10 +74,13 @@ def reading_flags(
         "--column",
         metavar="ROLE=HEADER",
         help="What a column holds: time, area, actual, forecast, da_price, rt_price, da_slope,"
-        " metered_NAME, generation_NAME, other_purchases, losses, crete or pump. Repeat it; time"
-        " twice is a date, and a time of day or a period's number.",
+        " metered_NAME, generation_NAME, other_purchases, losses, crete or pump. In a table of"
+        " firms: buyer, purchase or meter. Repeat it; time twice is a date, and a time of day or a"
+        " period's number.",
     ),
-    stamps: str | None = option("Which end of its period a time marks.", "start|end"),
+    stamps: str | None = option(
+        "Which end of its period a time marks, where a file leaves it open.", "start|end"
+    ),
     currency: str | None = option("The prices' currency, where no file names it.", "CODE"),
     sub_hourly: str | None = option("Whether short periods are energy or power.", "sum|mean"),
     period_minutes: int | None = option("The length of numbered periods.", "MINUTES"),

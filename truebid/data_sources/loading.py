@@ -1,11 +1,7 @@
 """Read any mix of files, folders, archives and DataFrames into one `Loads`."""
 
-import hashlib
-import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -14,27 +10,27 @@ from truebid.data_sources import membership, vetting
 from truebid.data_sources.columns import (
     ACTUAL,
     DA_SLOPE,
+    FORECAST,
     OTHER_PURCHASES,
     PRICES,
     SIGNED,
     generation_of,
     is_generation,
+    is_meter,
     meter_of,
     players_among,
 )
-from truebid.data_sources.formats import henex_curves
-from truebid.data_sources.formats.recognise import read_file, read_grids
-from truebid.data_sources.loads import InputFile, Loads, span_of
+from truebid.data_sources.formats import henex_curves, semopx
+from truebid.data_sources.loads import Loads, span_of
+from truebid.data_sources.market_file import MarketFile
 from truebid.data_sources.period import Day, Period
 from truebid.data_sources.reading import merge
 from truebid.data_sources.reading.areas import known_area
-from truebid.data_sources.reading.files import File, walk
-from truebid.data_sources.reading.grids import frame_grid
-from truebid.data_sources.reading.options import ReadOptions, Request, UnknownTable, UnrelatedFile
-from truebid.data_sources.reading.readings import Reading
 from truebid.data_sources.reading.remarks import worded
 from truebid.data_sources.reading.units import one_currency
-from truebid.display import Note, counted, some
+from truebid.data_sources.reading.zones import same_clock
+from truebid.data_sources.sources import read_sources
+from truebid.display import Note, some
 from truebid.errors import DataError, SettingsError
 from truebid.settings.base import known_timezone
 
@@ -65,7 +61,8 @@ def load(
     """Read the inputs, each in whichever format its content shows, and join them on UTC hours.
 
     Args:
-        *inputs: Files, folders, zip archives and DataFrames, in any mix.
+        *inputs: Files, folders, zip archives, market files (`.toml`) and DataFrames, in any mix. A
+            market file gives each of its sources arguments of its own, which come before these.
         country: Refuse files of another area, and pick this one from files that hold several.
         year: Keep this delivery year alone.
         timezone: The market's time zone, whose clock hours and years count. By default it is CET,
@@ -77,8 +74,10 @@ def load(
         players: The columns of a plain table that are players.
         columns: The header of each role in a table of any layout, as in `{"actual": "Total Load"}`
             or `["actual=Total Load"]`. A role is `time`, `area`, `forecast` or a column of the
-            hourly table. Two headers for `time` are a date, and a time of day or a period's number.
-        stamps: `"start"` or `"end"`: which end of its period a single time marks.
+            hourly table; in a table of firms, also `buyer`, `purchase` or `meter`. Two headers for
+            `time` are a date, and a time of day or a period's number.
+        stamps: `"start"` or `"end"`: which end of its period a single time marks, in the files
+            that leave that open.
         currency: The prices' currency, for files that name none.
         sub_hourly: `"sum"` adds up the periods of columns that name no unit, as energy. `"mean"`
             averages all columns, as power.
@@ -97,47 +96,65 @@ def load(
         >>> truebid.load(pd.DataFrame(table)).players
         ('A', 'B')
     """
-    options = ReadOptions.model_construct().replace(
-        input_timezone=input_timezone,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        players=players,
-        columns=columns,
-        stamps=stamps,
-        currency=currency,
-        sub_hourly=sub_hourly,
-        period_minutes=period_minutes,
-        area=area,
-    )
-    if not inputs:
-        raise DataError("No input was given. Name a file, a folder or a DataFrame.")
-    period = Period.of(year, first_day, last_day)
-    if top is not None and top < 1:
+    flags = {
+        "country": country,
+        "year": year,
+        "timezone": timezone,
+        "first_day": first_day,
+        "last_day": last_day,
+        "top": top,
+        "input_timezone": input_timezone,
+        "date_order": date_order,
+        "decimal": decimal,
+        "encoding": encoding,
+        "players": players,
+        "columns": columns or None,
+        "stamps": stamps,
+        "currency": currency,
+        "sub_hourly": sub_hourly,
+        "period_minutes": period_minutes,
+        "area": area,
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    return _loaded(MarketFile.of(inputs, given))
+
+
+def _loaded(market: MarketFile) -> Loads:
+    scope = market.scope
+    period = Period.of(scope.get("year"), scope.get("first_day"), scope.get("last_day"))
+    if (top := scope.get("top")) is not None and top < 1:
         raise SettingsError(f"--top must be 1 or more, got {top}.")
-    wanted = known_area(country) if country else None
-    zone = known_timezone(timezone or "CET")
-    if timezone is None and _off_the_hour(options.input_timezone or zone):
-        zone = options.input_timezone or zone
-    batch = _Batch(Request(options, wanted, timezone=zone))
-    for given in inputs:
-        batch.add(given)
+    wanted = known_area(scope["country"]) if scope.get("country") else None
+    clocks = [one.options.input_timezone for one in market.sources if one.options.input_timezone]
+    told = scope.get("timezone") or next(filter(_off_the_hour, clocks), None)
+    zone = known_timezone(told or "CET")
+    batch = read_sources(market, wanted, zone)
 
     readings, unpriced = henex_curves.with_slopes(merge.newest_editions(batch.readings), zone)
     if unpriced:
         batch.lacks_summary(unpriced, is_all=not readings)
-    readings = vetting.with_shown_players(readings)
-    remarks = [remark for one in readings for remark in one.remarks]
-    market = merge.common_area(readings, wanted)
+    readings = vetting.with_shown_players(semopx.with_idle_firms(readings))
+    remarks = [*batch.remarks, *(remark for one in readings for remark in one.remarks)]
+    area = merge.common_area(readings, wanted)
     if not any(len(one.hours) for one in readings):
         empty = f"No data in {some(one.name for one in batch.files)}."
         raise DataError(" ".join([empty, *worded(remarks), "Try another period."]))
     fixed = next(filter(None, (one.timezone for one in readings)), None)
     joined = merge.join(readings)
+    if joined.isna().all(axis=None) and (parts := vetting.partial_hours(joined, readings)):
+        raise DataError(f"The input has no whole hour. {parts[0]} Add the hours' other periods.")
     whole, notes, warnings = _completed(joined)
-    table = period.rows_of(whole, zone if timezone or not fixed else fixed)
+    clock = zone if told or not fixed else fixed
+    table = period.rows_of(whole, clock)
+    if not (told or fixed) and (own := _other_clock(clocks, clock)):
+        text = f"Days, years and clock hours are counted in {clock}, though the times are in {own}."
+        remark = Note.of(
+            text, f"If that is the market's zone, add --timezone {own}.", for_readers=""
+        )
+        (notes if period == Period() else warnings).append(remark)
     table, left_out = membership.without_absent(table, whole)
-    notes += left_out
+    unused_notes, unused_warnings = vetting.unused(table, readings)
+    notes += [*left_out, *unused_notes, *vetting.net_sellers(table)]
     other_slopes = (
         joined[DA_SLOPE].dropna().drop(table.index, errors="ignore") if DA_SLOPE in joined else None
     )
@@ -145,24 +162,37 @@ def load(
         notes.append(f"The da_slope of {span_of(other_slopes.index)} serves, outside the table.")
         table = table.drop(columns=DA_SLOPE) if table[DA_SLOPE].isna().all() else table
     notes += worded(remark for remark in remarks if not remark.is_warning)
-    warnings += [*batch.warnings, *worded(remark for remark in remarks if remark.is_warning)]
-    named = [("--currency", options.currency), *((one.name, one.currency) for one in readings)]
+    warnings += [*unused_warnings, *batch.warnings]
+    warnings += worded(remark for remark in remarks if remark.is_warning)
+    if len(warnings) > _MOST_WARNINGS + 1:
+        notes += warnings[_MOST_WARNINGS:]
+        warnings[_MOST_WARNINGS:] = ["The notes on what was read have more such warnings."]
+    currencies = [(one.place("currency"), one.options.currency) for one in market.sources]
+    currencies += [(one.name, one.currency) for one in readings if set(PRICES) & set(table)]
     loads = Loads(
         table,
-        market,
-        year,
+        area,
+        period.year,
         tuple(batch.files),
         (*batch.notes(readings), *notes, *vetting.partial_hours(table, readings)),
-        timezone=zone if table.index[0].minute else fixed,
-        currency=one_currency(named) if set(PRICES) & set(table) else options.currency,
+        timezone=zone if table.index[0].minute or market.states("timezone") else fixed,
+        currency=one_currency(currencies),
         _other_slopes=other_slopes,
+        _market_file=market.anchored() if market.files else None,
     )
-    vetting.require_all_found(options, readings, batch.warnings)
+    batch.require_all_found()
     vetting.require_one_market(loads, readings)
     if top is not None:
         table, joining = membership.with_largest(table, top)
         loads = replace(loads, table=table, notes=(*loads.notes, *joining))
-    return replace(loads, warnings=(*warnings[:_MOST_WARNINGS], *vetting.warnings(loads)))
+    return replace(loads, warnings=(*warnings, *vetting.warnings(loads)))
+
+
+def _other_clock(zones: list[str], clock: str) -> str | None:
+    """The first of these zones that is neither UTC nor the market's."""
+    return next(
+        (one for one in zones if not (same_clock(one, "UTC") or same_clock(one, clock))), None
+    )
 
 
 def as_loads(loads: Loads | Input, timezone: str | None = None) -> Loads:
@@ -171,75 +201,6 @@ def as_loads(loads: Loads | Input, timezone: str | None = None) -> Loads:
 
 def _off_the_hour(zone: str) -> bool:
     return pd.Timestamp("2024-01-01", tz="UTC").tz_convert(zone).minute != 0
-
-
-class _Batch:
-    """The readings of all inputs, and what was passed over."""
-
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.readings: list[Reading] = []
-        self.files: list[InputFile] = []
-        self.skipped: list[str] = []
-        self.warnings: list[str] = []
-
-    def add(self, given: Input) -> None:
-        if isinstance(given, pd.DataFrame):
-            grid = frame_grid("The DataFrame", given)
-            self.readings += read_grids(grid.name, [grid], self.request)
-            digest = hashlib.sha256(repr(grid.rows).encode()).hexdigest()
-            self.files.append(InputFile("DataFrame", digest))
-            return
-        if not isinstance(given, str | os.PathLike):
-            kind = type(given).__name__
-            raise DataError(f"An input must be a path or a DataFrame, not a {kind}.")
-        before = len(self.files)
-        reason = "It is empty."
-        for file in walk(Path(given).expanduser()):
-            if isinstance(file, str):
-                self.skipped.append(Path(file).name)
-                continue
-            try:
-                self._add_file(file, Path(given).expanduser())
-            except UnrelatedFile as error:
-                if file.named:
-                    raise
-                if isinstance(error, UnknownTable):
-                    plain = f"Skipped {file.base_name}, a table that could not be read."
-                    self.warnings.append(Note.of(f"Skipped a table: {error}", for_readers=plain))
-                else:
-                    self.skipped.append(file.base_name)
-                reason = str(error)
-        if len(self.files) == before:
-            raise DataError(f"{given} holds no load data. {reason}")
-
-    def _add_file(self, file: File, given: Path) -> None:
-        self.readings += read_file(file, self.request)
-        # Stored with a run that will be passed around, so without the folders above the input.
-        name = Path(file.name).relative_to(given.parent).as_posix()
-        self.files.append(InputFile(name, hashlib.sha256(file.data).hexdigest()))
-
-    def lacks_summary(self, names: list[str], *, is_all: bool) -> None:
-        lack = f"The curves in {some(Path(name).name for name in names)} lack a clearing price"
-        advice = "Add that day's EL-DAM_ResultsSummary workbook."
-        if is_all:
-            raise DataError(f"{lack}. {advice}")
-        self.warnings.append(Note.of(f"{lack}, and are left out.", advice))
-        self.readings = [one for one in self.readings if one.name not in names]
-
-    def notes(self, kept: list[Reading]) -> list[str]:
-        kinds = Counter(kind for kind, _ in {(one.kind, one.name) for one in kept})
-        read = ", ".join(f"{count:,} × {kind}" for kind, count in sorted(kinds.items()))
-        notes = [f"Read: {read}."]
-        if older := len(self.readings) - len(kept):
-            notes.append(f"Replaced by a higher version of the day: {counted(older, 'workbook')}.")
-        if self.skipped:
-            files = counted(len(self.skipped), "unrelated file")
-            notes.append(f"Skipped {files}: {some(self.skipped)}.")
-        if zeros := sum(one.false_zeros for one in kept):
-            values = counted(zeros, "value")
-            notes.append(f"Set aside {values} of 0 for the total load, as missing.")
-        return notes
 
 
 def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -255,6 +216,11 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         meters = table[list(map(meter_of, players))]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
+    elif ACTUAL not in table and players == (FORECAST,) and any(map(is_meter, table.columns)):
+        meters = table[list(filter(is_meter, table.columns))]
+        table = table.drop(columns=meters.columns)
+        table.insert(1, ACTUAL, meters.sum(axis=1, skipna=False).round(9))
+        notes.append(f"The total load is the sum of {some(meters.columns)}, which meter no player.")
     loaded = table.drop(columns=[*SIGNED, *offers], errors="ignore").dropna(how="all").index
     if loaded.empty:
         return table, notes, warnings

@@ -14,6 +14,7 @@ from truebid.data_sources.columns import (
     meter_of,
     players_among,
 )
+from truebid.data_sources.market_file import MarketFile
 from truebid.data_sources.membership import between_first_and_last
 from truebid.display import Block, Shown, counted, number, some
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
@@ -71,6 +72,8 @@ class Loads(Shown):
     _stored_players: tuple[str, ...] = ()
     # Those of hours outside the table, as from another year's curves.
     _other_slopes: "pd.Series[float] | None" = None
+    # How it was read, where a market file said so. A run keeps that.
+    _market_file: MarketFile | None = None
 
     @property
     def players(self) -> tuple[str, ...]:
@@ -134,7 +137,7 @@ class Loads(Shown):
         complete = self.complete
         over = 0
         if len(complete):
-            reported = complete[list(self.players)].sum(axis=1)
+            reported = purchases(self, complete).sum(axis=1)
             reported += other_purchases(self, complete).clip(0)
             over = int((reported > complete[ACTUAL] + SAME_MWH).sum())
         return {
@@ -212,8 +215,14 @@ class Loads(Shown):
 
 
 def other_purchases(loads: Loads, hours: pd.DataFrame) -> Floats:
-    """In these rows of its table, and 0 where it has no such column."""
-    return floats(hours[loads._others].sum(axis=1))
+    """In these rows of its table: that column, if it has one, and any players' net sales."""
+    sales = hours[list(loads.players)].clip(upper=0).sum(axis=1)
+    return floats(hours[loads._others].sum(axis=1) + sales)
+
+
+def purchases(loads: Loads, hours: pd.DataFrame) -> Floats:
+    """The players' reports in these rows. One who sold more than it bought reports 0."""
+    return floats(hours[list(loads.players)].clip(lower=0))
 
 
 def _missing_spans(table: pd.DataFrame) -> list[str]:

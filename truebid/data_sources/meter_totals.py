@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from truebid.data_sources.reading import grids
-from truebid.data_sources.reading.grids import Row, is_blank
+from truebid.data_sources.reading.grids import Row, is_blank, text_in
 from truebid.data_sources.reading.months import months_of, periods_in, years_in
 from truebid.data_sources.reading.sheets import is_missing, is_numeric, number_in
-from truebid.data_sources.small_tables import player_named, sheets_of, text_in
+from truebid.data_sources.small_tables import player_named, sheets_of
 from truebid.display import some
 from truebid.errors import DataError, suggest
 from truebid.models.arrays import Floats, Ints

@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from truebid.data_sources.reading.grids import Row, is_blank, letters
+from truebid.data_sources.reading.grids import Row, is_blank, letters, text_in
 from truebid.data_sources.reading.sheets import is_missing, number_in
-from truebid.data_sources.small_tables import player_named, sheets_of, text_in
+from truebid.data_sources.small_tables import player_named, sheets_of
 from truebid.display import percent
 from truebid.errors import DataError, suggest
 

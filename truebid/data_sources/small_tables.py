@@ -3,7 +3,6 @@
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from truebid.data_sources.reading import grids
 from truebid.data_sources.reading.files import File, walk
@@ -34,11 +33,6 @@ def sheets_of(
         return file.name, [("", grids.parquet_grid(file).rows)]
     text, guessed = grids.text_of(file, ReadOptions())
     return file.name, [("", grids.text_grid(file.name, text, guessed, has_header).rows)]
-
-
-def text_in(cell: Any) -> str:
-    """A spreadsheet stores a name such as 12 as a number."""
-    return f"{cell:.0f}" if isinstance(cell, float) else str(cell).strip()
 
 
 def player_named(players: tuple[str, ...], *spellings: str) -> str | None:

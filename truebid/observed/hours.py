@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources.columns import ACTUAL, FORECAST, PRICES
-from truebid.data_sources.loads import TIME_FORMAT, Loads, epoch_seconds, other_purchases, utc_index
+from truebid.data_sources.loads import (
+    TIME_FORMAT,
+    Loads,
+    epoch_seconds,
+    other_purchases,
+    purchases,
+    utc_index,
+)
 from truebid.data_sources.outliers import find_outliers
 from truebid.errors import DataError, SettingsError
 from truebid.models.arrays import SAME_MWH, Flags, Floats, Ints, Rows, floats, packed
@@ -187,7 +194,7 @@ def hours_as_published(loads: Loads, settings: Settings) -> Hours:
     """The complete hours with the table's own columns of reports, which may be a lone forecast."""
     require_complete(loads)
     table = count_off(without_outliers(loads, settings), settings.count)
-    reports = table[list(loads.players)].to_numpy(float)
+    reports = purchases(loads, table)
     day_ahead, real_time = loads.prices.reindex(table.index, columns=PRICES).to_numpy(float).T
     local = local_times(table, in_own_zone(settings, loads).timezone)
     return replace(

@@ -12,14 +12,13 @@ from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.display import Block, Shown, Table, more_or_less, number, per, percent
 from truebid.errors import DataError, SettingsError
-from truebid.models.arrays import SAME_MWH
 from truebid.observed.hours import hours_as_published, without_outliers
 from truebid.run.assumptions import accounting, chosen_hours, mistyped, other_purchases
 from truebid.run.calibration import Calibration
 from truebid.serialization import jsonable
 from truebid.settings.parsing import as_share
 from truebid.settings.run import Settings
-from truebid.thresholds import LEAST_WEEKS
+from truebid.thresholds import LEAST_GAP_MWH, LEAST_WEEKS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +65,8 @@ class Gap(Shown):
     @property
     def one_sided(self) -> bool:
         """Short on average and in most hours, both beyond their 95% intervals."""
-        return self.overall["mean_shortfall_mw_low"] > 0 and self.overall["under_share_low"] > 0.5
+        is_short = self.overall["mean_shortfall_mw_low"] > LEAST_GAP_MWH
+        return is_short and self.overall["under_share_low"] > 0.5
 
     @property
     def verdict(self) -> str:
@@ -77,9 +77,9 @@ class Gap(Shown):
             answer += f" which takes {LEAST_WEEKS} weeks"
         elif self.one_sided:
             answer = "The gap is one-sided"
-        elif figures["mean_shortfall_mw_high"] < 0:
+        elif figures["mean_shortfall_mw_high"] < -LEAST_GAP_MWH:
             answer = "There is no shortfall on average, and the gap leans the other way"
-        elif figures["mean_shortfall_mw_low"] > SAME_MWH:
+        elif figures["mean_shortfall_mw_low"] > LEAST_GAP_MWH:
             answer = "There is a gap on average, but it is not one-sided"
         else:
             answer = "There is no clear gap"

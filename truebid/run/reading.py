@@ -23,7 +23,7 @@ from truebid.observed.slots import Slots, with_windows
 from truebid.run import upgrades
 from truebid.run.calibration import Calibration, is_about
 from truebid.run.csv_files import read_csv
-from truebid.run.record import FINDINGS, checksums, read_record
+from truebid.run.record import FINDINGS, checksums, read_record, stored_market_file
 from truebid.serialization import from_json, to_json
 from truebid.settings import Settings
 from truebid.settings.derived import most_owned, on_floor, valuation_floor
@@ -108,6 +108,7 @@ class _Reader:
         source = dict(self.record["source"])
         source |= {name: upgrades.stored_remarks(record, name) for name in ("notes", "warnings")}
         source["inputs"] = tuple(InputFile(**one) for one in record["inputs"])
+        source["_market_file"] = stored_market_file(self.folder)
         counts = record["slots"]
         sums = record.get("checksums", {})
         failed = epoch_seconds(pd.to_datetime(list(record["failed_slots"]), utc=True))

@@ -1,6 +1,7 @@
 """`run.json`: the format's version, and what guards the hourly table."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,30 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources.loads import epoch_seconds
-from truebid.errors import StorageError
+from truebid.data_sources.market_file import MarketFile
+from truebid.errors import StorageError, TruebidError
 from truebid.models.arrays import digest_of
 from truebid.run.calibration import is_about
 
 FORMAT_VERSION = 4
 FINDINGS = ("check", "design")
+#: Where a run keeps its market file. The second name serves if the user has a file of the first.
+MARKET_FILES = ("market.toml", "market-as-read.toml")
+MARKET_FILE_MARK = (
+    "# How truebid read the inputs of this run. Give it as an input to read them again.\n\n"
+)
+
+
+def is_market_copy(file: Path) -> bool:
+    return file.is_file() and MARKET_FILE_MARK.strip().encode() in file.read_bytes()[:200]
+
+
+def stored_market_file(folder: Path) -> MarketFile | None:
+    """None if the run has none, or if it is damaged: the run does not rest on it."""
+    for file in filter(is_market_copy, (folder / name for name in MARKET_FILES)):
+        with suppress(TruebidError):
+            return MarketFile.of([file], {}).anchored()
+    return None
 
 
 def checksums(table: pd.DataFrame) -> dict[str, list[float]]:

@@ -17,7 +17,13 @@ from truebid.errors import StorageError
 from truebid.run.calibration import Calibration
 from truebid.run.csv_files import csv_text
 from truebid.run.identification import Identification
-from truebid.run.record import FORMAT_VERSION, checksums
+from truebid.run.record import (
+    FORMAT_VERSION,
+    MARKET_FILE_MARK,
+    MARKET_FILES,
+    checksums,
+    is_market_copy,
+)
 from truebid.serialization import to_json
 from truebid.version import __version__
 
@@ -51,8 +57,12 @@ def write_run(
         "comparison.csv": csv_text(comparison),
         **_finding_files(run.findings, run.ranges),
     }
+    own_names = [name for name in MARKET_FILES if _is_free_or_copy(Path(path, name))]
+    if (market := run.loads._market_file) and own_names:
+        files[own_names[0]] = MARKET_FILE_MARK + market.text(Path(path))
     pages = [name for name in (REPORT, OTHER_REPORT) if _is_report(Path(path, name))]
-    with new_folder(path, replacing=["run.json", *sorted(_FILES - {"run.json"}), *pages]) as folder:
+    replaced = ["run.json", *sorted(_FILES - {"run.json"}), *pages, *own_names]
+    with new_folder(path, replacing=replaced) as folder:
         for name, text in files.items():
             (folder / name).write_bytes(text.encode())
         require_free(path, force=force)
@@ -85,6 +95,10 @@ def _is_run(folder: Path) -> bool:
     return record.is_file() and (
         b'"format_version"' in record.read_bytes() or (folder / "primitives.csv").is_file()
     )
+
+
+def _is_free_or_copy(file: Path) -> bool:
+    return not file.exists() or is_market_copy(file)
 
 
 def has_report(folder: StrPath) -> bool:

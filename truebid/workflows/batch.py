@@ -12,7 +12,7 @@ from pydantic import Field
 
 from truebid.atomic import StrPath, write_text
 from truebid.data_sources.loads import Loads
-from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.options import ReadFlags
 from truebid.display import Block, Shown, Table, number
 from truebid.errors import SettingsError, TruebidError
 from truebid.parallel import Progress, Workers, part_of
@@ -50,7 +50,7 @@ class _Entry(Section):
     first_day: dt.date | None = None
     last_day: dt.date | None = None
     top: Whole | None = None
-    read: ReadOptions = ReadOptions()
+    read: ReadFlags = ReadFlags()
     settings: dict[str, Any] = Field(default_factory=dict)
 
 

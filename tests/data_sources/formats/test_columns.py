@@ -2,7 +2,6 @@
 
 import io
 import re
-import shlex
 import zipfile
 from itertools import pairwise
 
@@ -14,8 +13,9 @@ import xlsxwriter
 from pytest import approx
 
 import truebid
+from tests.data_sources.advice import follow_advice
 from tests.support import flat
-from truebid import DataError, SettingsError, TruebidError
+from truebid import DataError, SettingsError
 from truebid.cli.options import given
 from truebid.data_sources.reading.formulas import uncalculated
 
@@ -242,41 +242,8 @@ def test_a_refusal_finds_the_header_below_a_title_or_above_units(read, top):
         read(f"{top}\n2024-01-16T00:00Z,5,1")
 
 
-FLAG = re.compile(r"""--([a-z-]+) ((?:'[^']*'|"'"|[^\s,]|,(?=\S))+)""")
-
-
-def suggested(message):
-    """The flags that it names with a value, as arguments of `load`. Of a choice, the first."""
-    message = message.replace("--input-timezone, such as", "--input-timezone")
-    flags = {}
-    for name, text in FLAG.findall(message.partition("as in:")[2] or message):
-        value = shlex.split(text if text == "." else text.rstrip("."))[0]
-        if name == "column":
-            flags.setdefault("columns", []).append(value)
-        else:
-            flags.setdefault(name.replace("-", "_"), int(value) if value.isdigit() else value)
-    return flags
-
-
-def follow_advice(source, **flags):
-    """Do as each refusal says, until it loads or says something that needs a person."""
-    flags["columns"], seen = [], set()
-    while True:
-        try:
-            return truebid.load(source, **flags)
-        except TruebidError as error:
-            message = str(error)
-        assert message not in seen
-        assert not (seen and "is not a number" in message), flags
-        seen.add(message)
-        advice = suggested(message)
-        if not advice or "HEADER" in str(advice):
-            return None
-        flags |= advice | {"columns": flags["columns"] + advice.get("columns", [])}
-
-
 @pytest.mark.slow
-def test_advice_on_the_publishers_files_leads_on(ordinary):
+def test_advice_on_the_publishers_files_leads_on(ordinary, tmp_path):
     files = [file for file in ordinary.iterdir() if file.suffix in (".csv", ".xlsx", ".xls")]
     # The first zone that a message offers is UTC, whose days never have 25 hours.
     zones = {"new-england-02x.csv": "America/New_York"}
@@ -284,7 +251,7 @@ def test_advice_on_the_publishers_files_leads_on(ordinary):
     stuck = {
         one.name
         for one in files
-        if not follow_advice(one, **given(input_timezone=zones.get(one.name)))
+        if not follow_advice([one], given(input_timezone=zones.get(one.name)), tmp_path)[0]
     }
     assert stuck == {"formulas-without-results.xlsx", "nordpool-year.csv"}
 
@@ -311,5 +278,5 @@ def test_advice_on_random_tables_leads_to_the_load(tmp_path, seed):
     frame[random.permutation(frame.columns)].to_csv(
         tmp_path / "table.csv", index=False, sep=random.choice([",", ";"]), float_format="%.3f"
     )
-    loads = follow_advice(tmp_path / "table.csv")
+    loads, _ = follow_advice([tmp_path / "table.csv"], {}, tmp_path)
     assert loads.table["actual"].tolist() == approx(1 + RISING / 8 + 0.001)

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from truebid.data_sources.columns import ACTUAL, FORECAST, RATES
+from truebid.data_sources.formats import advice
 from truebid.data_sources.formats.henex import PLAYERS
-from truebid.data_sources.formats.roles import UNNAMED, key, require_distinct, suggested_flags
+from truebid.data_sources.formats.roles import UNNAMED, key, require_distinct
 from truebid.data_sources.reading.formulas import Formula
 from truebid.data_sources.reading.grids import words
 from truebid.data_sources.reading.headers import names_a_time
+from truebid.data_sources.reading.options import Question
 from truebid.data_sources.reading.periods import is_clock, is_time
 from truebid.data_sources.reading.sheets import Sheet, is_missing, is_number
 from truebid.data_sources.reading.units import is_price_unit, states_price_unit, without_unit
@@ -24,6 +26,7 @@ from truebid.settings.parsing import rejoined
 _DOUBTFUL = re.compile(
     r"^(load|demand|consumption|system( load| demand)?|all|sum|hour|period|year|month|day|weekday)$"
     r"|\b(totals?|actual|prices?|lmp|mcp|spread|imbalance|generation|temperature|meter(ed)?)\b"
+    r"|^(lep|ptf|smf)$|tüketim|実績|需要|予測|合計"
 )
 # Nor are these, outside the players' usual place.
 _OTHER_SERIES = re.compile(r"preis|resid|solar|wind|flow|export|import|capacity|\bid\b")
@@ -53,9 +56,11 @@ def named(sheet: Sheet, chosen: list[int]) -> dict[str, int]:
     names = [_name(sheet, n) for n in chosen]
     for name in names:
         if sheet.grid.guessed_encoding and not name.isascii():
-            raise DataError(
+            page = sheet.grid.code_page or "cp1252"
+            raise Question(
                 f"{sheet.name} is not UTF-8, so the name {name!r} is a guess. Save it as UTF-8,"
-                " or give its code page, as in --encoding cp1252."
+                f" or give its code page, as in --encoding {page}.",
+                {"encoding": page},
             )
     require_distinct(sheet, names)
     by_upper = dict(zip(map(str.upper, names), chosen, strict=True))
@@ -124,14 +129,12 @@ def _guess(sheet: Sheet, others: list[int], time: int, known: dict[str, int]) ->
     if _is_operators_table(sheet, known):
         return []
     low, high = _bounds(sheet, others, time, known)
-    numeric, blank = [], []
+    numeric, blank, nameless = [], [], []
     for n in others:
         cells = sheet.column(n)
         if UNNAMED.fullmatch(sheet.labels[n]):
             if 0 <= low < n < high and any(map(is_number, cells)):
-                raise DataError(
-                    f"{sheet.name}: column {n + 1} has numbers and no name. Name its player."
-                )
+                nameless.append(n + 1)
         elif all(map(is_missing, cells)):
             blank.append(n)
         elif any(map(_starts_like_a_number, cells)):
@@ -140,15 +143,21 @@ def _guess(sheet: Sheet, others: list[int], time: int, known: dict[str, int]) ->
     outside = [n for n in numeric if n not in inside]
     renamed_load = ACTUAL in known and key(sheet.header[known[ACTUAL]]) != ACTUAL
     prices_alone = bool(known) and set(known) <= set(RATES)
-    if len(inside) < 2 and (renamed_load or prices_alone):
+    if len(inside) < 2 and (renamed_load or prices_alone) and not nameless:
         return []
     chosen = inside or (outside if len(outside) > 1 or FORECAST not in known else [])
     doubtful = _doubtful(sheet, chosen)
+    if sheet.grid.code_page:
+        # The names must be legible before anything is asked about them.
+        named(sheet, chosen)
     if inside:
         doubtful += outside
     if doubtful:
         numbers = [sheet.header[n] for n in numeric_columns(sheet, doubtful)]
-        raise in_doubt(sheet.name, [sheet.header[n] for n in doubtful], numbers, known)
+        headers = [sheet.header[n] for n in doubtful]
+        raise in_doubt(sheet.name, headers, numbers, known, advice.sheet_context(sheet))
+    if nameless:
+        raise DataError(f"{sheet.name}: column {nameless[0]} has numbers and no name. Name its player.")
     return chosen
 
 
@@ -182,10 +191,13 @@ def require_no_total(sheet: Sheet, players: dict[str, Floats], actual: Floats | 
                 raise in_doubt(sheet.name, [name], [name], [] if actual is None else [ACTUAL])
 
 
-def in_doubt(name: str, headers: list[str], numeric: list[str], taken: Iterable[str]) -> DataError:
-    flags = suggested_flags(numeric, list(taken)) or "--column ROLE=HEADER"
+def in_doubt(
+    name: str, headers: list[str], numeric: list[str], taken: Iterable[str], context: str = ""
+) -> Question:
+    columns = advice.suggested(numeric, list(taken), context) or {"ROLE": "HEADER"}
     which = "is the column {} a player" if len(headers) == 1 else "are the columns {} players"
-    return DataError(
+    return Question(
         f"{name}: {which.format(some(map(repr, headers), 12))}? Name the players with --players, or"
-        f" say what the other columns hold, as in: {flags}"
+        f" say what the other columns hold, as in: {advice.as_flags(columns)}",
+        {"columns": columns},
     )

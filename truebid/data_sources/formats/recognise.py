@@ -1,124 +1,141 @@
 """Tell a file's format from its content, and read it."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 from truebid.data_sources.formats import (
+    advice,
     entsoe_bulk,
     entsoe_web,
     henex,
     henex_curves,
+    hours_across,
     iso_ne,
     plain,
     roles,
+    semopx,
     seps,
 )
+from truebid.data_sources.formats.chosen_rows import keep_where
 from truebid.data_sources.formats.entsoe_xml import read_xml
-from truebid.data_sources.reading import grids, sheets
+from truebid.data_sources.reading import grids, tables
 from truebid.data_sources.reading.files import File, corrupt
-from truebid.data_sources.reading.grids import Grid, Row, Workbook, label
-from truebid.data_sources.reading.options import ReadOptions, Request, UnknownTable, UnrelatedFile
+from truebid.data_sources.reading.grids import Grid, Row, Workbook, text_in
+from truebid.data_sources.reading.options import ReadOptions, Request
 from truebid.data_sources.reading.periods import is_time
 from truebid.data_sources.reading.readings import Reading
-from truebid.data_sources.reading.sheets import Sheet, find_header, is_missing, is_numeric
-from truebid.data_sources.reading.units import states_price_unit
+from truebid.data_sources.reading.remarks import Kind, Remark
+from truebid.data_sources.reading.sheets import NoRows, Sheet, find_header
 from truebid.display import some
 
 #: Each has `read_workbook(file, book, request)`, which gives None for another kind of workbook.
 WORKBOOK_FORMATS = (henex, iso_ne)
 #: Each has `is_header(labels)` and `read(sheet)`. The most general comes last.
 TABLE_FORMATS = (henex, henex_curves, entsoe_web, entsoe_bulk, seps, plain)
-_Layout = tuple[Callable[[list[str]], bool], Callable[[Sheet], list[Reading]]]
+_Reader = Callable[[Sheet], list[Reading]]
+#: A role that the user gives to some rows is looked for among this many first rows.
+_LABELLED_ROWS = 2000
 
 
 def read_file(file: File, request: Request) -> list[Reading]:
-    tables: Iterable[Grid]
+    sheets: Iterable[Grid]
     if grids.is_workbook(file):
         book = Workbook(file)
         for layout in WORKBOOK_FORMATS:
             if reading := layout.read_workbook(file, book, request):
                 return [reading]
-        tables = map(book.sheet, book.sheet_names)
+        sheets = map(book.sheet, book.sheet_names)
     elif file.name.lower().endswith((".xlsx", ".zip")) and not file.named:
         # Skipping a broken download would silently lose its hours.
         raise corrupt(file.name, "it does not start like a workbook or an archive")
     elif file.data.startswith(b"PAR1"):
-        tables = [grids.parquet_grid(file)]
+        sheets = [grids.parquet_grid(file)]
     else:
         text, guessed = grids.text_of(file, request.options)
         has_header = partial(_has_header, request.options)
         if text.lstrip().startswith("<") and not has_header([text.split("\n", 1)[0].split(",")]):
+            if semopx.is_imbalance_price(text):
+                return [semopx.read_imbalance_price(file.name, text, request)]
             return read_xml(file.name, text, request.timezone)
-        tables = [grids.text_grid(file.name, text, guessed, has_header)]
-    return read_grids(file.name, tables, request._replace(file_name=file.base_name))
+        grid = grids.text_grid(file.name, text, guessed, has_header)
+        sheets = [replace(grid, code_page=grids.likely_code_page(file.data)) if guessed else grid]
+    return read_grids(file.name, sheets, request._replace(file_name=file.base_name))
 
 
-def read_grids(name: str, tables: Iterable[Grid], request: Request) -> list[Reading]:
-    readings = []
-    unknown = []
-    for grid in tables:
-        for is_header, read in _layouts(request.options):
-            if (header := find_header(grid.rows, is_header)) is not None:
-                readings += read(Sheet(grid, header, request))
-                break
-        else:
-            unknown.append(grid.rows[: grids.HEAD_ROWS])
+def read_grids(name: str, sheets: Iterable[Grid], request: Request) -> list[Reading]:
+    readings: list[Reading] = []
+    unknown, empty = [], None
+    for whole in sheets:
+        if semopx.is_result(whole.rows):
+            readings.append(semopx.read_result(whole, request))
+            continue
+        for place, section in enumerate(tables.sections(whole)):
+            grid = hours_across.upright(section, request.options)
+            found = _layout(grid.rows, request.options)
+            if found is None or (place and not _has_values(grid.rows[found[0]], request.options)):
+                unknown.append(grid)
+                continue
+            try:
+                readings += _read_table(grid, *found, request)
+            except NoRows as error:
+                empty = error
     if not readings:
-        raise _not_known(name, unknown)
+        raise empty or advice.not_known(name, unknown)
+    if others := [_place_of(grid) for grid in unknown if any(map(tables.is_data, grid.rows[:99]))]:
+        remarks = (*readings[0].remarks, Remark(name, Kind.OTHER_TABLE, (some(others),)))
+        readings[0] = replace(readings[0], remarks=remarks)
     return readings
 
 
-def _layouts(options: ReadOptions) -> list[_Layout]:
-    """A table that has a header from `--column` is read as the user says."""
+def _place_of(grid: Grid) -> str:
+    if grid.lines is None:
+        return f"the sheet {grid.title!r}"
+    return f"the table in rows {grid.lines[0]} to {grid.lines[-1]}"
+
+
+def _read_table(grid: Grid, header: int, read: _Reader, request: Request) -> list[Reading]:
+    notes = set(tables.note_rows(grid, header))
+    kept = grid.part([n for n in range(len(grid.rows)) if n not in notes]) if notes else grid
+    sheet = Sheet(kept, header, request)
+    if notes:
+        sheet.remark(Kind.NOTE_ROWS, count=len(notes))
+    chosen_by = keep_where(sheet)
+    return [replace(one, explained=(*one.explained, *chosen_by)) for one in read(sheet)]
+
+
+def _layout(rows: list[Row], options: ReadOptions) -> tuple[int, _Reader] | None:
+    """The header's row and its reader. A table with a header from `--column` is read as told."""
 
     def is_explained(labels: list[str]) -> bool:
         # A title may repeat a header's word, beside a date or nothing.
         names = [name for name in labels if name and not is_time(name)]
-        return (len(names) > 1 or labels[:2] == ["", *names]) and bool(
-            roles.given_roles(names, options)
-        )
+        is_wide = len(names) > 1 or labels[:2] == ["", *names]
+        return is_wide and bool(roles.given_roles(names, options)) and not tables.is_data(labels)
 
-    published = [(layout.is_header, layout.read) for layout in TABLE_FORMATS]
-    return [(is_explained, plain.read), *published] if options.columns else published
+    layouts: list[tuple[Callable[[list[str]], bool], _Reader]] = [(is_explained, plain.read)]
+    for is_header, read in layouts + [(one.is_header, one.read) for one in TABLE_FORMATS]:
+        if (header := find_header(rows, is_header)) is not None:
+            return header, read
+    # The user may have named its players, or the rows that have a role.
+    told = [*(options.players or ()), *(typed for _, typed in roles.value_roles(options))]
+    if not told or (header := tables.likely_header(rows)) is None:
+        return None
+    cells = {cell for row in rows[header:_LABELLED_ROWS] for cell in row if isinstance(cell, str)}
+    cells = {cell for cell in cells if not cell[:1].isdigit()}
+    is_told = any(roles.same_header(cell, typed) for cell in cells for typed in told)
+    return (header, plain.read) if is_told else None
 
 
 def _has_header(options: ReadOptions, rows: list[Row]) -> bool:
-    return any(find_header(rows, is_header) is not None for is_header, _ in _layouts(options))
+    is_own = semopx.is_result(rows) or hours_across.header_of(rows) is not None
+    return is_own or _layout(rows, options) is not None
 
 
-def _has_number(row: Row) -> bool:
-    return any(is_numeric(cell) and not is_missing(cell) for cell in row)
-
-
-def _continues(above: Row, row: Row) -> bool:
-    """Whether it is a row of units, with a name above each."""
-    names = {n for n, cell in enumerate(above) if label(cell)}
-    return sheets.is_units_row(row) and {n for n, cell in enumerate(row) if label(cell)} < names
-
-
-def _not_known(name: str, heads: list[list[Row]]) -> UnrelatedFile:
-    """Says which columns were found, where there is a row of names above a row with a number."""
-    for rows in heads:
-        filled = [row for row in rows if sum(not is_missing(cell) for cell in row) > 1]
-        filled = filled[:1] + [row for above, row in pairwise(filled) if not _continues(above, row)]
-        for header, first in pairwise(filled):
-            if _has_number(first) and not _has_number(header):
-                names = [" ".join(str(cell).split()) for cell in header]
-                listed = some(map(repr, filter(None, names)), 20)
-                return (UnknownTable if any(map(is_time, first)) else UnrelatedFile)(
-                    f"{name} is not a known format. Its columns are {listed}. Say what they hold,"
-                    f" as in: {_likely_flags(names, first, rows)}"
-                )
-    return UnrelatedFile(
-        f"{name} is not a known format: it has no table with a header above its rows."
+def _has_values(header: Row, options: ReadOptions) -> bool:
+    """Whether a column has a role. Below the first table, a place alone makes no player."""
+    names = list(map(text_in, header))
+    told = (
+        roles.same_header(one, typed) for one in names for _, typed in roles.value_roles(options)
     )
-
-
-def _likely_flags(names: list[str], first: Row, head: list[Row]) -> str:
-    numeric = [name for name, cell in zip(names, first, strict=False) if _has_number([cell])]
-    if flags := roles.suggested_flags(numeric):
-        return flags
-    if any(states_price_unit(str(cell)) for row in head for cell in row):
-        return "--column da_price=HEADER"
-    return "--column actual=HEADER --column forecast=HEADER"
+    return any(told) or any(map(roles.role_by_name, names))

@@ -1,17 +1,23 @@
 """What each column of a plain table holds: by its name, or as the user says."""
 
 import re
-import shlex
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 
 from truebid.data_sources import columns
 from truebid.data_sources.columns import ACTUAL, DA_PRICE, FORECAST, RT_PRICE
-from truebid.data_sources.reading.grids import words
-from truebid.data_sources.reading.headers import names_a_time
-from truebid.data_sources.reading.options import ReadOptions
+from truebid.data_sources.reading.options import (
+    ALL,
+    AREA,
+    BUYER,
+    FIRM_ROLES,
+    TIME,
+    ReadOptions,
+    SharedHeader,
+)
 from truebid.data_sources.reading.sheets import Sheet
-from truebid.data_sources.reading.units import states_price_unit, without_price_unit, without_unit
+from truebid.data_sources.reading.units import without_price_unit, without_unit
 from truebid.errors import DataError
 
 UNNAMED = re.compile(r"|unnamed: \d+|index")
@@ -27,17 +33,6 @@ _PRICES = {
 }
 _METER = re.compile(r"metered[\s_-]+(.+)", re.IGNORECASE)
 _GENERATION = re.compile(r"generation_(.+)", re.IGNORECASE)
-_REAL_TIME = r"imbalance|real.?time|\brt\b"
-_PRICE = r"price|preis|lb?mp|mcp"
-# Words that hint at a role, for the flags that a message suggests.
-_HINTS = {
-    RT_PRICE: rf"({_REAL_TIME}).*({_PRICE})|({_PRICE}).*({_REAL_TIME}|actual)",
-    DA_PRICE: _PRICE,
-    FORECAST: r"day.?ahead|\b[dj] 1\b|forecast|pr.vision|prognos|\bda\b",
-    ACTUAL: r"load|total|demand|consum|consomm|netzlast|^(mwh?|nd)$",
-}
-_LIKELIEST = re.compile(r"day.?ahead|-1|actual|lb?mp")
-_NO_ROLE = re.compile(r"generation|solar|wind|congestion|loss|resid|interchange|\b(id|code)\b")
 
 
 def key(name: str) -> str:
@@ -55,6 +50,7 @@ def role_by_name(name: str) -> str | None:
     return _KNOWN.get(key(name)) or _PRICES.get(bare)
 
 
+@lru_cache(maxsize=4096)
 def same_header(name: str, typed: str) -> bool:
     """Whatever the case and the spacing, and with or without its unit."""
 
@@ -62,6 +58,12 @@ def same_header(name: str, typed: str) -> bool:
         return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
     return plain(typed) in (plain(name), plain(without_unit(name)), plain(without_price_unit(name)))
+
+
+def value_roles(options: ReadOptions) -> list[tuple[str, str]]:
+    """The roles of numbers that the user gives, each with the text that was typed for it."""
+    pairs = ((FIRM_ROLES.get(role, role), typed) for role, typed in options.columns)
+    return [pair for pair in pairs if pair[0] not in (TIME, AREA)]
 
 
 def given_roles(header: Sequence[str], options: ReadOptions) -> list[tuple[str, int]]:
@@ -73,15 +75,19 @@ def given_roles(header: Sequence[str], options: ReadOptions) -> list[tuple[str, 
     return list(dict.fromkeys(given))
 
 
-def suggested_flags(names: Iterable[str], taken: Iterable[str] = ()) -> str:
-    """`--column` flags for those of these columns of numbers whose words hint at a free role."""
-    flags: dict[str, str] = {}
-    for name in sorted(names, key=lambda name: not _LIKELIEST.search(name.lower())):
-        text = " ".join(words(name)) + (" price" if states_price_unit(name) else "")
-        role = next((role for role, hint in _HINTS.items() if re.search(hint, text)), None)
-        if role and role not in taken and not (_NO_ROLE.search(text) or names_a_time(name)):
-            flags.setdefault(role, f"--column {role}={shlex.quote(name)}")
-    return " ".join(flags[role] for role in (ACTUAL, FORECAST, *columns.PRICES) if role in flags)
+def with_firm_roles(sheet: Sheet, given: list[tuple[str, int]]) -> list[tuple[str, int]]:
+    """Those roles under their usual names. Beside a column `buyer`, the others need no telling."""
+    own = [(name, n) for n, name in enumerate(map(key, sheet.header)) if name in FIRM_ROLES]
+    if BUYER in dict(own + given) and len(own) > (BUYER in dict(own)):
+        taken = {part for role, n in given for part in (FIRM_ROLES.get(role, role), n)}
+        given = given + [(role, n) for role, n in own if not {FIRM_ROLES[role], n} & taken]
+    if BUYER in dict(given) and not sheet.options.area:
+        sheet.options = sheet.options.replace(area=ALL)
+    pairs = list(dict.fromkeys((FIRM_ROLES.get(role, role), n) for role, n in given))
+    for place, header in enumerate(sheet.header):
+        if len(shared := [role for role, n in pairs if n == place]) > 1:
+            raise SharedHeader(header, shared)
+    return pairs
 
 
 def require_distinct(sheet: Sheet, names: list[str]) -> None:

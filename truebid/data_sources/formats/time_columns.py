@@ -3,13 +3,18 @@
 import re
 import shlex
 
+from anyascii import anyascii
+
 from truebid.data_sources.reading import headers
 from truebid.data_sources.reading.clocks import stamp
 from truebid.data_sources.reading.formulas import Formula
-from truebid.data_sources.reading.grids import label
+from truebid.data_sources.reading.grids import label, letters, text_in
+from truebid.data_sources.reading.months import month_number
 from truebid.data_sources.reading.numbered import label_of
-from truebid.data_sources.reading.periods import is_clock, is_time
+from truebid.data_sources.reading.options import Question
+from truebid.data_sources.reading.periods import REPEAT_FLAGS, is_clock, is_time
 from truebid.data_sources.reading.sheets import Sheet
+from truebid.data_sources.reading.zones import ZONE_COLUMNS
 from truebid.display import some
 from truebid.errors import DataError
 
@@ -17,7 +22,62 @@ TIME_NAME = re.compile(
     r"(utc[_ ]?)?(date[_ /]?time|time[_ ]?stamp|time|date)([_ ]?\(?[a-z]{3}(/\w+)?\)?)?"
 )
 # These say when a row was written, and not what it is about.
-_BOOKKEEPING = re.compile(r"publi|updat|creat|issue|evaluat|modif|revis|export")
+_BOOKKEEPING = re.compile(
+    r"publi|updat|creat|issue|evaluat|modif|revis|export|posted|version|status|forecast.?time|更新"
+)
+_DATE_PARTS = (
+    r"year|yr|jahr|ano|annee|anno|yil|年",
+    r"month|mon?|monat|mes|mois|mese|ay|月",
+    r"day|dy|tag|dia|jour|giorno|gun|日",
+)
+_MINUTE = r"minute|min|minuto|dakika|分"
+#: So many rows, spread over the table, show whether a column holds times.
+_SAMPLE = 20
+
+
+def is_bookkeeping(header: str) -> bool:
+    return bool(_BOOKKEEPING.search(header.lower()))
+
+
+def tells_the_time(header: str) -> bool:
+    """Whether its column says which clock a time is on, or which pass of a repeated hour."""
+    return letters(header) in (*ZONE_COLUMNS, *REPEAT_FLAGS)
+
+
+def keys_of(sheet: Sheet, places: list[int]) -> list[tuple[object, ...]]:
+    return list(zip(*map(sheet.column, places), strict=True))
+
+
+def _place_named(sheet: Sheet, names: str) -> int | None:
+    spellings = ((name, anyascii(name)) for name in sheet.labels)
+    return next(
+        (n for n, both in enumerate(spellings) if any(map(re.compile(names).fullmatch, both))), None
+    )
+
+
+def join_parts(sheet: Sheet) -> list[int]:
+    """Write a date from its year, month and day, and a time of day from its hour and minute.
+
+    The whole stands in the column of the day or the hour. It returns the columns that were used up.
+    """
+    spent = []
+    year, month, day = (_place_named(sheet, names) for names in _DATE_PARTS)
+    if year is not None and month is not None and day is not None and not _holding_times(sheet):
+        sheet.rows = list(map(list, sheet.rows))
+        for row in sheet.rows:
+            named = text_in(row[month])
+            row[day] = f"{text_in(row[year])}-{month_number(named) or named}-{text_in(row[day])}"
+        spent += [year, month]
+    minute = _place_named(sheet, _MINUTE)
+    hours = [n for n, name in enumerate(sheet.header) if headers.names_hours(name)]
+    hours = [n for n in hours if text_in(sheet.rows[0][n]).isdigit()]
+    dated = _holding_times(sheet)[:1]
+    if minute is not None and len(hours) == 1 and dated and _has_dates_alone(sheet, dated[0]):
+        sheet.rows = list(map(list, sheet.rows))
+        for row in sheet.rows:
+            row[hours[0]] = f"{text_in(row[hours[0]])}:{text_in(row[minute]):0>2}"
+        spent.append(minute)
+    return spent
 
 
 def time_columns(sheet: Sheet, given: list[int]) -> list[int]:
@@ -29,7 +89,10 @@ def time_columns(sheet: Sheet, given: list[int]) -> list[int]:
     if not is_time(first[places[0]]) and (is_clock(first[places[0]]) or label_of(first[places[0]])):
         places = [*_holding_times(sheet)[:1], *places]
     if len(places) == 2 and is_time(first[places[1]]):
-        places = sorted(places, key=lambda n: headers.mark_in(sheet.header[n]) == "end")[:1]
+        places = sorted(places, key=lambda n: headers.mark_in(sheet.header[n]) == "end")
+        places = [min(places, key=lambda n: _has_dates_alone(sheet, n))]
+    elif len(places) == 2 and _has_times_of_day(sheet, places[0]):
+        places = places[:1]
     _require_short_periods(sheet)
     if len(places) == 1 and _has_dates_alone(sheet, places[0]):
         places += _times_of_day(sheet, places[0])
@@ -38,6 +101,10 @@ def time_columns(sheet: Sheet, given: list[int]) -> list[int]:
     if len(places) > 1:
         _fill_down(sheet, places[0])
     return places
+
+
+def _has_times_of_day(sheet: Sheet, place: int) -> bool:
+    return any((one := stamp(cell)) and one.seconds for cell in set(sheet.column(place)))
 
 
 def _require_short_periods(sheet: Sheet) -> None:
@@ -75,19 +142,30 @@ def _holding_times(sheet: Sheet) -> list[int]:
     def doubts(place: int) -> tuple[bool, ...]:
         name = sheet.header[place]
         return (
-            bool(_BOOKKEEPING.search(name.lower())),
+            is_bookkeeping(name),
             not (headers.names_a_time(name) or not name),
             _has_dates_alone(sheet, place),
             headers.zone_in(name) != "UTC",
             headers.mark_in(name) == "end",
         )
 
-    return sorted((n for n in range(len(sheet.header)) if is_time(sheet.rows[0][n])), key=doubts)
+    def holds_times(place: int) -> bool:
+        """An amount of eight digits may look like a date in one row, but not in most."""
+        if not is_time(first := sheet.rows[0][place]):
+            return False
+        cells = [
+            cell for cell in sheet.column(place)[:: len(sheet.rows) // _SAMPLE + 1] if label(cell)
+        ]
+        return not str(first).isdigit() or 2 * sum(map(is_time, cells)) > len(cells)
+
+    return sorted(filter(holds_times, range(len(sheet.header))), key=doubts)
 
 
 def _has_dates_alone(sheet: Sheet, place: int) -> bool:
     cells = (cell for cell in dict.fromkeys(sheet.column(place)) if label(cell))
-    return len(sheet.rows) > 1 and all((one := stamp(cell)) and not one.seconds for cell in cells)
+    # A lone midnight that is written out is a time in its own right.
+    is_lone = len(sheet.rows) == 1 and ":" in str(sheet.rows[0][place])
+    return not is_lone and all((one := stamp(cell)) and not one.seconds for cell in cells)
 
 
 def _times_of_day(sheet: Sheet, date: int) -> list[int]:
@@ -106,11 +184,19 @@ def _times_of_day(sheet: Sheet, date: int) -> list[int]:
         return likely
     if not repeated or (not clocks and ":" in str(first[date]) and not counters):
         return []
-    header = next((shlex.quote(names[n]) for n in likely if names[n]), "HEADER")
-    raise DataError(
+    counting = [n for n in counters if len(set(sheet.column(n))) >= 23 and _counts(sheet, n)]
+    header = next((names[n] for n in likely or counting if names[n]), "HEADER")
+    raise Question(
         f"{sheet.name}: the column {names[date] or date + 1!r} has dates alone. Name the time of"
-        f" day or the period's number too, as in: --column time={header}"
+        f" day or the period's number too, as in: --column time={shlex.quote(header)}",
+        {"columns": {"time": header}},
     )
+
+
+def _counts(sheet: Sheet, place: int) -> bool:
+    """Whether it runs through the numbers from 0 or 1, as a day's periods do."""
+    numbers = {one.number if (one := label_of(cell)) else -1 for cell in set(sheet.column(place))}
+    return min(numbers) in (0, 1) and max(numbers) <= len(numbers)
 
 
 def _intervals(sheet: Sheet, places: list[int]) -> list[int]:
@@ -122,7 +208,8 @@ def _intervals(sheet: Sheet, places: list[int]) -> list[int]:
         and headers.names_periods(name)
         and headers.names_a_time(name)
         and all((one := label_of(cell)) and 0 < one.number <= 12 for cell in set(sheet.column(n)))
-        and len(set(sheet.column(n))) > 1
+        # A publisher may give each interval a file of its own.
+        and (len(set(sheet.column(n))) > 1 or len(set(keys_of(sheet, places))) == 1)
     ][:1]
 
 

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+import unicodedata
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources.reading.grids import label
+from truebid.data_sources.reading.headers import OFFSETS
+from truebid.data_sources.reading.months import month_number
 from truebid.data_sources.reading.remarks import Kind
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.errors import DataError
@@ -19,29 +22,21 @@ from truebid.models.arrays import Flags, Ints
 #: Stands for a time that cannot be placed.
 NOWHERE = -(2**62)
 HOUR, DAY = 3600, 86400
-#: Columns that give each row's zone, as `EDT` or `EST`.
-ZONE_COLUMNS = ("timezone", "tz")
-NO_ZONE = "has no time zone. Say which with --input-timezone, such as UTC, CET or Europe/Athens."
 UNORDERED = (
     "came twice when the clocks went back, and the rows' order does not tell which is which. Keep"
     " the rows in their published order, or write the times with offsets."
 )
 
 _RESOLUTIONS = {"pt15m": HOUR // 4, "pt30m": HOUR // 2, "pt60m": HOUR, "pt1h": HOUR}
-_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "EET": 2}
-_OFFSETS |= {"WEST": 1, "BST": 1, "CEST": 2, "EEST": 3}
-_OFFSETS |= {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
-_LOOSE = ("WET", "CET", "EET")
 _TIME = re.compile(
     r"\s*(?:(?P<date>\d{1,4}[-./] ?\d{1,2}[-./] ?\d{1,4}|\d{8})\.?)"
     r"(?:[T ,]\s*(?P<hour>\d{1,2})"
-    r"(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[AP]M))"
+    r"(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[AP]M)|(?<=T\d\d))"
     r"\s*(?P<half>[AP]M)?)?"
-    rf"\s*\(?(?P<zone>{'|'.join(_OFFSETS)})?\)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?\s*",
+    rf"\s*\(?(?P<zone>{'|'.join(OFFSETS)})?\)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?\s*",
     re.IGNORECASE,
 )
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTH = r"(?P<month>[^\W\d_]{3,})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _NAMED_DATES = [
     re.compile(rf"^\s*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?{form}", re.IGNORECASE)
@@ -89,7 +84,7 @@ def stamp(cell: Any) -> Stamp | None:
     seconds = 3600 * hour + 60 * int(minutes or 0) + round(float((second or "0").replace(",", ".")))
     if seconds > DAY or int(minutes or 0) > 59:
         return None
-    offset = _OFFSETS[zone.upper()] * HOUR if zone else None
+    offset = OFFSETS[zone.upper()] * HOUR if zone else None
     if shifted:
         size = int(shifted[1:3]) * HOUR + int(shifted[3:].lstrip(":") or 0) * 60
         offset = size if shifted[0] == "+" else -size
@@ -97,7 +92,8 @@ def stamp(cell: Any) -> Stamp | None:
 
 
 def _in_figures(text: str) -> str:
-    """A time with English words in it. `DST` marks a repeated hour, as the rows' order does."""
+    """A time with words in it. `DST` marks a repeated hour, as the rows' order does."""
+    text = re.sub(r"(\d+)年(\d+)月(\d+)日\s*", r"\1-\2-\3 ", unicodedata.normalize("NFKC", text))
     for form in _NAMED_DATES:
         text = form.sub(_numbered_month, text)
     return re.sub(r"(?i)(?<=[ap])\.(?=m)|(?<=m)\.|\s+at(?=\s)|\s*DST\s*$", "", text)
@@ -105,7 +101,8 @@ def _in_figures(text: str) -> str:
 
 def _numbered_month(date: re.Match[str]) -> str:
     year = date["year"] if len(date["year"]) == 4 else "20" + date["year"]
-    return f"{year}-{_MONTHS.index(date['month'].lower()) + 1}-{date['day']}"
+    month = month_number(date["month"])
+    return f"{year}-{month}-{date['day']}" if month else date[0]
 
 
 @lru_cache(maxsize=64)
@@ -155,7 +152,7 @@ def date_of(days_since_1970: int) -> dt.date:
 def wall_seconds(sheet: Sheet, place: int, stamps: list[Stamp], order: str | None = None) -> Ints:
     """The clock's reading in seconds since 1970, with no zone applied."""
     dates = {one.date for one in stamps}
-    order = sheet.options.date_order or order or _date_order(sheet, place, stamps, dates)
+    order = _date_order(sheet, place, stamps, order)
     days = {date: day_of(date, order) for date in dates}
     if not all(days.values()):
         other = "mdy" if order == "dmy" else "dmy"
@@ -173,19 +170,10 @@ def read_stamps(sheet: Sheet, place: int, cells: list[Any]) -> list[Stamp]:
     return list(filter(None, stamps))
 
 
-def with_zone_column(sheet: Sheet, stamps: list[Stamp]) -> list[Stamp]:
-    """With the offsets from a column of zones, if it has one in every row."""
-    if (place := sheet.place_of(*ZONE_COLUMNS)) is None:
-        return stamps
-    zones = [label(cell).upper() for cell in sheet.column(place)]
-    # One name throughout may stand for a zone with its summer time, as `CET` does.
-    loose = len(set(zones)) == 1 and (sheet.options.input_timezone or zones[0] in _LOOSE)
-    if loose or not set(zones) <= _OFFSETS.keys():
-        return stamps
-    return [
-        replace(one, offset=_OFFSETS[zone] * HOUR) if one.offset is None else one
-        for one, zone in zip(stamps, zones, strict=True)
-    ]
+def no_zone(sheet: Sheet, place: int, row: int = 0) -> DataError:
+    problem = "has no time zone. Say which with --input-timezone, such as UTC, CET or"
+    problem += " America/Chicago, or EST for that standard time all year."
+    return sheet.question(row, place, problem, input_timezone="UTC")
 
 
 def to_utc(
@@ -194,9 +182,9 @@ def to_utc(
     """Place each reading in UTC. A row that is not `filled` may name an hour that never was."""
     is_local = np.array([one.offset is None for one in stamps])
     seconds = wall - np.array([one.offset or 0 for one in stamps], dtype=np.int64)
-    if zone is None:
-        sheet.refuse(is_local, place, NO_ZONE)
-    elif is_local.any():
+    if is_local.any():
+        if zone is None:
+            raise no_zone(sheet, place, int(is_local.argmax()))
         from_local = _from_local(sheet, place, wall, is_local, zone, filled)
         seconds = np.where(is_local, from_local, seconds)
     phases = np.unique((seconds - wall)[seconds != NOWHERE] % HOUR)
@@ -241,14 +229,22 @@ def second_pass(wall: Ints, rows: Ints) -> Flags | None:
     return repeated if np.all(steps > 0) else ~repeated
 
 
-def _date_order(
-    sheet: Sheet, place: int, stamps: list[Stamp], dates: set[tuple[int, int, int]]
-) -> str:
+def _date_order(sheet: Sheet, place: int, stamps: list[Stamp], usual: str | None) -> str:
+    """The source's own, or else the publisher's `usual` one, the one that fits, or the flag's."""
+    dates = {one.date for one in stamps}
     fits = [order for order in ("dmy", "mdy") if all(day_of(date, order) for date in dates)]
-    if len(fits) == 2:
-        ambiguous = (day_of(one.date, "dmy") != day_of(one.date, "mdy") for one in stamps)
-        problem = "could be day-first or month-first. Say which with --date-order dmy or mdy."
-        sheet.refuse(ambiguous, place, problem)
+    given = sheet.options.date_order
+    if given and ("date_order" in sheet.request.own or not fits):
+        return given
+    if order := next((one for one in (usual, given) if one in fits), None):
+        return order
+    if given:
+        sheet.remark(Kind.DATE_ORDER, fits[0])
+    elif len(fits) == 2:
+        for row, one in enumerate(stamps):
+            if day_of(one.date, "dmy") != day_of(one.date, "mdy"):
+                doubt = "could be day-first or month-first. Say which with --date-order dmy or mdy."
+                raise sheet.question(row, place, doubt, date_order="dmy")
     return fits[0] if fits else "dmy"
 
 

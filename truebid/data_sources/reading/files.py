@@ -39,7 +39,7 @@ class File:
 def walk(path: Path) -> Iterator[File | str]:
     """Every file at or below the path. A file that is not even opened comes as its name alone."""
     if not path.is_dir():
-        yield from unpack(File(str(path), _read(path), named=True))
+        yield from unpack(File(str(path), read_bytes(path), named=True))
         return
 
     def unreadable(error: OSError) -> None:
@@ -51,10 +51,10 @@ def walk(path: Path) -> Iterator[File | str]:
             if file.name.startswith(_LITTER) or (file.exists() and not file.is_file()):
                 yield str(file)
             else:
-                yield from unpack(File(str(file), _read(file), named=False))
+                yield from unpack(File(str(file), read_bytes(file), named=False))
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         require_within(str(path), path.stat().st_size, limits.MOST_FILE_BYTES, "bytes")
         with path.open("rb") as handle:

@@ -5,8 +5,9 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -24,18 +25,31 @@ Row = list[Any]
 #: A header is looked for among this many first rows.
 HEAD_ROWS = 50
 _OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
+_OTHER_SCRIPTS = ("cp932", "gb18030", "cp949", "cp1251", "cp1253")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", *_OTHER_SCRIPTS)
 _SEPARATORS = ("\t", ";", ",", "|")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Row n of `rows` is line or row n + 1 of the source."""
+    """Row n of `rows` is line or row n + 1 of the source, unless `lines` says otherwise."""
 
     name: str
     rows: list[Row]
     #: The field separator, where the source is text.
     separator: str | None = None
     guessed_encoding: bool = False
+    #: Where the encoding is a guess, the code page of another script that it may be.
+    code_page: str | None = None
+    lines: Sequence[int] | None = None
+    #: A workbook's name for the sheet.
+    title: str = ""
+
+    def line(self, row: int) -> int:
+        return row + 1 if self.lines is None else self.lines[row]
+
+    def part(self, rows: Sequence[int]) -> "Grid":
+        return replace(self, rows=[self.rows[n] for n in rows], lines=list(map(self.line, rows)))
 
 
 def label(cell: Any) -> str:
@@ -51,7 +65,12 @@ def letters(cell: Any) -> str:
 def words(name: str) -> list[str]:
     """A column's name as lower-case words, however they are joined: `HourUTC`, `hour_utc`."""
     spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    return re.findall(r"[^\W_]+", spaced.lower())
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).lower())
+
+
+def text_in(cell: Any) -> str:
+    """A cell as it would be typed. A spreadsheet stores a name such as 12 as a number."""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
 
 
 def is_blank(row: Row) -> bool:
@@ -83,7 +102,7 @@ class Workbook:
             rows: list[Row] = sheet.to_python(skip_empty_area=False) if sheet.height else []
         except CalamineError as error:
             raise corrupt(self._file.name, error) from None
-        return Grid(self._file.name, self._with_formulas(rows, title))
+        return Grid(self._file.name, self._with_formulas(rows, title), title=title)
 
     def _with_formulas(self, rows: list[Row], title: str) -> list[Row]:
         """The parser gives a formula with no result as an empty cell or a 0."""
@@ -120,7 +139,7 @@ def text_of(file: File, options: ReadOptions) -> tuple[str, bool]:
         kind = DataError if file.looks_like_data else UnrelatedFile
         raise kind(f"{file.name} is empty. Download or save it again.")
     try:
-        text, guessed = decode(file.data, file.name, options.encoding)
+        text, guessed = decode(file.data, file.name, _code_page(file.data, options))
     except DataError:
         if file.named or file.looks_like_data:
             raise
@@ -130,30 +149,55 @@ def text_of(file: File, options: ReadOptions) -> tuple[str, bool]:
     return text, guessed
 
 
-def text_grid(name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]) -> Grid:
-    """The text split by the separator that gives it a known header.
+def _code_page(data: bytes, options: ReadOptions) -> str | None:
+    """That of text which is not UTF-8: as it is given, or the one that spells a given header."""
+    with suppress(UnicodeDecodeError):
+        if "\0" not in data.decode():
+            return None
+    if options.encoding:
+        return options.encoding
+    told = [header for _, header in options.columns if not header.isascii()]
+    for page in _CODE_PAGES if told else ():
+        with suppress(UnicodeError):
+            if any(header.encode(page) in data for header in told if _spells(page, header)):
+                data.decode(page)
+                return page
+    return None
 
-    With no such header it is just the first rows, split by the likeliest separator.
-    """
+
+def _spells(page: str, text: str) -> bool:
+    return text.encode(page, "replace").decode(page) == text
+
+
+def likely_code_page(data: bytes) -> str | None:
+    """Only ever a suggestion, and only for the scripts that cp1252 turns into nonsense."""
+    from charset_normalizer import from_bytes
+
+    lines = (line for line in data[:20_000].splitlines() if not line.isascii())
+    best = from_bytes(b"\n".join(lines), cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best and best.encoding in _OTHER_SCRIPTS else None
+
+
+def text_grid(name: str, text: str, guessed: bool, has_header: Callable[[list[Row]], bool]) -> Grid:
+    """The text split by the separator that gives it a known header, or else by the likeliest."""
     first = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    heads = []
+    heads: dict[str, list[Row]] = {}
     for separator in _SEPARATORS:
-        try:
-            head: list[Row] = [next(_reader([line], separator), []) for line in first]
-        except csv.Error:
-            continue
-        if has_header(head):
-            lines = text.count("\n") + (not text.endswith("\n"))
-            require_within(name, lines, limits.MOST_ROWS, "rows")
-            require_within(name, text.count(separator) + lines, limits.MOST_CELLS, "cells")
-            reader = _reader(io.StringIO(text), separator)
-            try:
-                return Grid(name, list(reader), separator, guessed)
-            except csv.Error as error:
-                raise corrupt(name, f"line {reader.line_num}: {error}") from None
-        heads.append(head)
-    most_split = max(heads, key=lambda head: sum(len(row) > 1 for row in head), default=[])
-    return Grid(name, most_split)
+        with suppress(csv.Error):
+            heads[separator] = [next(_reader([line], separator), []) for line in first]
+    known = next((separator for separator, head in heads.items() if has_header(head)), None)
+    likeliest = max(heads, key=lambda one: sum(len(row) > 1 for row in heads[one]), default=",")
+    separator = known or likeliest
+    lines = text.count("\n") + (not text.endswith("\n"))
+    require_within(name, lines, limits.MOST_ROWS, "rows")
+    require_within(name, text.count(separator) + lines, limits.MOST_CELLS, "cells")
+    reader = _reader(io.StringIO(text), separator)
+    try:
+        return Grid(name, list(reader), separator, guessed)
+    except csv.Error as error:
+        if known:
+            raise corrupt(name, f"line {reader.line_num}: {error}") from None
+        return Grid(name, heads.get(separator, []), separator, guessed)
 
 
 def _reader(lines: Any, separator: str) -> Any:

@@ -18,19 +18,34 @@ _ZONES = {
     **dict.fromkeys(("mpt", "mdt"), "America/Denver"),
     **dict.fromkeys(("ppt", "pdt"), "America/Los_Angeles"),
     **dict.fromkeys(("utc", "gmt"), "UTC"),
+    "jst": "Asia/Tokyo",
+    "trt": "Europe/Istanbul",
 }
-_STARTS = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang", "fra"}
-_ENDS = {"end", "ending", "ended", "he", "until", "bis", "ende", "til", "fin"}
-_HOURS = {"hour", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "godzina"}
+#: The hours east of UTC of the names that stand for one offset.
+OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "EET": 2, "TRT": 3, "JST": 9}
+OFFSETS |= {"WEST": 1, "BST": 1, "CEST": 2, "EEST": 3}
+OFFSETS |= {"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+_STANDARD = ("est", "cst", "mst", "pst")
+_STARTS = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang", "fra", "自"}
+_ENDS = {"end", "ending", "ended", "he", "until", "bis", "ende", "til", "fin", "至"}
+_HOURS = {"hour", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "godzina", "saat"}
 _PERIODS = {"period", "interval", "sp", "isp", "ptu", "mtu", "quarter", "block", "periodo"}
-_DATES = {"date", "time", "stamp", "day", "datum"}
-_FILLERS = {"at", "of", "local", "number", "delivery", "settlement", "trading"}
+_PERIODS |= {"時刻コード", "時間コマ", "コマ"}
+_DATES = {"date", "time", "stamp", "day", "datum", "fecha", "tarih"}
+_DATES |= {"受渡日", "年月日", "対象年月日", "日付", "時刻", "時間帯"}
+_FILLERS = {"at", "of", "local", "number", "delivery", "settlement", "trading", "market", "oper"}
+_FILLERS |= {"operating", *_STANDARD}
 # Headers lose their capitals, and `hourutc` then has no other seam.
-_SEAMS = re.compile(r"(hour|time|date|stamp|periodo?|interval|^hr)s?")
+_SEAMS = re.compile(r"(hour|time|date|stamp|periodo?|interval|^hr|day$)s?")
 
 
 def _words(header: str) -> list[str]:
     return _SEAMS.sub(r" \1 ", " ".join(words(header))).split()
+
+
+def fixed_zone(hours: int) -> str:
+    # The signs of these zones' names are reversed.
+    return f"Etc/GMT{-hours:+d}"
 
 
 def zone_in(header: str) -> str | None:
@@ -44,8 +59,21 @@ def zone_in(header: str) -> str | None:
 def offset_zone_in(header: str) -> str | None:
     """The zone of a header like `Time (UTC+1)`."""
     offset = re.search(r"(?:utc|gmt)\s*([+-])\s*(0?\d|1[0-2])(?::?00)?(?![\d:.])", header.lower())
-    # The signs of these zones' names are reversed.
-    return f"Etc/GMT{-int(offset[1] + offset[2]):+d}" if offset else None
+    return fixed_zone(int(offset[1] + offset[2])) if offset else None
+
+
+def standard_zone_in(header: str) -> str | None:
+    """The zone of a header like `Hour (EST)`, if it does mean standard time all year."""
+    named = (word.upper() for word in _words(header) if word in _STANDARD)
+    return next((fixed_zone(OFFSETS[name]) for name in named), None)
+
+
+def spelt_zone_in(title: str) -> str | None:
+    """The zone of a title like `All hours are Eastern Standard Time`."""
+    spelt = re.search(r"(eastern|central|mountain|pacific) standard time", title.lower())
+    if not spelt or "australia" in title.lower():
+        return None
+    return standard_zone_in(f"{spelt[1][0]}st")
 
 
 def mark_in(header: str) -> Mark | None:

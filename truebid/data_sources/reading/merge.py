@@ -1,12 +1,14 @@
 """Join what several files say into one hourly table."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from truebid.data_sources import columns
 from truebid.data_sources.columns import (
+    ACTUAL,
     FORECAST,
     RATES,
     RT_PRICE,
@@ -35,6 +37,20 @@ def newest_editions(readings: list[Reading]) -> list[Reading]:
         for one in readings
         if not one.edition or one.edition[1] == highest[one.kind, one.edition[0]]
     ]
+
+
+def with_last_word(readings: list[Reading]) -> list[Reading]:
+    """Each less the values that a later one has too."""
+    later: dict[str, set[int]] = {}
+    kept = []
+    for one in reversed(readings):
+        own = {}
+        for name, values in one.columns.items():
+            taken = later.setdefault(_key(name), set())
+            own[name] = np.where([hour in taken for hour in one.hours.tolist()], np.nan, values)
+            taken.update(one.hours[~np.isnan(values)].tolist())
+        kept.append(replace(one, columns=own))
+    return kept[::-1]
 
 
 def common_area(readings: list[Reading], country: str | None) -> str | None:
@@ -82,7 +98,9 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
     names += tuple(map(columns.generation_of, players))
     known = {_key(name): name for name in names if _key(name) in spelling}
     spare = {key: name for key, name in spelling.items() if is_meter(name) and key not in known}
-    if spare and (players or FORECAST in spelling):
+    # Beside a lone forecast, the zones' meters can still give the total load.
+    is_the_load = not players and len(spare) > 1 and ACTUAL not in spelling
+    if spare and (players or FORECAST in spelling) and not is_the_load:
         name = next(iter(spare.values()))
         remedy = suggest(name, map(meter_of, players)) if players else "Add the players' reports."
         raise DataError(f"The column {name!r} meters no player. {remedy}")
@@ -151,6 +169,8 @@ def join(readings: list[Reading]) -> pd.DataFrame:
         hour, one_file, other_file, name, one_value, other_value = min(clashes)
         raise DataError(
             f"{one_file} and {other_file} disagree, first at {time_text(hour)}: {name} is"
-            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out."
+            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out. If later files revise"
+            " earlier ones, make their folder a source in a market file, with"
+            ' overlap = "last".'
         )
     return pd.DataFrame(values.T, utc_index(hours), names)

@@ -4,28 +4,15 @@ import calendar
 import datetime
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from anyascii import anyascii
 
-#: Each month's names in the main languages of Europe. The start of one, from three letters, serves.
-_NAMES = (
-    "january januar januari januario janvier janeiro jaenner janner ianuarie ianoyarios"
-    " ianoyarioy gennaio gener enero",
-    "february februar februari februarie febbraio febrero febrer fevrier fevereiro fevroyarios"
-    " fevroyarioy",
-    "march mars marz maerz marzo marco marts marec marcius martie martios martioy maart mrz mrt",
-    "april aprile aprilie aprilios aprilioy aprilis avril abril",
-    "may mayo mai maio maios maioy maig maggio mei maj majus",
-    "june juni junio junho junij junius juny juin giugno ioynios ioynioy",
-    "july juli julio julho julij julius juliol juillet luglio ioylios ioylioy",
-    "august augusti augustus augusztus aout agosto avgust avgoystos avgoystoy aygoystos aygoystoy",
-    "september septembre septembrie septiembre septemvrios septemvrioy settembre setembro",
-    "october octobre octubre octombrie oktober oktovrios oktovrioy ottobre outubro",
-    "november novembre novembro noviembre noemvrios noemvrioy",
-    "december decembre decembrie dezember dezembro dicembre diciembre desember dekemvrios"
-    " dekemvrioy",
-)
+#: The languages whose names of months are read. English comes first, and wins where they clash.
+_LANGUAGES = "en de de_AT fr es ca pt it nl da sv nb ro el hu sk sl lv tr pl cs"
+#: Spellings that people type and that the languages' own lists lack.
+_TYPED = {"jaenner": 1, "maerz": 3, "mrz": 3, "avgoystos": 8, "avgoystoy": 8}
 #: Words that say what a period's figure is, and nothing about the period.
 _QUANTITY = re.compile(
     r"\b(energy|energie|market|markt|marktanteil|anteil|shares?|consumption|verbrauch|demand|load"
@@ -50,6 +37,27 @@ _FORMS = (
     _QUARTER,
 )
 _DATE = re.compile(r"(\d{1,4}) (\d\d?) (\d{1,4})(?:[ t]00 00.*)?")
+
+
+@cache
+def _month_names(language: str) -> dict[str, int]:
+    from babel import Locale
+
+    forms = Locale.parse(language).months
+    lists = (forms[use][width] for use in forms for width in ("wide", "abbreviated"))
+    return {_text(name): number for names in lists for number, name in names.items()}
+
+
+@cache
+def month_number(word: str) -> int | None:
+    """From a month's name or its first three or more letters, unless they fit several months."""
+    name = _text(word)
+    for languages in (["en"], _LANGUAGES.split()) if len(name) > 2 else ():
+        known = [*_TYPED.items(), *(one for own in languages for one in _month_names(own).items())]
+        exact = {month for full, month in known if full == name}
+        if len(months := exact or {month for full, month in known if full.startswith(name)}) == 1:
+            return months.pop()
+    return None
 
 
 def months_of(period: str) -> range:
@@ -103,12 +111,8 @@ def _period(text: str, only_year: int | None) -> str | None:
         return None
     year += 2000 if year < 100 else 0
     if name := parts.get("name"):
-        known = (
-            n
-            for n, names in enumerate(_NAMES, 1)
-            if any(full.startswith(name) for full in names.split())
-        )
-        return next((f"{year}-{month:02}" for month in known), None)
+        month = month_number(name)
+        return f"{year}-{month:02}" if month else None
     if quarter := parts.get("quarter"):
         return f"{year}-Q{quarter}"
     return f"{year}-{int(parts['month']):02}" if "month" in parts else str(year)

@@ -20,8 +20,9 @@ from truebid.data_sources.reading.sheets import Sheet
 from truebid.models.arrays import Flags, Ints
 
 _LABEL = re.compile(
-    r"\s*(?:hour|h[erb]?|sp|[pq])?\s*(\d{1,3})(?:[.,]0)?\s*([abx*]?)\s*", re.IGNORECASE
+    r"\s*(?:hour|h[erb]?|sp|qh|[pq])?\s*(\d{1,3})(?:[.,]0)?\s*([abx*]?)\s*", re.IGNORECASE
 )
+_HOUR_AND_QUARTER = re.compile(r"\s*H(\d\d?)\s*Q([1-4])\s*", re.IGNORECASE)
 _LENGTHS = (HOUR, HOUR // 2, HOUR // 4, HOUR // 12)
 # In place of a period's position in its day.
 _NO_SUCH, _SET_ASIDE = -1, -2
@@ -33,6 +34,8 @@ class Label(NamedTuple):
 
 
 def label_of(cell: Any) -> Label | None:
+    if quarter := _HOUR_AND_QUARTER.fullmatch(str(cell)):
+        return Label(4 * (int(quarter[1]) - 1) + int(quarter[2]))
     parts = _LABEL.fullmatch(str(cell))
     return Label(int(parts[1]), parts[2].upper()) if parts else None
 
@@ -41,6 +44,8 @@ def period_length(sheet: Sheet, place: int, days: Ints, numbers: Ints, zone: str
     """As the user says, or else the length at which the numbers fill a day."""
     header = sheet.header[place]
     highest = int(numbers.max())
+    if _HOUR_AND_QUARTER.fullmatch(str(sheet.rows[0][place])):
+        return HOUR // 4
     if sheet.options.period_minutes and not (names_hours(header) and highest <= 25):
         return 60 * sheet.options.period_minutes
     counts = numbers if numbers.min() else numbers + 1
@@ -58,7 +63,9 @@ def period_length(sheet: Sheet, place: int, days: Ints, numbers: Ints, zone: str
     if not possible or names_hours(header):
         raise sheet.fault(row, place, "is not one of a day's hours or periods. Mend it.")
     problem = "is a period's number, but no day is whole. Say how long a period is"
-    raise sheet.fault(row, place, f"{problem}, as in --period-minutes {possible[0] // 60}.")
+    minutes = possible[0] // 60
+    problem += f", as in --period-minutes {minutes}."
+    raise sheet.question(row, place, problem, period_minutes=minutes)
 
 
 def first_number(sheet: Sheet, numbers: Ints, length: int, mark: Mark | None) -> int:
@@ -66,12 +73,10 @@ def first_number(sheet: Sheet, numbers: Ints, length: int, mark: Mark | None) ->
     lowest, highest = numbers.min(), numbers.max()
     if length < HOUR:
         return int(lowest > 0)
-    if mark == "start" and lowest > 0 and highest >= 24:
-        sheet.remark(Kind.STAMPS_OVERRULED, "end")
     if mark:
         return int(mark == "end")
-    if lowest == 1 and highest < 24:
-        sheet.remark(Kind.MAYBE_ENDS, "are numbered from 1")
+    if lowest > 0 and highest < 24:
+        sheet.remark(Kind.MAYBE_ENDS, "are numbered, with no hour 0 or 24")
     return int(lowest > 0 and highest >= 24)
 
 
@@ -122,11 +127,15 @@ class Numbered:
         numbers = self.numbers[rows].copy()
         change = self._change(day)
         counted_on = self.filled[rows] & (numbers >= DAY // self.length)
-        # Some call the repeated hour 25, and put it in its place.
-        inserted = counted_on & (np.roll(numbers, 1) == change - 1)
+        marked = self._marked_as_repeats(rows)
+        # Some call the repeated hour 25, or name it like the next one, and put it in its place.
+        inserted = (counted_on | marked) & (np.roll(numbers, 1) == change - 1)
         inserted &= np.roll(numbers, -1) == change
         numbers[inserted] = change - 1
-        repeats = inserted | self._marked_as_repeats(rows)
+        if (odd := marked & ((numbers >= change) | (numbers < change - extra - 1))).any():
+            problem = "is marked as repeated, but the clocks did not go back then. Mend that row."
+            raise self.sheet.fault(int(rows[odd][0]), self.place, problem)
+        repeats = inserted | marked
         if not repeats.any():
             repeats = self._second_rows(rows, change - extra, change)
         if repeats.any():

@@ -1,15 +1,23 @@
 """What the user can say about the inputs, and the limits on their size."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from truebid.data_sources.columns import FORECAST, GENERATION, METERED, NOT_PLAYERS, meter_of
-from truebid.data_sources.reading.units import currency_named
+from truebid.data_sources.columns import (
+    ACTUAL,
+    FORECAST,
+    GENERATION,
+    METERED,
+    NOT_PLAYERS,
+    meter_of,
+)
+from truebid.data_sources.reading import units
 from truebid.errors import DataError, suggest
 from truebid.settings.base import Section, known_timezone
-from truebid.settings.market import Listed
+from truebid.settings.parsing import parse_names
 
 # Ten years of quarter hours are 350,000 rows: 25 MB as an export, 45 MB as XML, and 440 MB as
 # HEnEx workbooks.
@@ -22,7 +30,13 @@ MOST_YEARS = 60
 
 
 TIME, AREA = "time", "area"
-_ROLES = (TIME, AREA, FORECAST, *NOT_PLAYERS)
+#: As an area, it makes every area a player.
+ALL = "all"
+#: In a table of firms this is the area, and it also says that every firm is a player.
+BUYER = "buyer"
+#: The names of the roles in such a table.
+FIRM_ROLES = {BUYER: AREA, "purchase": FORECAST, "meter": ACTUAL}
+_ROLES = (TIME, AREA, FORECAST, *NOT_PLAYERS, *FIRM_ROLES)
 
 
 def _role_pairs(value: Any) -> Any:
@@ -50,28 +64,48 @@ def role_named(text: str) -> str:
     return name.lower() if name.lower() in _ROLES else name
 
 
-class ReadOptions(Section):
-    """Answers to what a file leaves open."""
+def _as_texts(value: Any) -> Any:
+    """A file's names may be numbers or dates, which TOML lets people write without quotes."""
+    if value is None or isinstance(value, str):
+        return parse_names(value)
+    return [str(one) for one in (value if isinstance(value, Iterable) else [value])]
+
+
+def _known_unit(text: str) -> str:
+    is_price = "/" in text and not text.lower().endswith("/h")
+    if is_price and units.states_price_unit(text) and units.price_unit(text):
+        return text
+    if not is_price and units.stated_quantity(text) not in (None, units.UNKNOWN):
+        return text
+    raise ValueError(f'{text!r} is not known. Write it like "kWh", "10 MW" or "JPY/kWh"')
+
+
+_Names = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+_Role = Annotated[str, AfterValidator(role_named)]
+_Unit = Annotated[str, AfterValidator(_known_unit)]
+_Values = Annotated[
+    tuple[str, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else _as_texts(one))
+]
+
+
+class ReadFlags(Section):
+    """Answers to what a file leaves open, as flags can give them."""
 
     input_timezone: Annotated[str, AfterValidator(known_timezone)] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
-    players: Annotated[tuple[str, ...] | None, Listed] = None
-    columns: Annotated[
-        tuple[tuple[Annotated[str, AfterValidator(role_named)], str], ...],
-        BeforeValidator(_role_pairs),
-    ] = ()
+    players: _Names | None = None
+    columns: Annotated[tuple[tuple[_Role, str], ...], BeforeValidator(_role_pairs)] = ()
     stamps: Literal["start", "end"] | None = None
-    currency: Annotated[str, AfterValidator(currency_named)] | None = None
+    currency: Annotated[str, AfterValidator(units.currency_named)] | None = None
     sub_hourly: Literal["sum", "mean"] | None = None
     period_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
-    area: Annotated[tuple[str, ...] | None, Listed] = None
+    area: _Names | None = None
 
     @model_validator(mode="after")
     def _known_roles(self) -> Self:
-        roles: dict[str, str] = {}
-        for role, header in self.columns:
+        for role, _ in self.columns:
             if role not in (*_ROLES, *(self.players or ())) and not role.startswith(
                 (METERED, GENERATION)
             ):
@@ -80,9 +114,26 @@ class ReadOptions(Section):
                     f" {suggest(role, (*_ROLES, meter_of('NAME')))}"
                     " A player can be a role once --players names it"
                 )
-            if roles.setdefault(header.lower(), role) != role:
-                raise ValueError(f"--column gives the header {header!r} two roles. Keep one")
         return self
+
+
+class ReadOptions(ReadFlags):
+    """Those, and the answers that only a market file can give."""
+
+    where: dict[str, _Values] | None = None
+    #: For all columns of its kind that name none, or by role.
+    unit: _Unit | dict[_Role, _Unit] | None = None
+    add_rows: bool = False
+    overlap: Literal["last"] | None = None
+
+
+class Firmness(IntEnum):
+    """How firmly a table says which end of a period its times mark."""
+
+    OPEN = 0
+    #: By its layout, or because its days run from midnight.
+    IMPLIED = 1
+    STATED = 2
 
 
 class Request(NamedTuple):
@@ -93,13 +144,43 @@ class Request(NamedTuple):
     file_name: str = ""
     #: The market's, whose clock hours the periods are gathered into.
     timezone: str = "CET"
+    #: The options that were given for this source alone. They overrule what its files state.
+    own: frozenset[str] = frozenset()
+    #: `stamps` overrules the tables that are no firmer than this.
+    stamps_overrule: Firmness = Firmness.OPEN
+
+
+class Question(DataError):
+    """A file could mean several things. `answer` has options that would settle it, as an example.
+
+    Its text names the flags for them. A market file gets the same answer in its own spelling.
+    """
+
+    def __init__(self, text: str, answer: Mapping[str, Any] | None = None) -> None:
+        super().__init__(text)
+        self.answer = dict(answer or {})
+
+
+class BeyondFlags(Question):
+    """Only a market file can settle it, so one is printed after the text."""
+
+
+class SharedHeader(BeyondFlags):
+    """One header was given several roles. Each file that has it probably holds one of them."""
+
+    def __init__(self, header: str, roles: list[str]) -> None:
+        super().__init__(
+            f"The header {header!r} was given two roles ({', '.join(roles)}), and flags cannot say"
+            " which file holds which."
+        )
+        self.header, self.roles = header, roles
 
 
 class UnrelatedFile(DataError):
     """Not load data. Within a folder or an archive such a file is skipped."""
 
 
-class UnknownTable(UnrelatedFile):
+class UnknownTable(UnrelatedFile, Question):
     """A sound table of times and numbers, whose columns the user has yet to explain."""
 
 

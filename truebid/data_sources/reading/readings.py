@@ -63,7 +63,7 @@ class Reading:
     partial: Mapping[str, Parts] = field(default_factory=dict)
     #: The players that were told by their columns' places alone, with no total to hold them to.
     guessed: tuple[str, ...] = ()
-    #: The headers that `--column` gave a role to.
+    #: The headers that `--column` gave a role to, or that `where` chose rows by.
     explained: tuple[str, ...] = ()
     #: The names from `--area` that chose its rows.
     chosen: tuple[str, ...] = ()
@@ -217,7 +217,7 @@ def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[In
     if differ.any():
         raise DataError(
             f"{name} has {time_text(times[differ][0])} more than once, with different values. "
-            "Keep the right row."
+            "Keep the right row, or give add_rows = true in a market file if the rows add up."
         )
     return times, spans[first], low
 

@@ -12,6 +12,37 @@ class Kind(Enum):
     """Each with its wording, which takes the remark's facts and its count, and then any advice."""
 
     FOOTER = "row {0} is a footer, and was left out."
+    NOTE_ROWS = "left out the rows that hold only a heading or a note ({count})."
+    OTHER_TABLE = "left out {0}, whose columns have no role."
+    UNUSED_OPTION = "{0} was not used, since {1}."
+    ROW_ROLES = "took the rows of {0}.", "", "by role"
+    ADDED_ROWS = "added up the rows that share a time{0}."
+    UNEVEN_ROWS = "in {count} of the periods, fewer rows were added up than in the others."
+    DAY_AHEAD_ISSUE = (
+        "it has several forecasts for each time. Took the last one whose {0} is before noon on the"
+        " day before."
+    )
+    EMPTY_AREAS = "left out {0}, whose rows have no values."
+    TOTAL_ROWS = "the rows of {0} are the whole market's, and no player's."
+    MAYBE_TOTAL = (
+        "{0} is read as a player, though it is about the sum of the others.",
+        "If it is their total, list just the players with --area.",
+    )
+    OTHER_AREA = "its {0} is {1} in every row, which is not the area that was asked for."
+    LONE_COLUMN = "took the column {0} for the players' {1}."
+    PARTS = (
+        "{0} add up to the load itself, so they are its parts and no purchases.",
+        "If they are purchases, name them with --players.",
+    )
+    MAYBE_PRICE = (
+        "the column {0} was read as a quantity, but it seems to hold prices.",
+        "If it does, give {1} in its place.",
+    )
+    TOO_LARGE = (
+        "{0} names no unit and was read as MW, but no market is so large.",
+        'State its unit in a market file, as in unit = "kWh".',
+    )
+    OWN_UNIT = "the column {0} names a unit of its own, so the unit {1} was not used for it."
     LEFT_OUT = "left out the columns {0}."
     MORE_TO_READ = "", "to read more of its columns, add {0}"
     MAYBE_PLAYERS = "nothing shows {0} to be players.", "If they are, name them with --players."
@@ -32,7 +63,34 @@ class Kind(Enum):
         "the periods of {0} are energy by their unit, but were averaged.",
         "--sub-hourly asked for it.",
     )
-    HEADER_ZONE = "its header says that the times are in {0}.", "So --input-timezone was not used."
+    OWN_ZONE = (
+        "it says that its times are in {0}.",
+        "So --input-timezone was not used for it. In a market file, a source's own input_timezone"
+        " overrules that.",
+    )
+    ZONE_OVERRULED = "it says that its times are in {0}, but they were read in {1}."
+    SUMMER_TIME = (
+        "its header names a standard time, but its times were read in {0}, with summer time.",
+        "For standard time all year, give --input-timezone {1}.",
+    )
+    DATE_ORDER = "its dates fit only the order {0}.", "So --date-order was not used for it."
+    #: These two are not shown: `stamps` agreed with the table, or settled what it left open.
+    STAMPS_TAKEN = "", "", "agreed"
+    STAMPS_DECIDED = "", "", "decided"
+    STAMPS_SHARED = (
+        "its times were taken as each period's {0} too, though nothing in it shows that.",
+        "--stamps holds for every such file. A market file can give it to one source alone.",
+    )
+    NO_AREAS = "", "--area all was not needed, since no table left its areas open."
+    STAMPS_STATED = (
+        "its header says that its times mark each period's {0}.",
+        "So --stamps was not used for it.",
+    )
+    STAMPS_IMPLIED = (
+        "its times were taken as each period's {0}, as its layout implies.",
+        "--stamps was used only for the other files. In a market file, a source's own stamps"
+        " overrules that.",
+    )
     ENDS = "each time was taken as the end of its period."
     MAYBE_ENDS = "the times {0}, so they may mark periods' ends.", "If they do, add --stamps end."
     STAMPS_OVERRULED = (
@@ -71,12 +129,24 @@ class Kind(Enum):
         "Download the whole workbook.",
     )
 
-    def __init__(self, fact: str, advice: str = "") -> None:
+    def __init__(self, fact: str, advice: str = "", *_: str) -> None:
         self.fact, self.advice = fact, advice
 
 
 _DOUBTS = {
     Kind.AREA_PRICES,
+    Kind.UNEVEN_ROWS,
+    Kind.MAYBE_TOTAL,
+    Kind.OTHER_AREA,
+    Kind.MAYBE_PRICE,
+    Kind.TOO_LARGE,
+    Kind.OWN_UNIT,
+    Kind.ZONE_OVERRULED,
+    Kind.SUMMER_TIME,
+    Kind.DATE_ORDER,
+    Kind.UNUSED_OPTION,
+    Kind.STAMPS_SHARED,
+    Kind.STAMPS_IMPLIED,
     Kind.NO_HUB,
     Kind.UNIT_OVERRULED,
     Kind.MAYBE_ENDS,
@@ -101,7 +171,8 @@ class Remark:
 def worded(remarks: Iterable[Remark]) -> list[str]:
     alike: dict[tuple[Kind, tuple[object, ...]], list[Remark]] = {}
     for remark in dict.fromkeys(remarks):
-        alike.setdefault((remark.kind, remark.facts), []).append(remark)
+        if remark.kind.fact or remark.kind.advice:
+            alike.setdefault((remark.kind, remark.facts), []).append(remark)
     notes: list[str] = []
     for (kind, facts), group in alike.items():
         sources = dict.fromkeys(remark.source for remark in group)

@@ -11,12 +11,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from truebid.data_sources.columns import DA_SLOPE, PRICES, SIGNED, is_generation
+from truebid.data_sources.columns import (
+    DA_SLOPE,
+    OTHER_PURCHASES,
+    PRICES,
+    SIGNED,
+    is_generation,
+    players_among,
+)
 from truebid.data_sources.reading import units
 from truebid.data_sources.reading.formulas import Formula
 from truebid.data_sources.reading.grids import HEAD_ROWS, Grid, Row, is_blank, label, letters
-from truebid.data_sources.reading.options import Request
+from truebid.data_sources.reading.options import BeyondFlags, Question, Request
 from truebid.data_sources.reading.remarks import Kind, Remark
+from truebid.display import some
 from truebid.errors import DataError
 from truebid.models.arrays import Floats
 
@@ -24,6 +32,7 @@ _DASHES = {"", "-", "--", "–", "—"}
 _MISSING = _DASHES | {"n/a", "na", "n.a.", "n/e", "nan", "null", "none", "#n/a", "<na>"}
 _FOOTERS = re.compile(
     r"(grand )?totals?\b|sum\b|mean$|average$|source\b|```|#|=(sum|average|subtotal)\("
+    r"|m(in|ax)(imum)?$|summe$|(genel )?toplam$|ortalama$|合計$|平均$"
 )
 # ENTSO-E's price exports name their area in a header with no cells under it.
 _AREA_HEADER = re.compile(r"(bzn|cta|cty|sca|mba|ipa)[\W_]")
@@ -92,6 +101,10 @@ def _is_unit(text: str) -> bool:
     return money or units.states_quantity_unit(text) or units.states_price_unit(text)
 
 
+class NoRows(DataError):
+    """A workbook may have such sheets for the months that are still to come."""
+
+
 class Sheet:
     """The rows below a header, less blank rows, a row of units, repeated headers and a footer."""
 
@@ -100,6 +113,10 @@ class Sheet:
         self.name = grid.name
         self.request = request
         self.options = request.options
+        #: Whether it is the hourly table itself, with its column `time` and no role to be told.
+        self.is_own_layout = False
+        #: The units that the user states, by column, and whether each overrules the header's.
+        self.told_units: dict[int, tuple[str, bool]] = {}
         #: The seconds past the UTC hour at which the hours of the file's own clock start.
         self.phase: int | None = None
         self.header = [" ".join(str(cell).split()) for cell in grid.rows[header_row]]
@@ -117,8 +134,8 @@ class Sheet:
         self._units = list(map(_tidy, self.header))
         top = grid.rows[header_row]
         body = [
-            (line, row)
-            for line, row in enumerate(grid.rows[header_row + 1 :], header_row + 2)
+            (grid.line(n), row)
+            for n, row in enumerate(grid.rows[header_row + 1 :], header_row + 1)
             if not is_blank(row) and row != top
         ]
         if body and is_units_row(body[0][1]):
@@ -126,7 +143,7 @@ class Sheet:
         while body and _is_footer(body[-1][1]):
             self.remark(Kind.FOOTER, body.pop()[0])
         if not body:
-            raise DataError(f"{self.name} has a header but no rows. Export it again.")
+            raise NoRows(f"{self.name} has a header but no rows. Export it again.")
         self.lines = [line for line, _ in body]
         self.rows = [row for _, row in body]
         self._require_even_rows()
@@ -150,6 +167,9 @@ class Sheet:
         """The first column with one of these names, which are given as bare letters."""
         return next((n for n, name in enumerate(self.header) if letters(name) in names), None)
 
+    def caption(self, places: Sequence[int]) -> str:
+        return " ".join(self.captions[place] for place in places)
+
     def column(self, place: int) -> Row:
         return [row[place] for row in self.rows]
 
@@ -164,6 +184,9 @@ class Sheet:
         where = f"{self.name}, row {self.lines[row]}, column {column}"
         return DataError(f"{where}: {str(cell)[:60]!r} {problem}")
 
+    def question(self, row: int, place: int, problem: str, **answer: object) -> Question:
+        return Question(str(self.fault(row, place, problem)), answer)
+
     def refuse(self, faulty: Iterable[object], place: int, problem: str) -> None:
         """Raise the fault of the first row that is flagged."""
         row = next((row for row, flag in enumerate(faulty) if flag), None)
@@ -175,8 +198,8 @@ class Sheet:
     ) -> dict[str, Floats]:
         """These of the hourly table's columns, in MW, MWh or money per MWh, with one decimal mark.
 
-        Only prices and other purchases may be negative, unless all are `signed`. The columns
-        `beside` them may settle the decimal mark.
+        Only prices, other purchases and the purchases beside them may be negative, unless all are
+        `signed`. The columns `beside` them may settle the decimal mark.
         """
         cells = {}
         scales = {}
@@ -185,31 +208,60 @@ class Sheet:
                 cells[name], scales[name] = self._amounts(place)
                 continue
             unit = None if name == DA_SLOPE else self.unit(place)
+            if unit is units.UNKNOWN:
+                raise self._unknown_unit(place, "10 MW")
             cells[name] = self.column(place)
             scales[name] = unit.scale if unit else 1.0
             if unit and unit.is_energy and self.options.sub_hourly != "mean":
                 self.summed = self.summed | {name}
         by_place = [(place, cells[name]) for name, place in places.items()]
-        mark = self.options.decimal or self._decimal_mark(by_place, beside)
+        mark = self._decimal_mark(by_place, beside)
         # A plant that pumps or charges offers a negative amount.
         free = [name for name in places if signed or name in SIGNED or is_generation(name)]
+        free += players_among(places) if OTHER_PURCHASES in places else ()
         return {
             name: self._numbers(place, cells[name], mark, name in free) * scales[name]
             for name, place in places.items()
         }
 
     def unit(self, place: int) -> units.Quantity | None:
-        """A column's own, or else the one that a title or a column of units states."""
-        if own := units.quantity_unit(self._units[place]):
+        """A column's own, or else the one that the user, a title or a column of units states."""
+        own = units.quantity_unit(self._units[place])
+        is_known = own is not None and own is not units.UNKNOWN
+        if told := self._told_unit(place, own, units.stated_quantity, is_known):
+            return units.stated_quantity(told)
+        if own:
             return own
-        stated = set(map(units.quantity_unit, self._stated(units.states_quantity_unit)))
+        in_rows = self._stated(units.states_quantity_unit, titles=False)
+        if len(set(map(units.stated_quantity, in_rows))) > 1:
+            return units.UNKNOWN
+        stated = set(map(units.stated_quantity, self._stated(units.states_quantity_unit)))
         return stated.pop() if len(stated) == 1 else None
 
-    def _stated(self, states: Callable[[str], bool]) -> list[str]:
+    def _told_unit(
+        self, place: int, own: object, meaning: Callable[[str], object], is_known: bool
+    ) -> str | None:
+        told, overrules = self.told_units.get(place, (None, False))
+        if not told or overrules or not is_known:
+            return told
+        if meaning(told) != own:
+            self.remark(Kind.OWN_UNIT, self.header[place], told)
+        return None
+
+    def _unknown_unit(self, place: int, example: str) -> DataError:
+        stated = [] if "(" in self._units[place] else self._stated(units.states_quantity_unit)
+        return BeyondFlags(
+            f"{self.name}, column {self.header[place]!r}: its unit is not known"
+            f"{f' ({some(stated)})' if stated else ''}. State it as a multiple of kW, MW, kWh or"
+            f' MWh, as in "{example}".',
+            {"unit": "UNIT"},
+        )
+
+    def _stated(self, states: Callable[[str], bool], *, titles: bool = True) -> list[str]:
         """The titles, and the cells of a column of units, that pass this test."""
         columns = [n for n, name in enumerate(self.labels) if _UNIT_COLUMN.search(name)]
         cells = {str(cell) for n in columns for cell in self.column(n)}
-        return [text for text in (*self.titles, *sorted(cells)) if states(text)]
+        return [text for text in (*(self.titles if titles else ()), *sorted(cells)) if states(text)]
 
     def _amounts(self, place: int) -> tuple[Row, float]:
         """A price column's cells without their currency, which is noted, and its scale."""
@@ -219,8 +271,10 @@ class Sheet:
         if unit == (None, 1.0):
             stated = set(map(units.price_unit, self._stated(units.states_price_unit)))
             unit = stated.pop() if len(stated) == 1 else unit
+        if told := self._told_unit(place, unit, units.price_unit, unit not in (None, (None, 1.0))):
+            unit = units.price_unit(told)
         if unit is None:
-            raise DataError(f"{where}: this unit is not known. Write it like (EUR/MWh).")
+            raise self._unknown_unit(place, "EUR/MWh")
         currency, scale = unit
         named = {self.name: self.currency, where: currency}
         codes = self.labels.index("currency") if "currency" in self.labels else None
@@ -256,25 +310,31 @@ class Sheet:
         for place, cells in columns:
             for row, cell in enumerate(cells):
                 marks = _possible_marks(cell)
+                # The flag that another file needs must not overrule what this one shows.
                 if len(marks) == 1:
                     return marks[0]
                 # Whoever separates fields with commas writes decimals with points.
                 if marks and not unsure and ("," in cell or self.grid.separator != ","):
                     unsure = row, place
-        if not unsure:
-            return "."
+        if self.options.decimal or not unsure:
+            return self.options.decimal or "."
         for place in beside:
             for marks in map(_possible_marks, self.column(place)):
                 if len(marks) == 1:
                     return marks[0]
         problem = "could hold decimals or thousands. Say which with --decimal . or --decimal ,"
-        raise self.fault(*unsure, problem)
+        raise self.question(*unsure, problem, decimal=".")
 
     def _take_units(self, row: Row) -> None:
         for place, cell in enumerate(row[: len(self.header)]):
             self.captions[place] += f" {cell}"
-            if _is_unit(text := label(cell)):
-                self._units[place] = text if "(" in text else f"({text.strip('[]')})"
+            self.take_unit(place, cell)
+
+    def take_unit(self, place: int, cell: Any) -> None:
+        """Any unit in this cell becomes the column's."""
+        if _is_unit(text := label(cell)):
+            self._units = list(self._units)
+            self._units[place] = text if "(" in text else f"({text.strip('[]')})"
 
     def _require_even_rows(self) -> None:
         named = max(place for place, name in enumerate(self.header) if name) + 1

@@ -217,7 +217,7 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
     elif ACTUAL not in table and players == (FORECAST,) and any(map(is_meter, table.columns)):
-        meters = table[list(filter(is_meter, table.columns))]
+        meters = table[list(filter(is_meter, map(str, table)))]
         table = table.drop(columns=meters.columns)
         table.insert(1, ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append(f"The total load is the sum of {some(meters.columns)}, which meter no player.")
@@ -226,7 +226,8 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         return table, notes, warnings
     for name in (*PRICES, OTHER_PURCHASES):
         if name in table and table.loc[loaded[0] : loaded[-1], name].isna().all():
-            covered = span_of(table[name].dropna().index)
-            warnings.append(f"Left out {name}, which covers {covered}: no hour of the load.")
+            hours = table[name].dropna().index
+            covered = f"{span_of(hours)}: no hour of the load" if len(hours) else "no whole hour"
+            warnings.append(f"Left out {name}, which covers {covered}.")
             table = table.drop(columns=name)
     return table.loc[loaded[0] : loaded[-1]], notes, warnings

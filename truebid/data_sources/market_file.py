@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from truebid.data_sources.formats.roles import same_header
 from truebid.data_sources.reading.files import File, read_bytes
 from truebid.data_sources.reading.grids import text_of
 from truebid.data_sources.reading.options import FIRM_ROLES, ReadOptions
@@ -99,7 +100,17 @@ class MarketFile:
         return key in self.stated
 
     def answered(self, answers: Mapping[Source, Options]) -> Self:
-        sources = (replace(one, own=layered(one.own, answers.get(one, {}))) for one in self.sources)
+        """With more options for some sources. A header that gets a role there loses the shared one."""
+        told = {header for one in answers.values() for header in one.get("columns", {}).values()}
+        sources = []
+        for one in self.sources:
+            pairs = ReadOptions(**one.shared).columns
+            kept = [
+                (role, name) for role, name in pairs if not any(same_header(h, name) for h in told)
+            ]
+            shared = {key: value for key, value in one.shared.items() if key != "columns"}
+            shared |= {"columns": _by_role(kept)} if kept else {}
+            sources.append(replace(one, shared=shared, own=layered(one.own, answers.get(one, {}))))
         return replace(self, sources=tuple(sources))
 
     def anchored(self) -> Self:

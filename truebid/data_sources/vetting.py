@@ -52,7 +52,9 @@ def with_shown_players(readings: list[Reading]) -> list[Reading]:
 
     def settled(one: Reading, candidates: Candidates) -> Reading:
         if (kind := verdicts[candidates.names]) is Kind.PLAYERS:
-            return replace(candidates.reading, explained=one.explained, chosen=one.chosen)
+            # Its place alone says little about a table that has no load of its own.
+            kind = kind if set(TOTALS) & set(one.columns) else Kind.PLAYERS_ELSEWHERE
+            one = replace(candidates.reading, explained=one.explained, chosen=one.chosen)
         remark = Remark(one.name, kind, (some(candidates.names),))
         return replace(one, remarks=(*one.remarks, remark))
 
@@ -112,7 +114,8 @@ def require_all_found(options: ReadOptions, readings: list[Reading], skipped: li
 
 def unused(table: pd.DataFrame, readings: list[Reading]) -> tuple[list[str], list[str]]:
     """Notes and warnings on what was read, and yet is not in the table."""
-    notes, warnings = [], []
+    notes: list[str] = []
+    warnings: list[str] = []
     first, last = epoch_seconds(table.index[[0, -1]])
     inside = {one.name for one in readings if ((one.hours >= first) & (one.hours <= last)).any()}
     others = (one.name for one in readings if len(one.hours) and DA_SLOPE not in one.columns)

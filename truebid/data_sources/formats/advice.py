@@ -23,7 +23,7 @@ _DAY_AHEAD = re.compile(r"day.?ahead|\bdam?\b|damlbmp|spot")
 _FORECAST = re.compile(
     r"forecast|pr.vision|prognos|mtlf|tahmin|\blep\b|予測|予想|purchase|\bbids?\b"
 )
-_LOAD = re.compile(r"load\b|demand|consum|consomm|netzlast|tüketim|meter|実績|需要|^nd$")
+_LOAD = re.compile(r"^actual\b|load\b|demand|consum|consomm|netzlast|tüketim|meter|実績|需要|^nd$")
 _MEASURED = re.compile(r"actual|meter|実績")
 #: These say nothing of their own, so the rest of the file must.
 _VAGUE = re.compile(r"total|^(mwh?|values?)$")

@@ -6,7 +6,7 @@ from truebid.data_sources.reading.clocks import stamp
 from truebid.data_sources.reading.grids import letters, text_in
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.display import some
-from truebid.errors import DataError
+from truebid.errors import DataError, suggest
 
 _MARKETS = {
     **dict.fromkeys(("da", "dam", "dayahead", "daprice"), DA_PRICE),
@@ -28,6 +28,10 @@ def keep_where(sheet: Sheet) -> list[str]:
     used = []
     for typed, values in (sheet.options.where or {}).items():
         place = next((n for n, name in enumerate(sheet.header) if same_header(name, typed)), None)
+        if place is None and "where" in sheet.request.own:
+            raise DataError(
+                f"{sheet.name} has no column {typed!r} for where. {suggest(typed, sheet.header)}"
+            )
         if place is None:
             continue
         groups = rows_by_name(sheet, place)
@@ -38,6 +42,7 @@ def keep_where(sheet: Sheet) -> list[str]:
                 f" {' or '.join(map(repr, values))}. That column has {some(groups, 12)}."
             )
         sheet.keep(sorted(row for name in names for row in groups[name]))
+        sheet.used |= {place}
         used.append(sheet.header[place])
     return used
 

@@ -82,7 +82,7 @@ class LongTable:
             if len(matches) > 1:
                 return self._with_players(place, groups, list(matches))
             if matches:
-                _take(sheet, groups, next(iter(matches)), Kind.ONE_AREA)
+                _take(sheet, place, groups, next(iter(matches)), Kind.ONE_AREA)
         self._remark_on_another_area()
         while (column := self._area_column()) is not None:
             groups = rows_by_name(sheet, column)
@@ -97,7 +97,7 @@ class LongTable:
                 area = choose_area(sheet, list(map(area_in, groups)))
                 sheet.keep(sorted(n for one in groups if area_in(one) == area for n in groups[one]))
             elif total := area_sums.exact_total(self._sizes(groups)):
-                _take(sheet, groups, total, Kind.TOTAL_AREA)
+                _take(sheet, column, groups, total, Kind.TOTAL_AREA)
             else:
                 raise self._several(column, list(groups))
             self.columns.remove(column)
@@ -126,6 +126,7 @@ class LongTable:
     ) -> Areas:
         """The listed players, or all. The total and the rows that name a role come with them."""
         sheet, sizes = self.sheet, self._sizes(groups)
+        sheet.used |= {place}
         total = area_sums.exact_total(sizes)
         sums = [] if total else area_sums.subtotals(sizes)
         called = area_sums.named_total(sizes, sums)
@@ -219,7 +220,8 @@ def _are_empty(sheet: Sheet, rows: list[int], places: list[int]) -> bool:
     return all(is_missing(sheet.rows[row][place]) for row in rows for place in places)
 
 
-def _take(sheet: Sheet, groups: dict[str, list[int]], name: str, kind: Kind) -> None:
+def _take(sheet: Sheet, place: int, groups: dict[str, list[int]], name: str, kind: Kind) -> None:
+    sheet.used |= {place}
     if len(groups) > 1:
         sheet.remark(kind, name)
     sheet.keep(groups[name])

@@ -240,7 +240,6 @@ def _with_candidates(sheet: Sheet, layout: _Layout, area: str | None) -> Reading
     if not places:
         return reading
     names = some(sheet.header[n] for n in places)
-    sheet.remark(Kind.PLAYERS, names)
     try:
         fuller = _read(sheet, layout, places, area)
     except DataError:
@@ -265,8 +264,6 @@ def _read(
         expected = "Expected time, the players, actual."
         raise DataError(f"{sheet.name} has no column of numbers. {expected}")
     left_out = [n for n in layout.others if n not in chosen and sheet.header[n]]
-    taken = [*known, *[FORECAST] * bool(reports), *[ACTUAL, FORECAST] * is_player]
-    _remark_on_left_out(sheet, left_out, taken)
     repeated_rows.settle(sheet, layout.times, reports | known, is_player=is_player)
     beside = [n for n in left_out if not names_a_time(sheet.header[n])]
     values = with_long_side(sheet, layout.long, sheet.numbers(reports | known, beside=beside))
@@ -278,6 +275,8 @@ def _read(
         periods, values = repeated_rows.added_up(sheet, layout.times, reports | known, values)
     else:
         periods = table_periods(sheet, layout.times, list(values.values()))
+    taken = [*known, *[FORECAST] * bool(reports), *[ACTUAL, FORECAST] * is_player]
+    _remark_on_left_out(sheet, [n for n in left_out if n not in sheet.used], taken)
     reading = sheet_hours(sheet, KIND, *periods, values, area)
     if reading.sub_hourly:
         reading = replace(reading, remarks=(*reading.remarks, *remarks))

@@ -157,7 +157,9 @@ def _guess(sheet: Sheet, others: list[int], time: int, known: dict[str, int]) ->
         headers = [sheet.header[n] for n in doubtful]
         raise in_doubt(sheet.name, headers, numbers, known, advice.sheet_context(sheet))
     if nameless:
-        raise DataError(f"{sheet.name}: column {nameless[0]} has numbers and no name. Name its player.")
+        raise DataError(
+            f"{sheet.name}: column {nameless[0]} has numbers and no name. Name its player."
+        )
     return chosen
 
 

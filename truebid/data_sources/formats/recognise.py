@@ -26,7 +26,7 @@ from truebid.data_sources.reading.options import ReadOptions, Request
 from truebid.data_sources.reading.periods import is_time
 from truebid.data_sources.reading.readings import Reading
 from truebid.data_sources.reading.remarks import Kind, Remark
-from truebid.data_sources.reading.sheets import NoRows, Sheet, find_header
+from truebid.data_sources.reading.sheets import NoRows, Sheet, find_header, is_missing, is_numeric
 from truebid.display import some
 
 #: Each has `read_workbook(file, book, request)`, which gives None for another kind of workbook.
@@ -111,7 +111,11 @@ def _layout(rows: list[Row], options: ReadOptions) -> tuple[int, _Reader] | None
         # A title may repeat a header's word, beside a date or nothing.
         names = [name for name in labels if name and not is_time(name)]
         is_wide = len(names) > 1 or labels[:2] == ["", *names]
-        return is_wide and bool(roles.given_roles(names, options)) and not tables.is_data(labels)
+        if not (is_wide and roles.given_roles(names, options)):
+            return False
+        # A row of data may be labelled with the very text that the user gave.
+        has_value = any(is_numeric(name) or is_missing(name) for name in labels)
+        return not (has_value and any(map(is_time, labels)))
 
     layouts: list[tuple[Callable[[list[str]], bool], _Reader]] = [(is_explained, plain.read)]
     for is_header, read in layouts + [(one.is_header, one.read) for one in TABLE_FORMATS]:

@@ -88,10 +88,11 @@ def _keep_day_ahead(sheet: Sheet, time: int, keys: Sequence[object], issue: int)
     issued = issued.where(
         issued <= (clocks.wall_seconds(sheet, time, due) // DAY - 1) * DAY + _NOON
     )
-    latest = issued.groupby(pd.factorize(pd.Series(keys))[0]).transform("max")
+    latest = issued.groupby(list(map(str, keys))).transform("max")
     if rows := np.flatnonzero(issued == latest).tolist():
         sheet.keep(rows)
         sheet.remark(Kind.DAY_AHEAD_ISSUE, sheet.header[issue])
+        sheet.used |= {issue}
 
 
 def added_up(
@@ -121,6 +122,7 @@ def added_up(
             )
         whole = column.sum().where(column.count() == counts).round(9)
         sums[name] = (column.max() if name in RATES else whole).to_numpy(float)
+    sheet.used |= set(telling)
     over = some(sheet.header[n] for n in telling)
     sheet.remark(Kind.ADDED_ROWS, f", over {over}" if over else "")
     if uneven := int((counts < counts.median()).sum()):

@@ -64,14 +64,14 @@ def _series(grid: Grid) -> Iterator[tuple[str, int]]:
     """The column that each order or price belongs to, or none, and the row that names it."""
     market = column = ""
     for n, row in enumerate(grid.rows):
-        kind, *about = [*map(text_in, row[:3]), "", "", ""]
+        kind, name, detail = (text_in(cell) for cell in [*row, "", "", ""][:3])
         if kind.lower() == "market":
-            market = about[0].lower()
+            market = name.lower()
         elif kind.lower() == "portfolio":
-            column = {_SUPPLIER: about[0], _TRADER: OTHER_PURCHASES}.get(about[1][:2].upper(), "")
+            column = {_SUPPLIER: name, _TRADER: OTHER_PURCHASES}.get(detail[:2].upper(), "")
         elif kind.lower().endswith(" order"):
             yield column, n
-        elif (kind.lower(), market, about[1]) == ("index prices", _PRICE_MARKET, CURRENCY):
+        elif (kind.lower(), market, detail) == ("index prices", _PRICE_MARKET, CURRENCY):
             yield DA_PRICE, n
 
 

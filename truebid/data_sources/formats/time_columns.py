@@ -174,6 +174,11 @@ def _times_of_day(sheet: Sheet, date: int) -> list[int]:
     names = sheet.header
     repeated = len(set(sheet.column(date))) <= len(sheet.rows) / 3
     clocks = [n for n in range(len(names)) if is_clock(first[n])]
+    clocks = clocks or [
+        n
+        for n, name in enumerate(names)
+        if headers.names_a_time(name) and re.fullmatch(r"[0-2]\d\.?[0-5]\d", str(first[n]))
+    ]
     clocks = [n for n in clocks if headers.mark_in(names[n]) != "end"] or clocks
     counters = [n for n in range(len(names)) if n != date and label_of(first[n])]
     hours = [n for n in counters if headers.names_hours(names[n])]

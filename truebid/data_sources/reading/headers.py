@@ -36,7 +36,7 @@ _DATES |= {"受渡日", "年月日", "対象年月日", "日付", "時刻", "時
 _FILLERS = {"at", "of", "local", "number", "delivery", "settlement", "trading", "market", "oper"}
 _FILLERS |= {"operating", *_STANDARD}
 # Headers lose their capitals, and `hourutc` then has no other seam.
-_SEAMS = re.compile(r"(hour|time|date|stamp|periodo?|interval|^hr|day$)s?")
+_SEAMS = re.compile(r"(hour|time|date|stamp|periodo?|interval|^hr|day$)(?:s(?!t))?")
 
 
 def _words(header: str) -> list[str]:

@@ -217,7 +217,8 @@ def _once_each(name: str, starts: Ints, spans: Ints, values: Floats) -> tuple[In
     if differ.any():
         raise DataError(
             f"{name} has {time_text(times[differ][0])} more than once, with different values. "
-            "Keep the right row, or give add_rows = true in a market file if the rows add up."
+            "Keep the right row. A market file can choose rows with where, or add quantities up"
+            " with add_rows."
         )
     return times, spans[first], low
 

@@ -47,6 +47,10 @@ class Kind(Enum):
     MORE_TO_READ = "", "to read more of its columns, add {0}"
     MAYBE_PLAYERS = "nothing shows {0} to be players.", "If they are, name them with --players."
     PLAYERS = "{0} fit the load, and so are players.", "--players '' leaves them out."
+    PLAYERS_ELSEWHERE = (
+        "{0} were taken as players, because they fit the load or the meters in another file.",
+        "Confirm that with --players, or leave them out with --players ''.",
+    )
     ONE_AREA = "took the rows of {0}."
     TOTAL_AREA = (
         "took the rows of {0}, which are the sum of the others.",
@@ -145,6 +149,7 @@ _DOUBTS = {
     Kind.SUMMER_TIME,
     Kind.DATE_ORDER,
     Kind.UNUSED_OPTION,
+    Kind.PLAYERS_ELSEWHERE,
     Kind.STAMPS_SHARED,
     Kind.STAMPS_IMPLIED,
     Kind.NO_HUB,

@@ -115,6 +115,8 @@ class Sheet:
         self.options = request.options
         #: Whether it is the hourly table itself, with its column `time` and no role to be told.
         self.is_own_layout = False
+        #: The columns that rows were chosen or joined by.
+        self.used: frozenset[int] = frozenset()
         #: The units that the user states, by column, and whether each overrules the header's.
         self.told_units: dict[int, tuple[str, bool]] = {}
         #: The seconds past the UTC hour at which the hours of the file's own clock start.

@@ -44,6 +44,9 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
             if "[[runs]]" in code:
                 notes = truebid.batch("example.toml", offline=True).table["note"]
                 assert all("does not exist" in note or "no data" in note for note in notes)
+            elif "[[source]]" in code:
+                with pytest.raises(truebid.DataError, match="does not exist"):
+                    truebid.load("example.toml")
             else:
                 assert truebid.Settings.from_toml("example.toml").penalty.mu["HV"] == 1e6
     if page == "paper":

@@ -238,6 +238,12 @@ def test_a_table_of_firms_needs_no_flags(read):
     ]
 
 
+def test_each_firm_may_have_a_file_of_its_own(read):
+    texts = [f"time,buyer,purchase\n2024-01-15T00:00Z,{firm},5" for firm in "AB"]
+    assert read(*texts).players == ("A", "B")
+    assert "which have no buyer" in read(texts[0] + "\n2024-01-15T01:00Z,,5").warnings[0]
+
+
 def test_a_lone_column_that_sounds_like_a_load_is_not_taken_for_purchases(tmp_path):
     text = zones(HOURS, {"A": 5, "B": 6}).replace("time,zone,actual", "time,zone,consumption")
     (tmp_path / "used.csv").write_text(text)

@@ -112,7 +112,7 @@ def not_known(name: str, grids: Sequence[Grid]) -> UnrelatedFile:
             text += f" Its columns are {listed}. The roles are actual, forecast, da_price and"
             text += f" rt_price. Say what the columns hold, as in: {as_flags(columns)}"
             answer = {"columns": columns}
-        is_timed = is_data(body[0]) or any(map(names_a_time, names))
+        is_timed = is_data(body[0]) or sum(map(names_a_time, names)) > 1
         return UnknownTable(text, answer) if is_timed else UnrelatedFile(text)
     return UnrelatedFile(
         f"{name} is not a known format: it has no table with a header above its rows."

@@ -1,9 +1,12 @@
 """Rows that are chosen by what a column of names says: by `where`, or for a role of their own."""
 
+from unicodedata import normalize
+
 from truebid.data_sources.columns import DA_PRICE, PRICES, RT_PRICE
 from truebid.data_sources.formats.roles import same_header, value_roles
 from truebid.data_sources.reading.clocks import stamp
 from truebid.data_sources.reading.grids import letters, text_in
+from truebid.data_sources.reading.remarks import Kind
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.display import some
 from truebid.errors import DataError, suggest
@@ -41,6 +44,8 @@ def keep_where(sheet: Sheet) -> list[str]:
                 f"{sheet.name} has no row whose {sheet.header[place]!r} is"
                 f" {' or '.join(map(repr, values))}. That column has {some(groups, 12)}."
             )
+        if rest := [name for name in groups if name not in names]:
+            sheet.remark(Kind.WHERE, sheet.header[place], some(names), some(rest))
         sheet.keep(sorted(row for name in names for row in groups[name]))
         sheet.used |= {place}
         used.append(sheet.header[place])
@@ -49,7 +54,8 @@ def keep_where(sheet: Sheet) -> list[str]:
 
 def _is_value(name: str, value: str) -> bool:
     as_time = stamp(value)
-    return name.casefold() == text_in(value).casefold() or bool(as_time and as_time == stamp(name))
+    same = normalize("NFKC", name).casefold() == normalize("NFKC", text_in(value)).casefold()
+    return same or bool(as_time and as_time == stamp(name))
 
 
 def rows_with_roles(

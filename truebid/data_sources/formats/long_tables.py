@@ -131,6 +131,10 @@ class LongTable:
         sums = [] if total else area_sums.subtotals(sizes)
         called = area_sums.named_total(sizes, sums)
         total = total or (None if called in (listed or ()) else called)
+        if not groups:
+            raise sheet.fault(0, place, "is empty in every row. Name the players there.")
+        if nameless := len(sheet.rows) - sum(map(len, groups.values())):
+            sheet.remark(Kind.NAMELESS_ROWS, sheet.header[place], count=nameless)
         if listed is None:
             values = list(self.known.values()) or [n for _, n in filter(None, [self.size])]
             empty = [name for name, rows in groups.items() if _are_empty(sheet, rows, values)]
@@ -191,8 +195,10 @@ class LongTable:
     def _area_column(self) -> int | None:
         """The column that best tells apart the rows of one time, if their numbers differ."""
         sheet, columns = self.sheet, self.columns
-        if self.named in columns and len(set(map(area_in, rows_by_name(sheet, columns[0])))) > 1:
-            return self.named
+        if self.named in columns:
+            names = set(map(area_in, rows_by_name(sheet, columns[0])))
+            if len(names) > 1 or (sheet.has_buyers and ALL in map(str.lower, self.asked)):
+                return self.named
         keys = keys_of(sheet, self.times)
         if not columns or not are_mostly_repeated(keys):
             return None

@@ -125,6 +125,8 @@ def _layout(rows: list[Row], options: ReadOptions) -> tuple[int, _Reader] | None
     told = [*(options.players or ()), *(typed for _, typed in roles.value_roles(options))]
     if not told or (header := tables.likely_header(rows)) is None:
         return None
+    if not any(map(tables.is_data, rows[header : header + grids.HEAD_ROWS])):
+        return None
     cells = {cell for row in rows[header:_LABELLED_ROWS] for cell in row if isinstance(cell, str)}
     cells = {cell for cell in cells if not cell[:1].isdigit()}
     is_told = any(roles.same_header(cell, typed) for cell in cells for typed in told)

@@ -81,7 +81,8 @@ def with_firm_roles(sheet: Sheet, given: list[tuple[str, int]]) -> list[tuple[st
     if BUYER in dict(own + given) and len(own) > (BUYER in dict(own)):
         taken = {part for role, n in given for part in (FIRM_ROLES.get(role, role), n)}
         given = given + [(role, n) for role, n in own if not {FIRM_ROLES[role], n} & taken]
-    if BUYER in dict(given) and not sheet.options.area:
+    sheet.has_buyers = BUYER in dict(given)
+    if sheet.has_buyers and not sheet.options.area:
         sheet.options = sheet.options.replace(area=ALL)
     pairs = list(dict.fromkeys((FIRM_ROLES.get(role, role), n) for role, n in given))
     for place, header in enumerate(sheet.header):

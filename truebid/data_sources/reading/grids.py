@@ -70,7 +70,9 @@ def words(name: str) -> list[str]:
 
 def text_in(cell: Any) -> str:
     """A cell as it would be typed. A spreadsheet stores a name such as 12 as a number."""
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return unicodedata.normalize("NFC", " ".join(str(cell).split()))
 
 
 def is_blank(row: Row) -> bool:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -111,7 +112,8 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
 
 def _key(name: str) -> str:
     """People retype the underscore of `metered_` as a space, and those after it with it."""
-    return name.lower().replace(" ", "_") if is_meter(name) or is_generation(name) else name.lower()
+    key = normalize("NFC", name).lower()
+    return key.replace(" ", "_") if is_meter(name) or is_generation(name) else key
 
 
 def _split_hours(readings: list[Reading]) -> list[Reading]:

@@ -15,7 +15,9 @@ class Kind(Enum):
     NOTE_ROWS = "left out the rows that hold only a heading or a note ({count})."
     OTHER_TABLE = "left out {0}, whose columns have no role."
     UNUSED_OPTION = "{0} was not used, since {1}."
-    ROW_ROLES = "took the rows of {0}.", "", "by role"
+    WHERE = "took the rows whose {0} is {1}, and not those of {2}."
+    ROW_ROLES = "read the rows of {0}, and no others."
+    NAMELESS_ROWS = "left out {count} of the rows, which have no {0}."
     ADDED_ROWS = "added up the rows that share a time{0}."
     UNEVEN_ROWS = "in {count} of the periods, fewer rows were added up than in the others."
     DAY_AHEAD_ISSUE = (
@@ -78,7 +80,7 @@ class Kind(Enum):
         "For standard time all year, give --input-timezone {1}.",
     )
     DATE_ORDER = "its dates fit only the order {0}.", "So --date-order was not used for it."
-    #: These two are not shown: `stamps` agreed with the table, or settled what it left open.
+    #: These two have no words, only a tag: `stamps` agreed with a table, or settled its doubt.
     STAMPS_TAKEN = "", "", "agreed"
     STAMPS_DECIDED = "", "", "decided"
     STAMPS_SHARED = (
@@ -149,6 +151,7 @@ _DOUBTS = {
     Kind.SUMMER_TIME,
     Kind.DATE_ORDER,
     Kind.UNUSED_OPTION,
+    Kind.NAMELESS_ROWS,
     Kind.PLAYERS_ELSEWHERE,
     Kind.STAMPS_SHARED,
     Kind.STAMPS_IMPLIED,

@@ -115,6 +115,8 @@ class Sheet:
         self.options = request.options
         #: Whether it is the hourly table itself, with its column `time` and no role to be told.
         self.is_own_layout = False
+        #: Whether a column is known to name buyers, so that even a single one is a player.
+        self.has_buyers = False
         #: The columns that rows were chosen or joined by.
         self.used: frozenset[int] = frozenset()
         #: The units that the user states, by column, and whether each overrules the header's.
@@ -273,7 +275,8 @@ class Sheet:
         if unit == (None, 1.0):
             stated = set(map(units.price_unit, self._stated(units.states_price_unit)))
             unit = stated.pop() if len(stated) == 1 else unit
-        if told := self._told_unit(place, unit, units.price_unit, unit not in (None, (None, 1.0))):
+        is_whole = unit is not None and units.states_price_unit(self._units[place])
+        if told := self._told_unit(place, unit, units.price_unit, is_whole):
             unit = units.price_unit(told)
         if unit is None:
             raise self._unknown_unit(place, "EUR/MWh")

@@ -46,6 +46,14 @@ def money(value: float | None, currency: str | None, digits: int = 0) -> str:
     return f"{number(value, digits)} {currency or ''}".rstrip()
 
 
+def large_money(value: float, currency: str | None) -> str:
+    """To about three digits, as a reader would say it: `47.3 million USD`."""
+    for unit, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= 0.9995 * unit:
+            return f"{float(f'{value / unit:.3g}'):,g} {word} {currency or ''}".rstrip()
+    return money(float(f"{value:.3g}"), currency)
+
+
 def more_or_less(value: float, currency: str | None) -> str:
     """Money an hour, with its sign as a word."""
     return f"{money(abs(value), currency)} an hour {'more' if value >= 0 else 'less'}"
@@ -133,12 +141,13 @@ class Card:
 
     question: str
     verdict: str
-    #: With its unit, then what it measures, and its interval or why it has none.
+    #: With its unit, then what it measures, and its interval or why it has none. All are empty
+    #: where the data cannot tell.
     number: str
     measures: str
     interval: str
     detail: str
-    #: Where the evidence is.
+    #: Where in the report the evidence is.
     link: str
     #: Which data would tell more.
     lacking: str = ""
@@ -146,22 +155,20 @@ class Card:
     is_sure: bool = True
 
     def text(self) -> str:
-        figure = f"{self.number} {self.measures}" + (f" ({self.interval})" if self.interval else "")
-        lines = self.question, f"{self.verdict}.", figure, self.detail, self.lacking
-        indents = "", "   ", "   ", "      ", "      "
-        filled = (_filled(*pair) for pair in zip(lines, indents, strict=True) if pair[0])
-        return "\n".join([*filled, f"      Evidence: {self.link}"])
+        figure = sentences(self.number, self.measures, self.interval and f"({self.interval})")
+        lines = f"{self.verdict}.", figure, self.detail, self.lacking
+        return "\n".join([self.question, *(_filled(line, "   ") for line in lines if line)])
 
     def html(self) -> str:
         def part(kind: str, text: str) -> str:
             return f'<p class="{kind}">{html_text(text)}</p>' if text else ""
 
+        figure = f"<b>{html_text(self.number)}</b> <span>{html_text(self.measures)}</span>"
+        figure = f'<p class="figure">{figure}</p>' if self.number else ""
         return (
             f'<article class="card{"" if self.is_sure else " unsure"}">'
             f"<h2>{html_text(self.question)}</h2>{part('verdict', self.verdict)}"
-            f'<p class="figure"><b>{html_text(self.number)}</b>'
-            f" <span>{html_text(self.measures)}</span></p>"
-            f"{part('interval', self.interval)}{part('detail', self.detail)}"
+            f"{figure}{part('interval', self.interval)}{part('detail', self.detail)}"
             f'{part("lacking", self.lacking)}<a href="{html.escape(self.link)}">Evidence</a>'
             "</article>"
         )

@@ -40,18 +40,23 @@ ENOUGH_POWER, SIMULATED_STRATEGIES = 0.8, 10
 
 # Owners.
 
-#: The level of the tests that a player is an owner, that it is only partly strategic, and that the
-#: costs are wrong. Holm's correction makes it the chance of naming any non-owner in a market.
+#: Naming a firm as an owner is as grave as finding strategy, so it has the same level. Holm's
+#: correction makes it the chance of naming any non-owner in a market.
+OWNER_LEVEL = STRATEGY_LEVEL
+#: The level of the tests that a player is only partly strategic, and that the costs are wrong.
 DEPARTURE_LEVEL = 0.05
-#: The model is an approximation, so with enough data other costs always fit a little better. To
-#: replace the run's, they must gain this part of all that strategy explains.
-LEAST_GAIN_OF_COSTS = 0.05
+#: The model is an approximation, so with enough data one more owner, or other costs, always fit a
+#: little better. To count, they must gain these parts of all that strategy explains.
+LEAST_GAIN_OF_OWNER, LEAST_GAIN_OF_COSTS = 0.03, 0.05
 
 # Shortfalls against meters.
 
 #: A buyer stays short if it buys this share less than it uses, and is short in this share of the
 #: periods. Forecast errors of 3% a day leave a mean error of about 0.2% over half a year.
 STANDING_SHARE, STANDING_PERIODS = 0.01, 0.75
+#: Its mean must also be above 0 at this level, after Holm's correction over all buyers. For a lone
+#: buyer, that is one side of the 95% interval.
+STANDING_LEVEL = 0.025
 #: From this many totals on, the shortfall has an interval, which must then lie above 0 too.
 LEAST_TOTALS = 3
 #: A total is about the table's hours if the table has this share of its period's hours.
@@ -60,6 +65,22 @@ WHOLE_PERIOD = 0.95
 MOST_LOSSES = 0.2
 #: Meters and the load agree if they are within this share of each other.
 METERS_AGREE = 0.01
+
+# The screens of each buyer.
+
+#: The chance of any false flag in a market should stay below 5%. Holm's correction shares the first
+#: level among all buyers' signals of price and generation, and the second among their changes. The
+#: first is the stricter, since real forecast errors are tied to prices in ways that controls miss.
+SIGNAL_LEVEL, CHANGE_LEVEL = 0.01, 0.03
+#: A screen takes this many weeks of a buyer's meters.
+LEAST_SCREENED_WEEKS = 2 * LEAST_WEEKS
+#: Honest errors come in spells of a few weeks, so each level of a change must last this many, or a
+#: third of a short period.
+LEAST_WEEKS_A_LEVEL = 8
+#: With a year of hours even a trace becomes significant, and honest forecasts drift by a percent or
+#: two. So a change, and the effect of one standard deviation of a signal, must be at least these
+#: shares of the buyer's demand.
+LEAST_CHANGE, LEAST_EFFECT = 0.025, 0.0025
 
 # Penalties.
 

@@ -9,10 +9,13 @@ import pandas as pd
 from truebid.analysis.checks.meters import Meters
 from truebid.analysis.counterfactual.long_run.settled import REPLAY, Settled
 from truebid.analysis.design.findings import Findings, Measured
-from truebid.display import per
+from truebid.display import per, sentences
 from truebid.models.arrays import Floats, floats
 from truebid.output.plots import charts
 from truebid.output.plots.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Plot, Series
+from truebid.penalties.penalty import label_of
+from truebid.results.buyers import Buyers
+from truebid.results.buyers_wording import ranked
 from truebid.results.checks.findings import CheckFindings
 from truebid.results.checks.of_demands import GUESSES, ShownRecovery
 from truebid.results.checks.of_predictions import ShownHoldout
@@ -21,6 +24,7 @@ from truebid.results.gap import Gap
 from truebid.results.sweep import ASKED, Sweep
 
 _METERED = "Metered demand less report"
+_MOST_BUYERS = 40
 
 
 def gap_chart(gap: Gap) -> Chart:
@@ -53,6 +57,21 @@ def gap_chart(gap: Gap) -> Chart:
         " count, over-scheduled ones too. Whiskers are 95% intervals from whole weeks."
     )
     return Chart("gap", "The gap", caption, panels)
+
+
+def buyers_chart(buyers: Buyers) -> Chart:
+    shares = buyers.by_month.set_index(["buyer", "period"])["shortfall_share"].unstack()
+    # The largest shortfalls are the first to be read, and more rows than this cannot be.
+    names = ranked(buyers._found)[:_MOST_BUYERS]
+    periods = list(map(str, shares.columns))
+    rows = [Series(name, periods, 100 * floats(shares.loc[name]), style="cells") for name in names]
+    title = "Shortfall by buyer and month"
+    caption = sentences(
+        "Red is a month in which the buyer bought less day-ahead than it used, and blue one in"
+        " which it bought more. A blank is a month in which it was absent, or had no meter.",
+        f"Only the first {len(names)} buyers of the table are shown." * (len(shares) > len(names)),
+    )
+    return Chart("buyers", title, caption, [Plot("", "", "Shortfall (% of demand)", rows)])
 
 
 def _ranged(table: pd.DataFrame, name: str) -> list[Floats]:
@@ -106,7 +125,9 @@ def design_chart(design: Findings) -> Chart:
             " Only the leading settings were played exactly. The other marks are the search's"
             " approximations, which can be far off: do not quote them."
         )
-    return Chart("design", "Effect against cost", caption, panels)
+    chosen = design.best.penalty
+    label = f"Chosen: {label_of(chosen.rule, chosen.mu)}" if chosen.charges else ""
+    return Chart("design", "Effect against cost", caption, panels, label)
 
 
 def sweep_chart(sweep: Sweep) -> Chart:
@@ -147,7 +168,11 @@ def sweep_chart(sweep: Sweep) -> Chart:
         Plot("Effect against strength", "μ", effect, by_mu, log_x=bool((asked["mu"] > 0).all())),
     ]
     caption = "Each mark is one penalty, with any interval. Higher and further left is better."
-    return Chart("sweep", f"The gap removed under {table['play'].iloc[0]} play", caption, panels)
+    ends = dict.fromkeys(f"{mu:,.6g}" for mu in asked["mu"].iloc[[0, -1]])
+    labels = [f"{asked['rule'].iloc[0]} rule, μ = {' to '.join(ends)}"]
+    labels += [f"{source}: {one.label}" for source, one in sweep.designed.items()]
+    title = f"The gap removed under {table['play'].iloc[0]} play"
+    return Chart("sweep", title, caption, panels, "; ".join(labels))
 
 
 def long_run_chart(long_run: Settled) -> Chart:

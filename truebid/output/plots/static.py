@@ -4,6 +4,7 @@ import io
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ from truebid.atomic import StrPath, new_file
 from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
+from truebid.output.answers.study import answers
 from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import (
+    buyers_chart,
     check_chart,
     design_chart,
     gap_chart,
@@ -29,6 +32,7 @@ from truebid.output.plots.of_results import (
     sweep_chart,
 )
 from truebid.output.plots.of_runs import run_charts, telling_hour
+from truebid.results.buyers import Buyers
 from truebid.results.checks.result import Checks
 from truebid.results.compare import both_plays
 from truebid.results.design import Design
@@ -38,7 +42,7 @@ from truebid.results.sweep import Sweep
 from truebid.run.calibration import Calibration
 from truebid.run.reading import as_run
 
-Plottable = Calibration | StrPath | Gap | Sweep | Design | Checks | Experiments
+Plottable = Calibration | StrPath | Gap | Buyers | Sweep | Design | Checks | Experiments
 
 FORMATS = ("pdf", "svg", "png")
 _STYLES: dict[str, dict[str, Any]] = {
@@ -65,15 +69,17 @@ def figures(
     *,
     hour: int | None = None,
     penalty: Mapping[str, Any] | None = None,
+    notes: bool = False,
     jobs: int | None = None,
 ) -> dict[str, Figure]:
     """Draw a result with matplotlib, with no change to its global style.
 
     Args:
-        result: A run or its folder, a `Sweep`, or what `gap`, `design`, `check` or `experiments`
-            returned.
+        result: A run or its folder, a `Sweep`, or what `gap`, `buyers`, `design`, `check` or
+            `experiments` returned.
         hour: The clock hour whose slots a run shows; by default that of the largest total gap.
         penalty: For a run, changes to its penalty, by the names of `compare`'s arguments.
+        notes: Print the assumptions below each picture. A paper has a caption for those.
         jobs: The cores to use; all by default.
 
     Returns:
@@ -94,31 +100,38 @@ def figures(
         rows = result.fitted.slots.clock_hours == hour
         local = result.fitted.slots.times[rows].tz_convert(result.settings.timezone)
         slots = rows, local.tz_localize(None), f"{hour:02}:00"
-        charts = list(run_charts(result, both_plays(result, penalty, jobs)[0]))
-        notes = result.assumptions
+        comparison = both_plays(result, penalty, jobs)[0]
+        is_asked = any(one is not None for one in (penalty or {}).values())
+        charts = list(
+            run_charts(result, comparison, answers(result, comparison if is_asked else None))
+        )
+        basis = result.assumptions
     elif isinstance(result, Gap):
         charts = [gap_chart(result)]
-        notes = (result.title + ".", *result.notes)
+        basis = (result.title + ".", *result.notes)
+    elif isinstance(result, Buyers):
+        charts = [buyers_chart(result)]
+        basis = (result.title + ".",)
     elif isinstance(result, Experiments):
         charts = list(experiment_charts(result))
         note = "A synthetic market, chosen to show this effect."
-        return {chart.name: _draw(chart, (chart.caption, note), None) for chart in charts}
+        return {chart.name: _draw(chart, (chart.caption, note) * notes, None) for chart in charts}
     elif isinstance(result, Sweep):
         charts = [sweep_chart(result)]
-        notes = result.comparisons[0].assumptions
+        basis = result.comparisons[0].assumptions
     elif isinstance(result, Design):
         charts = [design_chart(result._findings)]
         if (settled := result._findings.long_run) and settled.figures["reset_gain"] > 0:
-            charts.append(months_chart(settled))
-        notes = result._findings.assumptions
+            charts.append(replace(months_chart(settled), penalty=charts[0].penalty))
+        basis = result._findings.assumptions
     elif isinstance(result, Checks):
         charts = [check_chart(result._findings)]
-        notes = result._findings.assumptions
+        basis = result._findings.assumptions
     else:
         raise SettingsError(
             f"There are no figures of a {type(result).__name__}. Give the run itself."
         )
-    return {chart.name: _draw(chart, notes, slots) for chart in charts}
+    return {chart.name: _draw(chart, basis if notes else (), slots) for chart in charts}
 
 
 def save_figures(
@@ -128,6 +141,7 @@ def save_figures(
     *,
     hour: int | None = None,
     penalty: Mapping[str, Any] | None = None,
+    notes: bool = False,
     jobs: int | None = None,
 ) -> list[Path]:
     """Write each of `figures` as a file.
@@ -138,6 +152,7 @@ def save_figures(
         format: `pdf`, `svg` or `png`.
         hour: As for `figures`.
         penalty: As for `figures`.
+        notes: As for `figures`.
         jobs: As for `figures`.
 
     Returns:
@@ -151,7 +166,9 @@ def save_figures(
         raise SettingsError(f"Unknown figure format {format!r}. {suggest(format, FORMATS)}")
     return [
         save_figure(figure, Path(folder, f"{name}.{format.lower()}"))
-        for name, figure in figures(result, hour=hour, penalty=penalty, jobs=jobs).items()
+        for name, figure in figures(
+            result, hour=hour, penalty=penalty, notes=notes, jobs=jobs
+        ).items()
     ]
 
 
@@ -187,13 +204,30 @@ def _draw(chart: Chart, notes: Sequence[str], slots: tuple[Any, Any, str] | None
     width = {1: 7.0, 2: 10.0, 3: 12.0}[columns]
     footnote = textwrap.fill(" ".join(notes), int(17.5 * width))
     height = 3.1 * rows + 0.6 + 0.12 * footnote.count("\n")
+    if count and chart.panels[0].is_grid:
+        height = max(height, 1.8 + 0.2 * len(chart.panels[0].series))
     figure = _ShownFigure(figsize=(width, height), layout="constrained")
-    figure.suptitle(_literal(chart.title), fontweight="bold")
-    figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
+    title = "\n".join([chart.title, *textwrap.wrap(chart.penalty, int(10 * width))])
+    figure.suptitle(_literal(title), fontsize=11)
+    if footnote:
+        figure.supxlabel(_literal(footnote), fontsize=7, color="#555555")
     for place, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, place)
-        _draw_panel(axes, panel, slots if panel.by_slot else None)
+        if panel.is_grid:
+            _draw_grid(figure, axes, panel)
+        else:
+            _draw_panel(axes, panel, slots if panel.by_slot else None)
     return figure
+
+
+def _draw_grid(figure: Figure, axes: Axes, panel: Plot) -> None:
+    cells, limit = np.array([floats(one.y) for one in panel.series]), panel.colour_limit
+    image = axes.imshow(cells, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    columns = np.asarray(panel.series[0].x)
+    ticks = range(0, len(columns), -(-len(columns) // 18))
+    axes.set_xticks(ticks, [_literal(columns[n]) for n in ticks], rotation=45, ha="right")
+    axes.set_yticks(range(len(cells)), [_literal(one.name) for one in panel.series])
+    figure.colorbar(image, ax=axes, label=_literal(panel.y_label), extend="both")
 
 
 def _draw_panel(axes: Axes, panel: Plot, slots: tuple[Any, Any, str] | None) -> None:

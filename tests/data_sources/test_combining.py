@@ -19,7 +19,7 @@ QUESTIONS = {
     "hubs-all": ["--area 'HUB A'"],
     "omie-wide": ["hours across the columns"],
 }
-#: The cases that are read with a warning, and the flags that it leads to in place of the given ones.
+#: The cases that are read with a warning, and any better flags that it leads to.
 WARNINGS = {
     "total-with-losses": ("add up to 98.0% of the total load", None),
     "meter-total-losses": ("add up to 98.0% of the total load", None),

@@ -252,6 +252,15 @@ def test_a_lone_column_that_sounds_like_a_load_is_not_taken_for_purchases(tmp_pa
     assert (list(loads.table), len(refusals)) == (["metered_A", "metered_B"], 1)
 
 
+def test_what_is_read_on_a_doubt_gets_a_warning(read):
+    flags = {"input_timezone": "UTC"}
+    assert "just one of them" in read(zones(HOURS, {"A": 5, "B": 5}), **flags).warnings[0]
+    loads = zones(HOURS, {"A": 5, "B": 6}).replace("actual", "load")
+    assert "--column actual=load" in read(loads, area="all", **flags).warnings[0]
+    lossy = zones(HOURS, {"A": 5, "B": 6, "Grid": 11.3})
+    assert "Grid is read as a player" in read(lossy, area="all", **flags).warnings[0]
+
+
 def test_zones_meters_give_the_load_beside_a_forecast(read):
     texts = (zones(HOURS, {"A": 5, "B": 6}), day("time,forecast").replace("01-15", "07-15"))
     loads = read(*texts, area="all", input_timezone="UTC")

@@ -100,7 +100,7 @@ class MarketFile:
         return key in self.stated
 
     def answered(self, answers: Mapping[Source, Options]) -> Self:
-        """With more options for some sources. A header that gets a role there loses the shared one."""
+        """With more options for some sources. A header that they name loses its shared role."""
         told = {header for one in answers.values() for header in one.get("columns", {}).values()}
         sources = []
         for one in self.sources:

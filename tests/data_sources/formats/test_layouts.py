@@ -48,7 +48,7 @@ def test_a_unit_with_its_multiple(read, header, mw):
         "time,X (kWh) x1000",
         'time,"X (kWh, thousands)"',
         "time,X in billion kWh",
-        "time,X (5 MW)",
+        "time,X (100 MW)",
         "time,X(億kWh)",
         "time,X (thousands)",
         "time,X (GJ)",
@@ -63,6 +63,11 @@ def test_a_unit_that_is_not_fully_understood_is_refused(read, top):
     header = top.partition("time,")[2].split("\n")[0].strip('"')
     with pytest.raises(DataError, match=r"unit is not known(.|\n)*unit = "):
         read(f"{top}\n{ROW}", columns={"actual": header})
+
+
+@pytest.mark.parametrize(("title", "mw"), [("Unit: 10 MW", 50), ("Plants (100 MW)", 5)])
+def test_a_number_in_a_title_is_a_multiple_only_in_a_unit(read, title, mw):
+    assert read(f"{title}\ntime,actual\n{ROW}").table["actual"].tolist() == [mw]
 
 
 def test_rows_in_several_units_are_refused(read):

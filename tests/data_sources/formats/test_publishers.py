@@ -64,10 +64,11 @@ TEPCO_DAY = table(
     "DATE,TIME,当日実績(万kW),予測値(万kW),使用率(%),供給力(万kW)",
     lambda t, v: f"{t.year}/{t.month}/{t.day},{t.hour}:00,{v / 10},{v / 10},86,20",
     JAPAN, 60, "2024-11-02", 1,
-    bottom="\n最大使用率(%),時間帯\n88,4:00-5:00\n\nDATE,TIME,当日実績(５分間隔値)(万kW),太陽光(万kW)\n"
+    bottom="\n最大使用率(%),時間帯\n88,4:00-5:00\n\n"
+    "DATE,TIME,当日実績(５分間隔値)(万kW),太陽光(万kW)\n"
     "2024/11/2,0:00,7,0\n2024/11/2,0:05,8,0\n",
 )  # fmt: skip
-#: By the file's name: its zone, its text, the columns that it must give, and any flags to begin with.
+#: By the file's name: its zone, its text, the columns that it must give, and any first flags.
 FILES = {
     "Native_Load.csv": (
         TEXAS,
@@ -267,7 +268,7 @@ FILES = {
     "Gercek_Zamanli_Tuketim.csv": (
         TURKEY,
         table(
-            "Tarih,Saat,Tüketim Miktarı (MWh)",
+            "Tarih,Saat,Tüketim Miktar\u0131 (MWh)",
             lambda t, v: f'{t:%d.%m.%Y,%H:%M},"{turkish(v)}"',
             TURKEY,
             bottom='Toplam,,"9.756,00"',
@@ -278,7 +279,7 @@ FILES = {
     "Yuk_Tahmin_Plani.csv": (
         TURKEY,
         table(
-            "Tarih;Saat;Yük Tahmin Planı (MWh)",
+            "Tarih;Saat;Yük Tahmin Plan\u0131 (MWh)",
             lambda t, v: f"{t:%d.%m.%Y %H:%M;%H:%M};{turkish(v)}",
             TURKEY,
         ),

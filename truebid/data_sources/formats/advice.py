@@ -21,7 +21,7 @@ _REAL_TIME = re.compile(
 )
 _DAY_AHEAD = re.compile(r"day.?ahead|\bdam?\b|damlbmp|spot")
 _FORECAST = re.compile(
-    r"forecast|pr.vision|prognos|mtlf|tahmin|\blep\b|予測|予想|purchase|\bbids?\b"
+    r"forecast|pr.vision|prognos|mtlf|tahmin|\blep\b|予測|予想|purchase|cleared|schedul|nominat|\bbids?\b"
 )
 _LOAD = re.compile(r"^actual\b|load\b|demand|consum|consomm|netzlast|tüketim|meter|実績|需要|^nd$")
 _MEASURED = re.compile(r"actual|meter|実績")

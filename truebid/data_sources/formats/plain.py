@@ -1,5 +1,6 @@
 """Plain tables: the hourly table, what entsoe-py saves, and any table that `--column` explains."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -218,17 +219,20 @@ def _with_players_column(sheet: Sheet, layout: _Layout, figures: list[int]) -> _
     header = sheet.header[figures[0]] if len(figures) == 1 else "HEADER"
     role = ACTUAL if "meter" in header.lower() else FORECAST
     likely = advice.likely_role(header)
-    is_plain = roles.key(header) in ("mw", "mwh", "value", "values", "demand", "total")
+    is_measured = role == FORECAST and re.search("actual|consum|usage", header.lower())
     if layout.known and likely in PRICES:
         return layout
-    if len(figures) != 1 or not (is_plain or likely in (None, role)):
+    if len(figures) != 1 or likely in PRICES or is_measured:
         columns = {likely or FORECAST: header}
         raise Question(
             f"{sheet.name}: which column holds the players' purchases (the role forecast), or"
             f" their meters (actual)? Say so, as in: {advice.as_flags(columns)}",
             {"columns": columns},
         )
-    sheet.remark(Kind.LONE_COLUMN, header, "meters" if role == ACTUAL else "purchases")
+    if role == FORECAST and re.search("load|demand", header.lower()) and likely == ACTUAL:
+        sheet.remark(Kind.MAYBE_METERS, header, advice.as_flags({ACTUAL: header}))
+    else:
+        sheet.remark(Kind.LONE_COLUMN, header, "meters" if role == ACTUAL else "purchases")
     others = [n for n in layout.others if n not in figures]
     return layout._replace(known=layout.known | {role: figures[0]}, others=others)
 

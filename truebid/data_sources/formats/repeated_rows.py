@@ -63,7 +63,10 @@ def settle(sheet: Sheet, times: list[int], places: dict[str, int], *, is_player:
     rows = keys_of(sheet, [*times, *places.values()])
     agree = len(set(rows)) == len(set(keys_of(sheet, times)))
     is_part = not is_bookkeeping(header) and not set(places) <= set(RATES)
-    if agree and not is_part:
+    # A market's total may stand beside each of its parts, but a player's purchases would not.
+    if agree and not (is_part and is_player):
+        if is_part:
+            sheet.remark(Kind.EQUAL_ROWS, header)
         return
     text = f"{sheet.name} has several rows for each time, which differ in the column {header!r}"
     text += f" ({some(names)})."

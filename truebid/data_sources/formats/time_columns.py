@@ -31,6 +31,7 @@ _DATE_PARTS = (
     r"day|dy|tag|dia|jour|giorno|gun|日",
 )
 _MINUTE = r"minute|min|minuto|dakika|分"
+_MINUTES = re.compile(r"[0-5]?[05]")
 #: So many rows, spread over the table, show whether a column holds times.
 _SAMPLE = 20
 
@@ -69,6 +70,10 @@ def join_parts(sheet: Sheet) -> list[int]:
             row[day] = f"{text_in(row[year])}-{month_number(named) or named}-{text_in(row[day])}"
         spent += [year, month]
     minute = _place_named(sheet, _MINUTE)
+    if minute is not None and not all(
+        _MINUTES.fullmatch(text_in(one)) for one in sheet.column(minute)
+    ):
+        minute = None
     hours = [n for n, name in enumerate(sheet.header) if headers.names_hours(name)]
     hours = [n for n in hours if text_in(sheet.rows[0][n]).isdigit()]
     dated = _holding_times(sheet)[:1]

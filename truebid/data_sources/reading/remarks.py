@@ -32,6 +32,14 @@ class Kind(Enum):
     )
     OTHER_AREA = "its {0} is {1} in every row, which is not the area that was asked for."
     LONE_COLUMN = "took the column {0} for the players' {1}."
+    MAYBE_METERS = (
+        "took the column {0} for the players' purchases.",
+        "If it holds their meters, add {1}",
+    )
+    EQUAL_ROWS = (
+        "its rows for each {0} have the same values, so just one of them was counted.",
+        "If they add up, give add_rows = true in a market file.",
+    )
     PARTS = (
         "{0} add up to the load itself, so they are its parts and no purchases.",
         "If they are purchases, name them with --players.",
@@ -151,6 +159,8 @@ _DOUBTS = {
     Kind.SUMMER_TIME,
     Kind.DATE_ORDER,
     Kind.UNUSED_OPTION,
+    Kind.MAYBE_METERS,
+    Kind.EQUAL_ROWS,
     Kind.NAMELESS_ROWS,
     Kind.PLAYERS_ELSEWHERE,
     Kind.STAMPS_SHARED,

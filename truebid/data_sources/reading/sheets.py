@@ -339,7 +339,9 @@ class Sheet:
         """Any unit in this cell becomes the column's."""
         if _is_unit(text := label(cell)):
             self._units = list(self._units)
-            self._units[place] = text if "(" in text else f"({text.strip('[]')})"
+            self._units[place] = (
+                text if "(" in text else f"({'x' * text.startswith('1')}{text.strip('[]')})"
+            )
 
     def _require_even_rows(self) -> None:
         named = max(place for place, name in enumerate(self.header) if name) + 1

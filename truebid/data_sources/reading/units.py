@@ -16,8 +16,13 @@ _MULTIPLES = {
 }
 _MULTIPLE = rf"(?:{'|'.join(_MULTIPLES)})s?\.?(?: of)?"
 _TEN_TO = r"10\^\d|10{1,6}|1[,. ]000"
+# A bare number before a unit may as well be a plant's size, as in `Solar (100 MW)`.
+_TIMES = rf"{_MULTIPLE}|10\^\d|1[,. ]?000(?= ?k)|(?:(?<=in )|(?<=[x×])|(?<=[x×] ))(?:{_TEN_TO})"
 #: A unit that is understood in full: any multiple, the symbol, and in Japanese "on average".
-_UNIT = rf"(?:(?:in |[x×] ?)?(?P<times>{_MULTIPLE}|{_TEN_TO}) ?)?(?P<symbol>[kmgt]?wh?)(?:平均)?"
+_UNIT = rf"(?:(?:in |[x×] ?)?(?P<times>{_TIMES}) ?)?(?P<symbol>[kmgt]?wh?)(?:平均)?"
+_BARE = re.compile(
+    rf"(?:(?:units?|単位)\W+)?((?:{_MULTIPLE}|{_TEN_TO})? ?[kmgt]?wh?)[\])]?", re.IGNORECASE
+)
 # The escapes are East Asian brackets.
 _BRACKETED = re.compile(rf"\s*[\[(\uff08\uff3b]\s*{_UNIT}\s*[\])\uff09\uff3d]", re.IGNORECASE)
 _SUFFIX = re.compile(r"[_ ](?P<symbol>[kmg]wh?|twh)$", re.IGNORECASE)
@@ -133,15 +138,18 @@ def _is_other_unit(text: str) -> bool:
 def states_quantity_unit(text: str) -> bool:
     """Whether a title or a cell is about the table's unit, as `Load in MWh` is."""
     text = _in_symbols(text).strip()
+    if len(text) > 1 and _BARE.fullmatch(text):
+        return True
     if (stated := _STATED.search(text)) and len(stated["symbol"]) > 1:
         return True
-    return len(text.split()) < 5 and "%" not in text and quantity_unit(text) is UNKNOWN
+    is_other = re.search(r"%|\d ?[kmg]w", text, re.IGNORECASE)
+    return len(text.split()) < 5 and not is_other and quantity_unit(text) is UNKNOWN
 
 
 def stated_quantity(text: str) -> Quantity | None:
     """The unit in a title, in a cell of units, or as the user states it."""
-    bare = re.fullmatch(rf"(?:units?\W+)?({_UNIT})", _in_symbols(text).strip(), re.IGNORECASE)
-    return quantity_unit(f"({bare[1]})" if bare else text)
+    bare = _BARE.fullmatch(_in_symbols(text).strip())
+    return quantity_unit(f"({'x' * bare[1][0].isdigit()}{bare[1].strip()})" if bare else text)
 
 
 def states_price_unit(text: str) -> bool:

@@ -261,6 +261,22 @@ def test_what_is_read_on_a_doubt_gets_a_warning(read):
     assert "Grid is read as a player" in read(lossy, area="all", **flags).warnings[0]
 
 
+def test_one_zones_price_beside_every_zones_purchases(tmp_path):
+    for name in ("forecast", "da_price"):
+        (tmp_path / name).write_text(zones(HOURS, {"A": 5, "B": 6}).replace("actual", name))
+    files = [tmp_path / "forecast", tmp_path / "da_price"]
+    loads, _ = follow_advice(files, {"area": "all", "input_timezone": "UTC"}, tmp_path)
+    assert loads.table.iloc[0].to_dict() == {"A": 5, "B": 6, "da_price": 5}
+
+
+def test_a_buyers_own_total_is_not_added_to_its_zones(tmp_path):
+    sizes = {"East": 2, "West": 3, "Total": 5}
+    rows = (f"2024-01-15T01:00Z,{firm},{zone},{sizes[zone]}" for firm in "AB" for zone in sizes)
+    text = "\n".join(["time,buyer,zone,purchase", *rows])
+    with pytest.raises(DataError, match="Total are sums already"):
+        truebid.load(sources(tmp_path, (text, "add_rows = true")))
+
+
 def test_zones_meters_give_the_load_beside_a_forecast(read):
     texts = (zones(HOURS, {"A": 5, "B": 6}), day("time,forecast").replace("01-15", "07-15"))
     loads = read(*texts, area="all", input_timezone="UTC")

@@ -217,7 +217,7 @@ def _completed(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]
         table.insert(len(players), ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append("The total load is the sum of the metered demands.")
     elif ACTUAL not in table and players == (FORECAST,) and any(map(is_meter, table.columns)):
-        meters = table[list(filter(is_meter, map(str, table)))]
+        meters = table[[name for name in table.columns if is_meter(name)]]
         table = table.drop(columns=meters.columns)
         table.insert(1, ACTUAL, meters.sum(axis=1, skipna=False).round(9))
         notes.append(f"The total load is the sum of {some(meters.columns)}, which meter no player.")

@@ -1,6 +1,8 @@
 """The hourly table that every source ends in, with the record of how it was read."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,6 @@ from truebid.data_sources.columns import (
     meter_of,
     players_among,
 )
-from truebid.data_sources.market_file import MarketFile
 from truebid.data_sources.membership import between_first_and_last
 from truebid.display import Block, Shown, counted, number, some
 from truebid.models.arrays import SAME_MWH, Floats, Ints, floats
@@ -33,6 +34,11 @@ _ACCOUNTS = {
 class InputFile:
     name: str
     sha256: str
+
+
+class AsMarketFile(Protocol):
+    def text(self, folder: Path) -> str:
+        """The TOML of a market file that is to stand in that folder."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +79,7 @@ class Loads(Shown):
     # Those of hours outside the table, as from another year's curves.
     _other_slopes: "pd.Series[float] | None" = None
     # How it was read, where a market file said so. A run keeps that.
-    _market_file: MarketFile | None = None
+    _market_file: AsMarketFile | None = None
 
     @property
     def players(self) -> tuple[str, ...]:

@@ -76,7 +76,11 @@ class Batch:
         self.remarks = self._remarks_on_options()
 
     def _read(self, source: Source) -> list[Reading]:
-        request = self.request._replace(options=source.options, own=frozenset(source.own))
+        request = self.request._replace(
+            options=source.options,
+            own=frozenset(source.own),
+            has_company=len(self.market.sources) > 1,
+        )
         if "stamps" in source.own:
             request = request._replace(stamps_overrule=Firmness.STATED)
         if isinstance(source.given, pd.DataFrame):

@@ -60,7 +60,8 @@ TEXAS, NEW_YORK, JAPAN, TURKEY = (
     "Europe/Istanbul",
 )
 TEPCO_DAY = table(
-    "2024/11/2 23:55 UPDATE\nピーク時供給力(万kW),時間帯,供給力情報更新日\n3839,13:00-14:00,11/2\n\n"
+    "2024/11/2 23:55 UPDATE\n"
+    "ピーク時供給力(万kW),時間帯,供給力情報更新日\n3839,13:00-14:00,11/2\n\n"
     "DATE,TIME,当日実績(万kW),予測値(万kW),使用率(%),供給力(万kW)",
     lambda t, v: f"{t.year}/{t.month}/{t.day},{t.hour}:00,{v / 10},{v / 10},86,20",
     JAPAN, 60, "2024-11-02", 1,

@@ -26,8 +26,10 @@ def sizes_by_area(
         values = sheet.subset().numbers(dict([place]), signed=True)[place[0]]
     except DataError:
         return pd.DataFrame()
-    keys = keys_of(sheet, times)
-    by_area = {name: {str(keys[n]): values[n] for n in rows} for name, rows in groups.items()}
+    series = pd.Series(values, list(map(str, keys_of(sheet, times))))
+    by_time = {name: series.iloc[rows].groupby(level=0) for name, rows in groups.items()}
+    adds = sheet.options.add_rows
+    by_area = {name: own.sum(min_count=1) if adds else own.last() for name, own in by_time.items()}
     return pd.DataFrame(by_area).dropna(axis=1, how="all")
 
 

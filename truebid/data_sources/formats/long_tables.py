@@ -176,6 +176,9 @@ class LongTable:
         header = self.sheet.header[place]
         text = f"{self.sheet.name} has rows for several areas in the column {header!r}"
         text += f" ({some(names, 12)})."
+        if ALL in map(str.lower, self.asked) and self.sheet.request.has_company and not self.size:
+            text += " Its prices must be one area's, while other files may need all their areas."
+            return BeyondFlags(text, {"area": names[0]})
         if not self.size or _KIND_HEADER.search(letters(header)):
             return self._choice(f"{text} Choose one", ["Y" if "Y" in names else names[0]])
         everyone = shlex.quote(",".join([*self.asked, ALL]))

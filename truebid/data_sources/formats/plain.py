@@ -4,12 +4,9 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from truebid.data_sources.columns import (
     ACTUAL,
     CLEARED,
-    DA_SLOPE,
     FORECAST,
     GENERATION,
     PRICES,
@@ -19,6 +16,7 @@ from truebid.data_sources.columns import (
 from truebid.data_sources.formats import (
     advice,
     chosen_rows,
+    column_units,
     long_tables,
     players,
     repeated_rows,
@@ -31,7 +29,6 @@ from truebid.data_sources.formats.time_columns import (
     tells_the_time,
     time_columns,
 )
-from truebid.data_sources.reading import units
 from truebid.data_sources.reading.areas import keep_one_area
 from truebid.data_sources.reading.clocks import stamp
 from truebid.data_sources.reading.headers import names_a_time
@@ -42,11 +39,8 @@ from truebid.data_sources.reading.remarks import Kind, Remark
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.display import some
 from truebid.errors import DataError
-from truebid.models.arrays import Floats
 
 KIND = "table"
-#: No grid's load comes near this many MW.
-_MOST_MW = 2e6
 _AREA_COLUMNS = ("country code", "country", "area")
 #: What entsoe-py calls the two imbalance prices.
 _SIDES = ("long", "short")
@@ -103,7 +97,7 @@ def read(sheet: Sheet) -> list[Reading]:
 
 def _read_areas(sheet: Sheet, layout: _Layout) -> list[Reading]:
     """One area's reading, or a reading for each area that is a player."""
-    _tell_units(sheet, layout)
+    column_units.tell(sheet, layout.known)
     figures = _figures(sheet, layout)
     sizes = [(role, layout.known[role]) for role in (ACTUAL, FORECAST) if role in layout.known]
     sizes += [pair for pair in layout.known.items() if pair[0] not in RATES]
@@ -112,8 +106,8 @@ def _read_areas(sheet: Sheet, layout: _Layout) -> list[Reading]:
         sheet, layout.times, layout.known, layout.rows, next(iter(sizes), None)
     )
     areas = table.narrow()
-    if sheet.options.add_rows and not areas.players:
-        table.require_no_total(table.columns)
+    if sheet.options.add_rows:
+        table.require_no_total([n for n in table.columns if sheet.header[n] != areas.header])
     if areas.players:
         layout = _with_players_column(sheet, layout, figures)
         kept = (ACTUAL, FORECAST, GENERATION, *RATES)
@@ -177,22 +171,6 @@ def _figures(sheet: Sheet, layout: _Layout) -> list[int]:
         if not (advice.is_identifier(sheet.header[n]) or roles.UNNAMED.fullmatch(sheet.labels[n]))
         and not names_a_time(sheet.header[n])
     ]
-
-
-def _tell_units(sheet: Sheet, layout: _Layout) -> None:
-    told = sheet.options.unit
-    if isinstance(told, str):
-        prices = {n for role, n in layout.known.items() if role in PRICES}
-        quantities = set(range(len(sheet.header))) - prices - {layout.known.get(DA_SLOPE)}
-        places = prices if units.states_price_unit(told) else quantities
-        sheet.told_units = dict.fromkeys(places, (told, False))
-    elif told:
-        known = {roles.key(name): n for n, name in enumerate(sheet.header)} | layout.known
-        by_role = {FIRM_ROLES.get(role, role): unit for role, unit in told.items()}
-        by_role = {role if role in known else roles.key(role): one for role, one in by_role.items()}
-        sheet.told_units = {
-            known[role]: (one, True) for role, one in by_role.items() if role in known
-        }
 
 
 def _known_columns(sheet: Sheet, given: list[tuple[str, int]]) -> dict[str, int]:
@@ -273,8 +251,8 @@ def _read(
     values = with_long_side(sheet, layout.long, sheet.numbers(reports | known, beside=beside))
     guessed = tuple(reports) if sheet.options.players is None else ()
     players.require_no_total(sheet, {name: values[name] for name in guessed}, values.get(ACTUAL))
-    remarks = _settle_sums(sheet, reports | known)
-    _remark_on_units(sheet, reports | known, values)
+    remarks = column_units.settle_sums(sheet, reports | known)
+    column_units.remark_on_doubts(sheet, reports | known, values)
     if sheet.options.add_rows:
         periods, values = repeated_rows.added_up(sheet, layout.times, reports | known, values)
     else:
@@ -293,35 +271,3 @@ def _remark_on_left_out(sheet: Sheet, places: list[int], taken: list[str]) -> No
     numeric = players.numeric_columns(sheet, places)
     if columns := advice.suggested((sheet.header[n] for n in numeric), taken):
         sheet.remark(Kind.MORE_TO_READ, advice.as_flags(columns))
-
-
-def _remark_on_units(sheet: Sheet, places: dict[str, int], values: dict[str, Floats]) -> None:
-    for name, place in places.items():
-        if name not in RATES and not sheet.unit(place) and np.mean(values[name] > _MOST_MW) > 0.5:
-            sheet.remark(Kind.TOO_LARGE, sheet.header[place])
-    if "unit" in sheet.request.own and sheet.told_units.keys().isdisjoint(places.values()):
-        sheet.remark(Kind.UNUSED_OPTION, "unit", "no column that is read is of its kind")
-
-
-def _settle_sums(sheet: Sheet, places: dict[str, int]) -> list[Remark]:
-    """Whether columns with no unit are summed, and what to say if the periods are short."""
-    is_energy = {
-        name: unit.is_energy if (unit := sheet.unit(place)) else None
-        for name, place in places.items()
-        if name not in RATES
-    }
-    unnamed = [name for name, energy in is_energy.items() if energy is None]
-    stated = set(is_energy.values()) - {None}
-    asked = sheet.options.sub_hourly
-    if asked == "sum" or (asked is None and stated == {True}):
-        sheet.summed = sheet.summed | set(unnamed)
-    affected = {Kind.SUMMED: [name for name in is_energy if name in sheet.summed]}
-    if asked == "mean":
-        affected[Kind.UNIT_OVERRULED] = [name for name, energy in is_energy.items() if energy]
-    if asked is None:
-        affected[Kind.NO_UNIT] = [name for name in unnamed if name not in sheet.summed]
-    return [
-        Remark(sheet.name, kind, (some(sheet.header[places[name]] for name in names),))
-        for kind, names in affected.items()
-        if names
-    ]

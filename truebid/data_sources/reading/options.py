@@ -146,6 +146,8 @@ class Request(NamedTuple):
     timezone: str = "CET"
     #: The options that were given for this source alone. They overrule what its files state.
     own: frozenset[str] = frozenset()
+    #: Whether there are other sources, which the same flags must serve.
+    has_company: bool = False
     #: `stamps` overrules the tables that are no firmer than this.
     stamps_overrule: Firmness = Firmness.OPEN
 

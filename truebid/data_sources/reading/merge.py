@@ -117,16 +117,23 @@ def _key(name: str) -> str:
 
 
 def _split_hours(readings: list[Reading]) -> list[Reading]:
-    """The hours that no file has whole, but whose periods several files have between them."""
-    parts: dict[tuple[str, int], list[Parts]] = {}
+    """The hours that no file has whole, but whose periods several files have between them.
+
+    Such an hour ranks just after the worst of its parts, as when one half's price is provisional.
+    """
+    parts: dict[str, list[tuple[int, Parts]]] = {}
     for one in readings:
         for name, own in one.partial.items():
-            parts.setdefault((_key(name), one.rank), []).append(own)
+            parts.setdefault(_key(name), []).append((one.rank, own))
     joined = []
-    for (name, rank), pieces in parts.items():
+    for name, rank in sorted({(name, rank) for name in parts for rank, _ in parts[name]}):
+        pieces = [
+            pd.DataFrame(one._asdict()).assign(rank=own) for own, one in parts[name] if own <= rank
+        ]
         if len(pieces) < 2:
             continue
-        periods = pd.concat(pd.DataFrame(piece._asdict()) for piece in pieces)
+        periods = pd.concat(pieces, ignore_index=True)
+        periods = periods[periods["rank"] == periods.groupby("starts")["rank"].transform("min")]
         periods = periods.drop_duplicates().sort_values("starts", ignore_index=True)
         covered = periods.groupby("hours")["spans"].cumsum()
         periods["out_of_step"] = periods["hours"] + covered != periods["starts"] + periods["spans"]

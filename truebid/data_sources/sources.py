@@ -197,7 +197,8 @@ def _with_stamps(read: Callable[[Request], list[Reading]], request: Request) -> 
 
 
 def _in_the_file(source: Source, answer: Options) -> str:
-    return f"In {source.file}, that is written under the source {source.name}:\n{as_toml(answer)}"
+    place = f"In {source.file}, write such a line under the source {source.name}"
+    return f"{place}:\n{as_toml(answer)}"
 
 
 def _beyond_flags(market: MarketFile, questions: dict[Source, BeyondFlags]) -> TruebidError:
@@ -209,12 +210,12 @@ def _beyond_flags(market: MarketFile, questions: dict[Source, BeyondFlags]) -> T
             f"The header {first.header!r} has two roles in {source.name}. Keep one, or give each"
             " file as an input of its own."
         )
-    turns: Counter[str] = Counter()
+    # A file's name may tell its role. The other files take the remaining roles in their order.
+    roles = {one: advice.role_of_file(one.name, own.roles) for one, own in shared.items()}
     for one, question in shared.items():
-        role = advice.role_of_file(one.name, question.roles)
-        role = role or question.roles[turns[question.header] % len(question.roles)]
-        answers[one] = {"columns": {role: question.header}}
-        turns[question.header] += 1
+        free = [role for role in question.roles if role not in roles.values()]
+        roles[one] = roles[one] or (free or question.roles)[0]
+        answers[one] = {"columns": {roles[one]: question.header}}
     if source.file:
         return DataError(f"{first}\n{_in_the_file(source, answers[source])}")
     if isinstance(source.given, pd.DataFrame):

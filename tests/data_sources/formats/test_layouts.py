@@ -170,6 +170,12 @@ def test_footnotes(read, note):
     assert "a heading or a note" in flat(loads)
 
 
+def test_headings_between_the_rows(read):
+    days = (f',Page {n}\n,"July {n}, 2024"\n,2024-07-0{n}T00:00Z,{n},9' for n in (1, 2))
+    loads = read("\n".join([",time,forecast,actual", *days]))
+    assert loads.table["forecast"].dropna().tolist() == [1, 2]
+
+
 def test_a_last_row_that_is_cut_short_is_no_footnote(read):
     with pytest.raises(DataError, match="cut short"):
         read(f"time,actual\n{ROW}\n2024-01-16T0")

@@ -1,6 +1,6 @@
 """Made-up figures in the layouts of Texas, the Midwest, New York, Japan and Turkey.
 
-Each file is given with few flags or none, and the advice of each refusal is followed.
+Each file is given with no flags, and the advice of each refusal is followed.
 Every hour's value is 100 more than its number, so a misplaced row or a wrong unit shows.
 """
 
@@ -69,7 +69,7 @@ TEPCO_DAY = table(
     "DATE,TIME,当日実績(５分間隔値)(万kW),太陽光(万kW)\n"
     "2024/11/2,0:00,7,0\n2024/11/2,0:05,8,0\n",
 )  # fmt: skip
-#: By the file's name: its zone, its text, the columns that it must give, and any first flags.
+#: By the file's name: its zone, its text, and the columns that it must give.
 FILES = {
     "Native_Load.csv": (
         TEXAS,
@@ -79,7 +79,6 @@ FILES = {
             TEXAS,
         ),
         "actual",
-        "--column actual=ERCOT",
     ),
     "ACTUALSYSLOADWZNP6345.csv": (
         TEXAS,
@@ -89,7 +88,6 @@ FILES = {
             TEXAS,
         ),
         "actual",
-        "",
     ),
     "NP3565.csv": (
         TEXAS,
@@ -102,7 +100,6 @@ FILES = {
             TEXAS,
         ),
         "forecast",
-        "",
     ),
     "DAMSPNP4190.csv": (
         TEXAS,
@@ -115,7 +112,6 @@ FILES = {
             TEXAS,
         ),
         "da_price",
-        "",
     ),
     "SPPHLZNP6905.csv": (
         TEXAS,
@@ -130,10 +126,9 @@ FILES = {
             15,
         ),
         "rt_price",
-        "",
     ),
-    "da_expost_lmp.csv": ("EST", miso_prices("Day Ahead Market ExPost LMPs"), "da_price", ""),
-    "lmp_final.csv": ("EST", miso_prices("Real Time Market LMPs"), "rt_price", ""),
+    "da_expost_lmp.csv": ("EST", miso_prices("Day Ahead Market ExPost LMPs"), "da_price"),
+    "lmp_final.csv": ("EST", miso_prices("Real Time Market LMPs"), "rt_price"),
     "df_al.csv": (
         "EST",
         table(
@@ -144,7 +139,6 @@ FILES = {
             bottom="\nMISO MAKES NO REPRESENTATIONS, OR WARRANTIES, AS OF 2024.",
         ),
         "forecast actual",
-        "",
     ),
     "dfal_HIST.csv": (
         "EST",
@@ -157,7 +151,6 @@ FILES = {
             "EST",
         ),
         "forecast actual",
-        "",
     ),
     "palIntegrated.csv": (
         NEW_YORK,
@@ -170,7 +163,6 @@ FILES = {
             NEW_YORK,
         ),
         "actual",
-        "",
     ),
     "isolf.csv": (
         NEW_YORK,
@@ -180,7 +172,6 @@ FILES = {
             NEW_YORK,
         ),
         "forecast",
-        "--column forecast=NYISO",
     ),
     "20241102realtime_zone.csv": (
         NEW_YORK,
@@ -194,7 +185,6 @@ FILES = {
             5,
         ),
         "rt_price",
-        "",
     ),
     "spot_summary.csv": (
         JAPAN,
@@ -205,9 +195,8 @@ FILES = {
             30,
         ).encode("cp932"),
         "da_price",
-        "",
     ),
-    "juyo-d1-j.csv": (JAPAN, TEPCO_DAY.encode("cp932"), "forecast actual", ""),
+    "juyo-d1-j.csv": (JAPAN, TEPCO_DAY.encode("cp932"), "forecast actual"),
     "eria_jukyu.csv": (
         JAPAN,
         table(
@@ -217,7 +206,6 @@ FILES = {
             30,
         ),
         "actual",
-        "",
     ),
     "area-2016.csv": (
         JAPAN,
@@ -227,7 +215,6 @@ FILES = {
             JAPAN,
         ).encode("cp932"),
         "actual",
-        "",
     ),
     "AREA_JISEKI.csv": (
         JAPAN,
@@ -239,7 +226,6 @@ FILES = {
             30,
         ).encode("cp932"),
         "actual",
-        "",
     ),
     "occto.csv": (
         JAPAN,
@@ -254,7 +240,6 @@ FILES = {
             30,
         ).encode("utf-8-sig"),
         "actual",
-        "",
     ),
     "Piyasa_Takas_Fiyati.csv": (
         TURKEY,
@@ -264,7 +249,6 @@ FILES = {
             TURKEY,
         ),
         "da_price",
-        "",
     ),
     "Gercek_Zamanli_Tuketim.csv": (
         TURKEY,
@@ -275,7 +259,6 @@ FILES = {
             bottom='Toplam,,"9.756,00"',
         ).encode("cp1254"),
         "actual",
-        "",
     ),
     "Yuk_Tahmin_Plani.csv": (
         TURKEY,
@@ -285,17 +268,16 @@ FILES = {
             TURKEY,
         ),
         "forecast",
-        "",
     ),
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_the_advice_leads_to_the_right_table(name, tmp_path):
-    zone, content, columns, flags = FILES[name]
+    zone, content, columns = FILES[name]
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
     known = {"input_timezone": zone, "date_order": "dmy" if zone == TURKEY else "mdy"}
-    loads, refusals = follow_advice([tmp_path / name], arguments(flags), tmp_path, known)
+    loads, refusals = follow_advice([tmp_path / name], {}, tmp_path, known)
     assert loads, refusals
     when = ("2024-07-15", 1) if "lmp" in name else ("2024-11-02", 1 if "juyo" in name else 3)
     starts, values = zip(*periods(zone, 60, *when), strict=True)
@@ -303,3 +285,24 @@ def test_the_advice_leads_to_the_right_table(name, tmp_path):
     assert loads.table.index.tolist() == [start.tz_convert("UTC") for start in starts]
     assert all(own.tolist() == approx(values) for _, own in loads.table.items())
     assert not loads.warnings
+
+
+def written(folder, *names):
+    for name in names:
+        (folder / name).write_text(FILES[name][1], "utf-8")
+    return [folder / name for name in names]
+
+
+def test_two_prices_under_one_label(tmp_path):
+    files = written(tmp_path, "lmp_final.csv", "da_expost_lmp.csv")
+    files[0].write_text(files[0].read_text().replace("LMP,100,", "LMP,55,"))
+    flags = arguments("--column da_price=LMP --column rt_price=LMP --area ARKANSAS.HUB")
+    loads, _ = follow_advice(files, flags, tmp_path)
+    assert loads.table.iloc[0].to_dict() == {"da_price": 100, "rt_price": 55}
+
+
+def test_a_prices_parts_never_become_purchases(tmp_path):
+    files = written(tmp_path, "isolf.csv", "palIntegrated.csv", "20241102realtime_zone.csv")
+    flags = arguments(f"--area all --date-order mdy --input-timezone {NEW_YORK}")
+    loads, _ = follow_advice(files, flags, tmp_path)
+    assert loads.table.iloc[0].to_dict() == {"forecast": 100, "actual": 201, "rt_price": 100}

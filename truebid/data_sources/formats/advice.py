@@ -17,19 +17,19 @@ from truebid.display import some
 
 _PRICE = re.compile(r"price|preis|precio|lb?mp|mcp|\b(ptf|smf)\b|プライス|単価")
 _REAL_TIME = re.compile(
-    r"imbalance|real.?time|\brt[mb]?\b|rtlbmp|\bsmf\b|marginal price|インバランス"
+    r"imbalance|real.?time|\brt[mb]?\b|rtlbmp|\bsm[fp]\b|dengesizlik|marginal price|インバランス"
 )
 _DAY_AHEAD = re.compile(r"day.?ahead|\bdam?\b|damlbmp|spot")
 _FORECAST = re.compile(
-    r"forecast|pr.vision|prognos|mtlf|tahmin|\blep\b|予測|予想|purchase|cleared|schedul|nominat|\bbids?\b"
+    r"forecast|pr.vision|prognos|mtlf|tahmin|\blep\b|予測|予想|purchase|^nyiso$|cleared|schedul|nominat|\bbids?\b"
 )
 _LOAD = re.compile(r"^actual\b|load\b|demand|consum|consomm|netzlast|tüketim|meter|実績|需要|^nd$")
 _MEASURED = re.compile(r"actual|meter|実績")
 #: These say nothing of their own, so the rest of the file must.
-_VAGUE = re.compile(r"total|^(mwh?|values?)$")
+_VAGUE = re.compile(r"total|^(mwh?|values?|ercot)$")
 _LIKELIEST = re.compile(r"day.?ahead|-1|actual|lb?mp|iso\b|system|システム|エリア需要|当日")
 _NO_ROLE = re.compile(
-    r"generation|solar|wind|congestion|loss|resid|interchange|zone$|発電|供給|前日|率|最大"
+    r"generation|solar|wind|congestion|loss|resid|interchange|zone$|bilateral|virtual|price.*load$|price\d|発電|供給|前日|率|最大"
 )
 _IDENTIFIER = re.compile(r"\b(id|ptid|code|no|nr|number)\b|no$")
 _MOST_KINDS = 12
@@ -41,6 +41,10 @@ def _text(name: object) -> str:
 
 def is_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.search(_text(name)))
+
+
+def is_part_of_a_price(name: str) -> bool:
+    return bool(_PRICE.search(_text(name)) or re.search("congestion|loss|cost", _text(name)))
 
 
 def context_of(name: str, above: Iterable[Row], header: Row, first: Row) -> str:

@@ -6,6 +6,7 @@ from truebid.data_sources.columns import DA_PRICE, PRICES, RT_PRICE
 from truebid.data_sources.formats.roles import same_header, value_roles
 from truebid.data_sources.reading.clocks import stamp
 from truebid.data_sources.reading.grids import letters, text_in
+from truebid.data_sources.reading.options import SharedHeader
 from truebid.data_sources.reading.remarks import Kind
 from truebid.data_sources.reading.sheets import Sheet
 from truebid.display import some
@@ -71,6 +72,9 @@ def rows_with_roles(
     for place in labels if told or is_price else ():
         names = list(rows_by_name(sheet, place))
         roles = {name: role for role, typed in told for name in names if same_header(name, typed)}
+        for name in roles:
+            if len(shared := [role for role, typed in told if same_header(name, typed)]) > 1:
+                raise SharedHeader(name, shared)
         if roles and set(known) <= set(roles.values()):
             return place, roles
         markets = {name: _MARKETS.get(letters(name), "") for name in names}

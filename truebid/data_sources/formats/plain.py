@@ -170,6 +170,7 @@ def _figures(sheet: Sheet, layout: _Layout) -> list[int]:
         for n in players.numeric_columns(sheet, layout.others)
         if not (advice.is_identifier(sheet.header[n]) or roles.UNNAMED.fullmatch(sheet.labels[n]))
         and not names_a_time(sheet.header[n])
+        and not (layout.known and advice.is_part_of_a_price(sheet.captions[n]))
     ]
 
 
@@ -198,8 +199,6 @@ def _with_players_column(sheet: Sheet, layout: _Layout, figures: list[int]) -> _
     role = ACTUAL if "meter" in header.lower() else FORECAST
     likely = advice.likely_role(header)
     is_measured = role == FORECAST and re.search("actual|consum|usage", header.lower())
-    if layout.known and likely in PRICES:
-        return layout
     if len(figures) != 1 or likely in PRICES or is_measured:
         columns = {likely or FORECAST: header}
         raise Question(

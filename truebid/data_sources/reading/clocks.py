@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from truebid.data_sources.reading.grids import label
-from truebid.data_sources.reading.headers import OFFSETS
+from truebid.data_sources.reading.headers import OFFSETS, standard_zone_in
 from truebid.data_sources.reading.months import month_number
 from truebid.data_sources.reading.remarks import Kind
 from truebid.data_sources.reading.sheets import Sheet
@@ -171,9 +171,13 @@ def read_stamps(sheet: Sheet, place: int, cells: list[Any]) -> list[Stamp]:
 
 
 def no_zone(sheet: Sheet, place: int, row: int = 0) -> DataError:
-    problem = "has no time zone. Say which with --input-timezone, such as UTC, CET or"
-    problem += " America/Chicago, or EST for that standard time all year."
-    return sheet.question(row, place, problem, input_timezone="UTC")
+    if zone := next(filter(None, map(standard_zone_in, sheet.captions)), None):
+        problem = "is under a header that names a standard time. If the clocks never change, give"
+        problem += f" --input-timezone {zone}. Otherwise give the zone, such as America/New_York."
+    else:
+        problem = "has no time zone. Say which with --input-timezone, such as UTC, CET or"
+        problem += " America/Chicago, or EST for that standard time all year."
+    return sheet.question(row, place, problem, input_timezone=zone or "UTC")
 
 
 def to_utc(

@@ -178,8 +178,9 @@ def join(readings: list[Reading]) -> pd.DataFrame:
         hour, one_file, other_file, name, one_value, other_value = min(clashes)
         raise DataError(
             f"{one_file} and {other_file} disagree, first at {time_text(hour)}: {name} is"
-            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out. If later files"
-            " revise earlier ones, make their folder a source in a market file, with"
-            ' overlap = "last".'
+            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out. If they hold"
+            " different things, give each its own role with --column, even under the same header."
+            " If later files revise earlier ones, make their folder a source in a market file,"
+            ' with overlap = "last".'
         )
     return pd.DataFrame(values.T, utc_index(hours), names)

@@ -173,13 +173,13 @@ def read_periods(
     opens = zones.with_row_offsets(sheet, clocks.read_stamps(sheet, place, firsts))
     filled = np.count_nonzero(np.isfinite(floats(values)), axis=0) > 0
     if all(len(half) == 2 for half in halves):
-        wall = clocks.wall_seconds(sheet, place, opens, order)
+        wall = clocks.wall_seconds(sheet, places[0], opens, order)
         closes = clocks.read_stamps(sheet, place, [half[1] for half in halves])
         # At a clock change the two ends differ by whole hours more or less than the period lasts.
         spans = clocks.wall_seconds(sheet, place, closes, order) - wall
         sheet.refuse(spans > 2 * HOUR, place, "is longer than an hour. Export 15 to 60 minutes.")
         return clocks.to_utc(sheet, place, opens, wall, zone, filled), (spans - 1) % HOUR + 1
-    wall = clocks.wall_seconds(sheet, place, opens)
+    wall = clocks.wall_seconds(sheet, places[0], opens)
     implied = _shown_by_times(sheet, wall)
     mark, closing = _mark(sheet, places, wall, implied)
     wall = wall + DAY * closing

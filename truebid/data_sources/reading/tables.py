@@ -64,7 +64,7 @@ def _continues(above: Row, row: Row) -> bool:
 
 
 def note_rows(grid: Grid, header: int) -> list[int]:
-    """The footnotes under a table, and the dates that head its days in rows of their own."""
+    """The footnotes under a table, and the headings between its rows."""
     rows = grid.rows
     end = len(rows)
     while end > header + 1 and (is_blank(rows[end - 1]) or _is_note(rows[end - 1])):
@@ -81,7 +81,9 @@ def _is_note(row: Row) -> bool:
 
 
 def _is_heading(row: Row, below: Row) -> bool:
-    if not is_blank(row[1:]) or is_blank(row[:1]) or is_blank(below[:1]):
+    """A lone title or date. A date stays if the rows below it rely on it."""
+    if sum(cell != "" for cell in row[:3]) > 1 or len(filled := _filled(row)) != 1:
         return False
-    date = stamp(row[0])
-    return date is not None and not date.seconds and ":" not in str(row[0])
+    if (date := stamp(cell := row[filled[0]])) is None:
+        return _is_note(row)
+    return not date.seconds and ":" not in str(cell) and not is_blank(below[filled[0] :][:1])

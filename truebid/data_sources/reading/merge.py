@@ -126,7 +126,8 @@ def _split_hours(readings: list[Reading]) -> list[Reading]:
         for name, own in one.partial.items():
             parts.setdefault(_key(name), []).append((one.rank, own))
     joined = []
-    for name, rank in sorted({(name, rank) for name in parts for rank, _ in parts[name]}):
+    series = {(name, rank) for name, ranked in parts.items() for rank, _ in ranked}
+    for name, rank in sorted(series):
         pieces = [
             pd.DataFrame(one._asdict()).assign(rank=own) for own, one in parts[name] if own <= rank
         ]

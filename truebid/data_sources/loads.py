@@ -1,6 +1,8 @@
 """The hourly table that every source ends in, with the record of how it was read."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -32,6 +34,11 @@ _ACCOUNTS = {
 class InputFile:
     name: str
     sha256: str
+
+
+class AsMarketFile(Protocol):
+    def text(self, folder: Path) -> str:
+        """The TOML of a market file that is to stand in that folder."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +78,8 @@ class Loads(Shown):
     _stored_players: tuple[str, ...] = ()
     # Those of hours outside the table, as from another year's curves.
     _other_slopes: "pd.Series[float] | None" = None
+    # How it was read, where a market file said so. A run keeps that.
+    _market_file: AsMarketFile | None = None
 
     @property
     def players(self) -> tuple[str, ...]:
@@ -135,7 +144,7 @@ class Loads(Shown):
         complete = self.complete
         over = 0
         if len(complete):
-            reported = complete[list(self.players)].sum(axis=1)
+            reported = purchases(self, complete).sum(axis=1)
             reported += other_purchases(self, complete).clip(0)
             over = int((reported > complete[ACTUAL] + SAME_MWH).sum())
         return {
@@ -213,8 +222,14 @@ class Loads(Shown):
 
 
 def other_purchases(loads: Loads, hours: pd.DataFrame) -> Floats:
-    """In these rows of its table, and 0 where it has no such column."""
-    return floats(hours[loads._others].sum(axis=1))
+    """In these rows of its table: that column, if it has one, and any players' net sales."""
+    sales = hours[list(loads.players)].clip(upper=0).sum(axis=1)
+    return floats(hours[loads._others].sum(axis=1) + sales)
+
+
+def purchases(loads: Loads, hours: pd.DataFrame) -> Floats:
+    """The players' reports in these rows. One who sold more than it bought reports 0."""
+    return floats(hours[list(loads.players)].clip(lower=0))
 
 
 def _missing_spans(table: pd.DataFrame) -> list[str]:

@@ -1,12 +1,15 @@
 """Join what several files say into one hourly table."""
 
 import datetime as dt
+from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from truebid.data_sources import columns
 from truebid.data_sources.columns import (
+    ACTUAL,
     FORECAST,
     RATES,
     RT_PRICE,
@@ -35,6 +38,20 @@ def newest_editions(readings: list[Reading]) -> list[Reading]:
         for one in readings
         if not one.edition or one.edition[1] == highest[one.kind, one.edition[0]]
     ]
+
+
+def with_last_word(readings: list[Reading]) -> list[Reading]:
+    """Each less the values that a later one has too."""
+    later: dict[str, set[int]] = {}
+    kept = []
+    for one in reversed(readings):
+        own = {}
+        for name, values in one.columns.items():
+            taken = later.setdefault(_key(name), set())
+            own[name] = np.where([hour in taken for hour in one.hours.tolist()], np.nan, values)
+            taken.update(one.hours[~np.isnan(values)].tolist())
+        kept.append(replace(one, columns=own))
+    return kept[::-1]
 
 
 def common_area(readings: list[Reading], country: str | None) -> str | None:
@@ -82,7 +99,9 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
     names += tuple(map(columns.generation_of, players))
     known = {_key(name): name for name in names if _key(name) in spelling}
     spare = {key: name for key, name in spelling.items() if is_meter(name) and key not in known}
-    if spare and (players or FORECAST in spelling):
+    # Beside a lone forecast, the zones' meters can still give the total load.
+    is_the_load = not players and len(spare) > 1 and ACTUAL not in spelling
+    if spare and (players or FORECAST in spelling) and not is_the_load:
         name = next(iter(spare.values()))
         remedy = suggest(name, map(meter_of, players)) if players else "Add the players' reports."
         raise DataError(f"The column {name!r} meters no player. {remedy}")
@@ -93,20 +112,29 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
 
 def _key(name: str) -> str:
     """People retype the underscore of `metered_` as a space, and those after it with it."""
-    return name.lower().replace(" ", "_") if is_meter(name) or is_generation(name) else name.lower()
+    key = normalize("NFC", name).lower()
+    return key.replace(" ", "_") if is_meter(name) or is_generation(name) else key
 
 
 def _split_hours(readings: list[Reading]) -> list[Reading]:
-    """The hours that no file has whole, but whose periods several files have between them."""
-    parts: dict[tuple[str, int], list[Parts]] = {}
+    """The hours that no file has whole, but whose periods several files have between them.
+
+    Such an hour ranks just after the worst of its parts, as when one half's price is provisional.
+    """
+    parts: dict[str, list[tuple[int, Parts]]] = {}
     for one in readings:
         for name, own in one.partial.items():
-            parts.setdefault((_key(name), one.rank), []).append(own)
+            parts.setdefault(_key(name), []).append((one.rank, own))
     joined = []
-    for (name, rank), pieces in parts.items():
+    series = {(name, rank) for name, ranked in parts.items() for rank, _ in ranked}
+    for name, rank in sorted(series):
+        pieces = [
+            pd.DataFrame(one._asdict()).assign(rank=own) for own, one in parts[name] if own <= rank
+        ]
         if len(pieces) < 2:
             continue
-        periods = pd.concat(pd.DataFrame(piece._asdict()) for piece in pieces)
+        periods = pd.concat(pieces, ignore_index=True)
+        periods = periods[periods["rank"] == periods.groupby("starts")["rank"].transform("min")]
         periods = periods.drop_duplicates().sort_values("starts", ignore_index=True)
         covered = periods.groupby("hours")["spans"].cumsum()
         periods["out_of_step"] = periods["hours"] + covered != periods["starts"] + periods["spans"]
@@ -151,6 +179,9 @@ def join(readings: list[Reading]) -> pd.DataFrame:
         hour, one_file, other_file, name, one_value, other_value = min(clashes)
         raise DataError(
             f"{one_file} and {other_file} disagree, first at {time_text(hour)}: {name} is"
-            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out."
+            f" {one_value:.10g} and {other_value:.10g}. Leave one of them out. If they hold"
+            " different things, give each its own role with --column, even under the same header."
+            " If later files revise earlier ones, make their folder a source in a market file,"
+            ' with overlap = "last".'
         )
     return pd.DataFrame(values.T, utc_index(hours), names)

@@ -129,6 +129,9 @@ def test_a_final_price_wins_within_one_archive(one_month, tmp_path):
     expected = [*in_month(final)["rt_price"][:100], *[7] * 260]
     (tmp_path / "reply.zip").write_bytes(packed.getvalue())
     assert list(truebid.load(tmp_path / "reply.zip").table["rt_price"]) == expected
+    assert "001.xml: its values are provisional" in " ".join(
+        truebid.load(tmp_path / "reply.zip").notes
+    )
     server.faults = [(asks_for("A85", "202312"), (200, packed.getvalue()))]
     table, (warning,) = fetched_table()
     assert (list(table["rt_price"][:360]), "260 hours" in warning) == (expected, True)

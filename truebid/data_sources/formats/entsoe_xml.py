@@ -106,7 +106,11 @@ def read_xml(name: str, text: str, zone: str = "CET") -> list[Reading]:
     if column == RT_PRICE and readings and not any(one.columns for one in readings):
         raise OtherSeries(f"{name} has only the imbalance price of long positions (A04).")
     if is_provisional(text):
-        return [replace(one, rank=one.rank + _PROVISIONAL_RANK) for one in readings]
+        remark = Remark(name, Kind.PROVISIONAL)
+        return [
+            replace(one, rank=one.rank + _PROVISIONAL_RANK, remarks=(*one.remarks, remark))
+            for one in readings
+        ]
     return readings
 
 

@@ -126,6 +126,7 @@ class Kind(Enum):
     COUPLED_AUCTION = "took sequence 1, the coupled day-ahead auction."
     NO_DATA = "ENTSO-E replied that it has no data."
     WITHDRAWN = "left out, as withdrawn by its publisher."
+    PROVISIONAL = "its values are provisional, and count only where there is no final one."
     GENERATION = "the imbalance price for generation counts only where there is none for load."
     TWO_PRICES = (
         "long and short positions have different imbalance prices in {count} of the periods. The"

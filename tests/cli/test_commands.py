@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import joblib
 import pandas as pd
 import pytest
 
@@ -17,7 +16,7 @@ from tests.publishers import serving
 from tests.support import command, flat, run_cli
 from truebid.analysis.design import linear as choosing
 from truebid.cli import console, main
-from truebid.parallel import Workers
+from truebid.parallel import Workers, workers
 from truebid.workflows.running import calibrate_into
 
 
@@ -233,9 +232,9 @@ def test_after_a_stop_in_the_whole_study_the_same_command_names_resume(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize("line", ["compare run --long-run", "report run --figures pictures"])
 def test_long_run_play_keeps_to_its_jobs_and_shows_progress(cli, monkeypatch, line):
-    asked, parallel = set(), joblib.Parallel
+    asked, in_threads = set(), workers._in_threads
     monkeypatch.setattr(
-        joblib, "Parallel", lambda n_jobs, **more: asked.add(n_jobs) or parallel(n_jobs, **more)
+        workers, "_in_threads", lambda *given: asked.add(given[-1]) or in_threads(*given)
     )
     shares = re.findall(r"(?:Comparing|Reporting): (\d+)%", cli(f"{line} --jobs 1").err)
     assert asked == {1}

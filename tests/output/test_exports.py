@@ -48,7 +48,7 @@ def test_names_stay_text(market, tmp_path):
     latex = truebid.export(run, tmp_path / "out.tex")[0].read_text()
     assert r"R\&D\_50\% \textbackslash{}input\{x\}" in latex.replace(r"\allowbreak{}", "")
     assert f"{run.primitives['demand_mwh'][::3].mean():,.1f}" in latex
-    assert len(truebid.save_figures(run, tmp_path, "svg")) == 8
+    assert len(truebid.save_figures(run, tmp_path, "svg")) == 9
 
 
 @pytest.mark.parametrize("name", [*READERS, "tex"])

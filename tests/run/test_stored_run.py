@@ -205,9 +205,7 @@ def test_format_4_opens_whole():
     run = opened_with_its_tables(folder)
     assert run.counts["complete"] == len(run.loads.complete) - 1
     assert run.findings["check"] == json.loads((folder / "check.json").read_text("utf-8"))
-    assert "Are the reports strategic? No evidence" in flat(
-        truebid.Checks(run.findings["check"], None)
-    )
+    assert "the paper's strategy? No evidence" in flat(truebid.Checks(run.findings["check"], None))
 
 
 def test_an_accusation_by_the_earlier_test_is_kept_but_not_repeated(tmp_path):

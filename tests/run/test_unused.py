@@ -12,6 +12,7 @@ BASE = Settings(hours=[8, 19], horizon=4)
 TOTALS = {"2030-01": {"A": 50, "B": 32, "C": 18}}
 #: Another value for each setting.
 SETTINGS = {
+    "name": None,
     "horizon": 5,
     "timezone": "Europe/Athens",
     "hours": [8],
@@ -58,6 +59,7 @@ SETTINGS = {
     "penalty.rule": "brier",
     "penalty.reference": "equal",
     "penalty.mu": 50,
+    "penalty.band": 0.02,
     "penalty.weights": [1, 2, 3, 4],
     "penalty.exponent": 3,
     "penalty.least_probability": 0.2,

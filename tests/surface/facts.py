@@ -111,6 +111,9 @@ def _outputs(examined, market, folder):
         "market": market,
         "run": examined,
         "gap": truebid.gap(market.loads),
+        "buyers": truebid.buyers(
+            market.loads.table.join(market.demands.add_prefix("metered_")).reset_index()
+        ),
         "compare": truebid.compare(examined, adaptive=True),
         "bounds": truebid.bounds(examined),
         "settle": truebid.settle(market.loads, stack),

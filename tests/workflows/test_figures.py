@@ -235,7 +235,7 @@ def test_the_third_answer_keeps_to_the_chosen_hours(loads):
     meters.loc[table.index.hour != 8, "metered_A"] += 200
     run = truebid.fit(replace(loads, table=table.join(meters)), QUICK.replace(hours=[8]))
     card = third_card(run, None)
-    assert (card.verdict, card.number) == ("C stays short; owners unknown", "50 MWh")
+    assert (card.verdict, card.number) == ("C under-buys; owners unknown", "50 MWh")
     blind = truebid.fit(loads, QUICK.replace(hours=[3]))
     at_three = (
         blind.demands[blind.demands["time"].dt.hour == 3].groupby("player")["demand_mwh"].mean()
@@ -251,10 +251,10 @@ def test_a_study_answers_about_the_penalty_that_was_asked_for(figures, tmp_path)
         "calibrate", figures / "market.csv", *FLAGS, *penalty, "--report", "--out", tmp_path / "run"
     )
     answer = flat(done.stdout).split("4. What would")[1]
-    assert "with the brier rule (M^S)" in answer
+    assert "by the brier rule (M^S)" in answer
     assert "running" not in answer
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
-    assert "with the brier rule" in page.split('<section id="question">')[0]
+    assert "by the brier rule" in page.split('<section id="recommendation">')[0]
 
 
 def test_a_stored_mu_is_never_taken_for_a_price(fitted, loads, tmp_path):

@@ -76,9 +76,9 @@ def test_all_outputs_agree(studied):
         < held_out["imbalance_removed_high"]
     )
     for text in texts:
-        assert f"B owns {shares['max']['B']:.0%}" in text
+        assert f"B owns an estimated {shares['max']['B']:.0%}" in text
         assert f"{estimates['withheld_mwh']['B']:.0f} MWh an hour withheld by B" in text
-        assert f"{held_out['imbalance_removed']:.0%} of the mean gap removed" in text
+        assert f"{held_out['imbalance_removed']:.0%} of the mean gap is removed" in text
         assert f"{compared['gap']['mwh']:.0f} MWh an hour left to real time" in text
         assert "(estimator: structural)" in text
 

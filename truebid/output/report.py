@@ -191,7 +191,7 @@ def _open_text(run: Calibration, gap: Gap, found: Answers) -> dict[str, list[Blo
         "about_gap": [paragraphs.about_the_gap(run, gap)],
         "about_strategy": [paragraphs.about_strategy(test)],
         "about_buyers": paragraphs.about_buyers(run, found.buyers, names_owners=names_owners),
-        "about_penalty": [paragraphs.about_the_penalty(found.penalty)],
+        "about_penalty": [paragraphs.about_the_penalty(run, found.penalty)],
     }
 
 
@@ -227,7 +227,8 @@ def _details(
         if design.verdict is not Verdict.NO_GAP:
             blocks["design"] += design_tables(design)
     if checks := checks_of(run):
-        blocks["checks"] = [_DIAGNOSTICS, *checks.details(ShownMeters, with_verdicts=False)]
+        blocks["checks"] = [sentences(checks.verdict(), _DIAGNOSTICS)]
+        blocks["checks"] += checks.details(ShownMeters, with_verdicts=False)
     return blocks
 
 

@@ -119,7 +119,7 @@ def test_a_run_keeps_its_totals_and_shows_the_standing_shortfall(biased, tmp_pat
     by_month(truth).rename_axis("period").to_csv(tmp_path / "totals.csv")
     flags = "--hours", "19", "--meter-totals", "totals.csv", "--out", "run"
     printed = flat(run_cli("calibrate", "hours.csv", *flags, cwd=tmp_path).stdout)
-    assert "a standing shortfall for B (1" in printed
+    assert "B under-buys month after month" in printed
     (tmp_path / "totals.csv").unlink()
 
     run = truebid.open_run(tmp_path / "run")
@@ -137,8 +137,8 @@ def test_a_run_keeps_its_totals_and_shows_the_standing_shortfall(biased, tmp_pat
     at_seven = (truth - loads.table[PLAYERS])[truth.index.tz_convert("CET").hour == 19].mean()
     assert players["shortfall_mwh"].to_numpy() == approx(at_seven.to_numpy(), abs=15)
     page = truebid.report(run, tmp_path / "report.html").read_text("utf-8")
-    assert 'id="demands"' in page
-    assert "a standing shortfall for B" in page
+    assert 'id="demands_chart"' in page
+    assert "B under-buys month after month" in page
 
 
 @pytest.mark.parametrize(

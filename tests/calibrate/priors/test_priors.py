@@ -171,7 +171,7 @@ def test_a_check_opens_with_the_meters_and_the_report_draws_it(noisy, tmp_path):
     assert str(checks).startswith("Meters")
     assert checks.to_dict()["meters"]["held_by_model_range"] < checks.to_dict()["meters"]["held"]
     assert checks.ranges["demand_mwh_low"].equals(run.intervals["demand_mwh_low"])
-    assert 'id="meters"' in truebid.report(run, tmp_path / "report.html").read_text("utf-8")
+    assert 'id="meters_chart"' in truebid.report(run, tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_simulated_markets_realistic_options(noisy):

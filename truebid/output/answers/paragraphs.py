@@ -94,13 +94,14 @@ def about_buyers(run: Calibration, buyers: Buyers | None, *, names_owners: bool)
     return [sentences(meaning, gain, owners), buyers_wording.table(found, buyers.currency)]
 
 
-def about_the_penalty(result: Findings | Comparison) -> str:
+def about_the_penalty(run: Calibration, result: Findings | Comparison) -> str:
     mechanism = (
         "The paper's penalty (M^S) charges a buyer for how much likelier its purchase makes a"
         " costly shortfall. It needs no meters, so truthful buyers pay a little too."
     )
     if isinstance(result, Comparison):
         rule, basis = result.penalty["rule"], f"The penalty here is the {result.label}."
+        basis += "" if "design" in run.findings else " No penalty has been searched for."
     elif result.verdict in (Verdict.NO_GAP, Verdict.NONE_HELPS):
         return f"{mechanism} No penalty was chosen here."
     else:

@@ -160,7 +160,7 @@ def test_the_commands_carry_a_design_and_the_report_draws_its_months(year, tmp_p
     assert (played["reset_gain"], played["day_ahead_slope"]) == (0.5, 0.01)
     assert len({one["mu"] for one in played["months"].values()}) == 12
     page = truebid.report(tmp_path / "2021", tmp_path / "report.html").read_text("utf-8")
-    assert 'id="months"' in page
+    assert 'id="months_chart"' in page
     assert "Who pays and who gains" in page
 
 

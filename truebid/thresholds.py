@@ -46,7 +46,8 @@ OWNER_LEVEL = STRATEGY_LEVEL
 #: The level of the tests that a player is only partly strategic, and that the costs are wrong.
 DEPARTURE_LEVEL = 0.05
 #: The model is an approximation, so with enough data one more owner, or other costs, always fit a
-#: little better. To count, they must gain these parts of all that strategy explains.
+#: little better. To count, an owner's shares must gain the first part of what its own strategy
+#: explains, and other costs the second part of what all strategy explains.
 LEAST_GAIN_OF_OWNER, LEAST_GAIN_OF_COSTS = 0.03, 0.05
 
 # Shortfalls against meters.

@@ -16,6 +16,7 @@ from truebid.penalties.kernels import standing as kernels
 from truebid.penalties.kernels.contrasts import Contrasts
 from truebid.penalties.kernels.score_tables import score_tables
 from truebid.penalties.penalty import Operator, Penalty, Standing
+from truebid.settings import Settings
 
 
 class Contrastive(Penalty):
@@ -30,6 +31,22 @@ class Contrastive(Penalty):
 
     def operator(self, slots: Slots, market: Market, beliefs: Beliefs) -> "ContrastOperator":
         return ContrastOperator(self, slots, market, beliefs)
+
+    def unit_charges(
+        self, slots: Slots, settings: Settings, margins: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        margins = floats(margins)[:, None, None]
+        charges = np.empty(slots.reports.shape)
+        rebates = np.empty((len(margins), *slots.reports.shape))
+        capacities = known_capacities(settings)[None]
+        for rows in slots.batches(settings, 16):
+            part = slots[rows]
+            operator = self.operator(
+                part, part.market(settings, capacities), part.beliefs(settings)
+            )
+            charges[rows] = operator.charged(part.reports)
+            rebates[:, rows] = operator.rebate(part.reports, margins)
+        return charges, rebates
 
     def standing_bills(
         self, alike: Sequence[Self], standing: Standing, shifts: Floats, margins: Floats

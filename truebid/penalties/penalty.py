@@ -13,7 +13,6 @@ from truebid.errors import SettingsError
 from truebid.models import Beliefs, Market, ScoringRule
 from truebid.models.arrays import Floats, floats
 from truebid.observed import Hours, Slots
-from truebid.observed.capacities import known_capacities
 from truebid.observed.slots import shifted_history
 from truebid.settings import PenaltySettings, Settings
 
@@ -163,17 +162,8 @@ class Penalty:
         self, slots: Slots, settings: Settings, margins: ArrayLike
     ) -> tuple[Floats, Floats]:
         """For μ = 1: what each report is charged, and its rebate at each of the margins."""
-        margins = floats(margins)[:, None, None]
-        charges = np.empty(slots.reports.shape)
-        rebates = np.empty((len(margins), *slots.reports.shape))
-        capacities = known_capacities(settings)[None]
-        for rows in slots.batches(settings, 16):
-            part = slots[rows]
-            market = part.market(settings, capacities)
-            operator = self.operator(part, market, part.beliefs(settings))
-            charges[rows] = operator.charged(part.reports)
-            rebates[:, rows] = operator.rebate(part.reports, margins)
-        return charges, rebates
+        operator, margins = Operator(self, slots), floats(margins)[:, None, None]
+        return operator.charged(slots.reports), operator.rebate(slots.reports, margins)
 
     def standing_bills(
         self, alike: Sequence[Self], standing: "Standing", shifts: Floats, margins: Floats

@@ -26,7 +26,7 @@ def weeks_of_days(days: Ints) -> Ints:
 
 def block_sums(blocks: Ints, values: Floats) -> Floats:
     """The sums along the last axis within each run of equal `blocks`."""
-    starts = np.flatnonzero(np.diff(blocks, prepend=blocks[0] - 1))
+    starts = np.append(0, np.flatnonzero(blocks[1:] != blocks[:-1]) + 1)
     return floats(np.add.reduceat(values, starts, axis=-1))
 
 

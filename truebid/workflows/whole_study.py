@@ -1,6 +1,6 @@
 """From loads to a report: the fit, the checks, the design and the page, each kept as it ends."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,9 +15,10 @@ from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
 from truebid.output.report import report
 from truebid.parallel import Progress, Workers, part_of
+from truebid.parallel.workers import serial_blas
 from truebid.results.checks.check import run_checks
-from truebid.results.checks.result import checks_of, strategy_of
-from truebid.results.design import design
+from truebid.results.checks.result import Checks, checks_of, strategy_of
+from truebid.results.design import Design, design
 from truebid.results.saving import save_run, store_findings
 from truebid.run.calibration import Calibration
 from truebid.run.fit import fit
@@ -28,8 +29,8 @@ from truebid.settings.derived import given_zone, leaves_estimator_open
 from truebid.version import __version__
 from truebid.workflows.running import calibrate_into, parts_folder, require_same
 
-# The shares of the time by which the fit, the checks and the design have ended.
-_FITTED, _CHECKED, _DESIGNED = 0.18, 0.72, 0.96
+# The shares of the time by which the fit, and then the checks and the design, have ended.
+_FITTED, _CHECKED = 0.2, 0.95
 _REPLACED = "The test finds strategy, so the structural fit has replaced the slot-by-slot one."
 _SPARED = {
     "sensitivity": "the study leaves it out, as each variation takes a whole structural fit."
@@ -146,20 +147,31 @@ def _examine(
     exam: Examination, spared: Mapping[str, str], folder: Path, progress: Progress | None
 ) -> Calibration:
     """Add whichever findings the run's folder lacks, and then its report."""
-    run, jobs = exam.run, exam.workers.jobs
+    run, workers = exam.run, exam.workers
     earlier = checks_of(run)
     lacking = earlier.to_be_made() if earlier else None
-    if lacking or not earlier:
-        checks = run_checks(exam, lacking, part_of(progress, _FITTED, _CHECKED), spared)
-        store_findings(checks, folder)
-        run = checks.attach(run)
-    if "design" not in run.findings:
+
+    def checked() -> Checks:
+        return run_checks(exam, lacking, part_of(progress, _FITTED, _CHECKED), spared)
+
+    def designed() -> Design | Obstacle:
         try:
-            chosen = design(run, jobs=jobs, progress=part_of(progress, _CHECKED, _DESIGNED))
+            return design(exam.run, jobs=workers.jobs)
         except Obstacle as obstacle:
-            run = replace(run, remarks=(*run.remarks, f"No penalty was chosen. {obstacle.cause}"))
-        else:
-            store_findings(chosen, folder)
-            run = chosen.attach(run)
-    report(run, folder / REPORT, folder=folder, jobs=jobs, progress=part_of(progress, _DESIGNED, 1))
+            return obstacle
+
+    # Neither needs the other, and each has stretches that would leave a core idle.
+    stages: list[Callable[[], Checks | Design | Obstacle]]
+    stages = [checked] * bool(lacking or not earlier) + [designed] * ("design" not in run.findings)
+    with serial_blas():
+        ended = workers.as_completed(lambda one: one(), [(one,) for one in stages], in_threads=True)
+        for _, found in ended:
+            if isinstance(found, Obstacle):
+                run = replace(run, remarks=(*run.remarks, f"No penalty was chosen. {found.cause}"))
+            else:
+                store_findings(found, folder)
+                run = found.attach(run)
+    run = replace(run, findings=dict(sorted(run.findings.items())))
+    reporting = part_of(progress, _CHECKED, 1)
+    report(run, folder / REPORT, folder=folder, jobs=workers.jobs, progress=reporting)
     return run

@@ -27,7 +27,7 @@ _MOST_STARTS = 4
 #: A run with no more fitted reports than this is always checked in full.
 _FEW_REPORTS = 2000
 #: A sample with fewer slots is never halved.
-_FEW_SLOTS = 300
+_FEW_SLOTS = 220
 
 
 @dataclass(eq=False)
@@ -103,7 +103,7 @@ class Examination:
     def sampled(self, settings: Settings) -> Settings:
         usual = estimator_of(settings).sample_slots
         # A slot's work grows with its players.
-        fewer = max(3 * usual // (2 * len(self.run.players)), 2 * LEAST_SLOTS)
+        fewer = max(usual // len(self.run.players), 2 * LEAST_SLOTS)
         wanted = self.sample_slots or (usual if self.in_full else fewer)
         return settings.replace(
             hours=_sample_hours(self.fitted.slots, wanted),

@@ -78,7 +78,10 @@ def choose(
     gap = MeanGap.of(history.at_clock_hours(run.settings.hours))
     searching = part_of(progress, _TABLES * bool(standing and not replays), _SEARCHED)
     contest.search(families, searching, has_gap=gap.is_shortfall)
-    contest.try_resets(brief.reset_gains if gap.is_shortfall else ())
+    # An operator who has no real-time prices could not work a reset.
+    has_prices = standing is not None and standing.choosing.slope.source != "assumed"
+    if gap.is_shortfall and (has_prices or brief.reset_gain):
+        contest.try_resets(brief.reset_gains)
     best = contest.leader()
 
     has_fit = bool(fit_choosing.slots and fit_held_out.slots)

@@ -19,7 +19,6 @@ from truebid.analysis.design.halves import StandingHalves
 from truebid.analysis.design.search import SAFETY, Family, Half, Terms, Tried, three_digits
 from truebid.models.arrays import SAME_MWH, Flags, Floats, floats
 from truebid.observed import Slots
-from truebid.observed.capacities import known_capacities
 from truebid.parallel import Progress, Workers
 from truebid.penalties import Penalty
 from truebid.penalties.honest_cost import HonestCost, paid
@@ -73,14 +72,12 @@ class LongRunHalf(Half):
 
 def as_outcome(market: StandingMarket, figures: Mapping[str, float]) -> Outcome:
     """From the figures of `effects`."""
-    slots, settings = market.slots, market.settings
     # The stacks give the level of the dispatch cost, and long-run play the change in it.
-    today = slots.clear(settings, known_capacities(settings), slots.reports).dispatch_cost.mean()
     return Outcome(
         imbalance_removed=figures["imbalance_removed"],
         imbalance_mwh=figures["mean_gap_after_mwh"],
         imbalance_mean_square=figures["rms_gap_after_mwh"] ** 2,
-        dispatch_cost=float(today) + figures["generation_cost_change"],
+        dispatch_cost=market.dispatch_cost + figures["generation_cost_change"],
         honest_cost=figures["honest_cost"],
         honest_cost_billed=figures["honest_cost"],
         highest_honest_cost=figures["highest_honest_cost"],

@@ -26,8 +26,8 @@ from truebid.settings import Settings
 from truebid.statistics.blocks import block_sums
 from truebid.statistics.regression import recursive_residuals
 
-#: Averaging over this many pairs of rotated windows adds only a sixteenth to the variance.
-_ROTATIONS = 8
+#: Averaging over this many pairs of rotated windows adds only an eighth to the variance.
+_ROTATIONS = 4
 #: The quantiles of a player's forecast that its expected withholding is averaged over.
 _QUANTILES = 24
 #: This keeps the regression solvable where controls are collinear. Each has a norm of 1.

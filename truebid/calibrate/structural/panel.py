@@ -9,7 +9,8 @@ import pandas as pd
 from truebid.calibrate.kernel_inputs import SlotArrays, slot_arrays
 from truebid.calibrate.structural.controls import habits, load_changes, past_shares, trailing_means
 from truebid.calibrate.structural.whitening import HourlyCovariance, Whitener
-from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, floats
+from truebid.models import Beliefs
+from truebid.models.arrays import LEAST_SCALE, Flags, Floats, Ints, floats, packed
 from truebid.observed import Hours, Slots, with_windows
 from truebid.observed.prices import with_stepped_costs
 from truebid.settings import Settings
@@ -93,9 +94,24 @@ class Panel:
     def arrays(self) -> dict[str, SlotArrays]:
         return {kind: slot_arrays(slots, self.settings) for kind, slots in self.windows.items()}
 
+    @cached_property
+    def _beliefs(self) -> dict[str, Beliefs]:
+        each = {kind: slots.beliefs(self.settings) for kind, slots in self.windows.items()}
+        return {
+            kind: Beliefs(packed(one.others), packed(one.residuals)) for kind, one in each.items()
+        }
+
     def rotated_arrays(self, window: str, rotation: Floats) -> SlotArrays:
         """With each window's shares of the load, (H, players), multiplied by this (H, H) matrix."""
         slots = self.windows[window]
+        if self.settings.beliefs == "scaled":
+            # Such beliefs are the window's shares times the load, so they can be rotated at once.
+            parts = self._beliefs[window].others, self._beliefs[window].scenarios
+            turned = (
+                (one.reshape(-1, len(rotation)) @ rotation.T).reshape(one.shape) for one in parts
+            )
+            others, scenarios = map(np.sort, turned)
+            return self.arrays[window]._replace(others=others, scenarios=scenarios)
         totals = slots.past_totals[..., None]
         past = rotation @ (slots.past_purchases / totals) * totals
         return slot_arrays(slots.with_window(past, slots.past_totals), self.settings)

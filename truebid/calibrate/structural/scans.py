@@ -86,8 +86,8 @@ class Ownership(NamedTuple):
 
     as_owners: Parameters
     as_consumers: Parameters
-    #: For each player: the p-value of the hypothesis that it owns nothing, and how much lower the
-    #: loss is with it as an owner.
+    #: For each player: the p-value of the hypothesis that it owns nothing, and the part that its
+    #: shares have in all that its strategy takes off the loss.
     p_values: Floats
     gains: Floats
     #: The ends of the confidence sets, on a first axis: of the shares, and of the mean withholding
@@ -103,7 +103,7 @@ class _Trials(NamedTuple):
     deviations: Floats
     strategic: Floats
     withheld_mwh: Floats
-    #: By week, and less a constant.
+    #: By week, and less the loss if the player withheld nothing.
     losses: Floats
 
 
@@ -140,11 +140,12 @@ def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
     as_consumers, consumers_losses = best(trials.shares.sum(axis=-1) == 0)
     in_set = p_of_no_better(owners_losses[:, None], trials.losses) > IN_THE_SET
     in_set &= is_full | (as_owners.strategic != 1)[:, None]
+    explained = np.maximum(-owners_losses.sum(axis=-1), 1e-300)
     return Ownership(
         as_owners,
         as_consumers,
         p_of_needless(owners_losses, consumers_losses, max(shares.shape[-1], 1)),
-        (consumers_losses - owners_losses).sum(axis=-1),
+        (consumers_losses - owners_losses).sum(axis=-1) / explained,
         _ends(trials.shares, in_set[..., None]),
         _ends(trials.withheld_mwh, in_set),
     )

@@ -40,7 +40,7 @@ _QUANTILES = 12
 _MOST_REPORTS, _MOST_SLOTS = 6600, 2200
 _STEP, _POPULATION, _GENERATIONS = 0.25, 8, 4
 #: A quick search first tries every scanned point on one clock hour in four, and goes on with the
-#: ten best. It also takes only half of the generations.
+#: ten best. It also takes half of the generations, and only the few types of the scan.
 _QUICK_PART = 4
 #: The QP's time grows with the cube of its number of weights. Beyond this many, which takes some
 #: forty players, the search keeps to the few types of its scan.
@@ -65,7 +65,7 @@ def search(panel: Panel, workers: Workers, attempt: int = 0, *, quick: bool = Fa
         starts = [starts[n] for n in np.argsort(values)[: _SCAN_POINTS // _QUICK_PART]]
     fits = workers.map(fit_types, [(panel, start, few) for start in starts])
     _, best = min(fits, key=lambda one: one[0])
-    types = types if types.shape[0] * types.shape[1] <= _MOST_WEIGHTS else few
+    types = few if quick or types.shape[0] * types.shape[1] > _MOST_WEIGHTS else types
     return _evolve(
         panel, best, types, workers, attempt, _GENERATIONS // 2 if quick else _GENERATIONS
     )

@@ -57,15 +57,15 @@ def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
             fit = fit if parameters is fit.parameters else fit.at(parameters)
             has_jumped = fit is not before
         scan = scan_shares(fit)
-        owners = start.owners if is_given else _clear_owners(scan, fit)
+        owners = start.owners if is_given else _clear_owners(scan)
         if np.array_equal(owners, fitted) and not has_jumped:
             return Selected(fit, scan, capacity_ends)
         on_trial = owners | (_likeliest(scan) & (has_jumped and not is_given))
     return Selected(_fit_with(owners & fitted, scan, fit), scan, capacity_ends)
 
 
-def _clear_owners(scan: Ownership, fit: LocalFit) -> Flags:
-    return holm(scan.p_values, OWNER_LEVEL) & (scan.gains > LEAST_GAIN_OF_OWNER * fit.explained)
+def _clear_owners(scan: Ownership) -> Flags:
+    return holm(scan.p_values, OWNER_LEVEL) & (scan.gains > LEAST_GAIN_OF_OWNER)
 
 
 def _likeliest(scan: Ownership) -> Flags:

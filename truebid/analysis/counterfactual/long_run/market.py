@@ -88,6 +88,14 @@ class StandingMarket:
         return floats(cleared.rt_price - cleared.da_price)
 
     @cached_property
+    def dispatch_cost(self) -> float:
+        """Today's mean, by the stacks."""
+        cleared = self.slots.clear(
+            self.settings, known_capacities(self.settings), self.slots.reports
+        )
+        return float(cleared.dispatch_cost.mean())
+
+    @cached_property
     def mean_gap(self) -> float:
         return float(self.slots.gaps.mean())
 

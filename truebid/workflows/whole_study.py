@@ -156,7 +156,7 @@ def _examine(
 
     def designed() -> Design | Obstacle:
         try:
-            return design(exam.run, jobs=workers.jobs)
+            return design(exam.run, jobs=max(workers.cores - len(stages) + 1, 1))
         except Obstacle as obstacle:
             return obstacle
 

@@ -90,8 +90,9 @@ def run_checks(
     results: dict[str, Any] = {}
     done = 0.0
     work = 1.01 * sum(CHECKS[name].work for name in names)
-    # The meters come last, so that they can be set against the ranges too.
-    for name in sorted(names, key=lambda name: name == "meters"):
+    # The meters come late, so that they can be set against the ranges too. So does the test of
+    # strategy: it fills every core, while the others leave room for a study's design beside them.
+    for name in sorted(names, key=lambda name: name in ("meters", "strategy")):
         stage = part_of(progress, done / work, (done + CHECKS[name].work) / work)
         results[name] = _result(name, exam, stage, reasons.get(name))
         done += CHECKS[name].work

@@ -38,13 +38,13 @@ class Check(NamedTuple):
 #: In the order in which they are shown.
 CHECKS = {
     "meters": Check(ShownMeters, check_meters, 0.5),
-    "strategy": Check(ShownStrategy, check_strategy, 30),
+    "strategy": Check(ShownStrategy, check_strategy, 80),
     "placebo": Check(ShownPlacebo, check_placebo, 15),
     "holdout": Check(ShownHoldout, check_holdout, 7),
     "recovery": Check(ShownRecovery, check_recovery, 4),
     "ranges": Check(ShownIdentifiedSets, check_ranges, 9),
-    "uncertainty": Check(ShownUncertainty, check_uncertainty, 12),
-    "sensitivity": Check(ShownSensitivity, check_sensitivity, 22),
+    "uncertainty": Check(ShownUncertainty, check_uncertainty, 7),
+    "sensitivity": Check(ShownSensitivity, check_sensitivity, 14),
 }
 
 

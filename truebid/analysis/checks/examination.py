@@ -23,7 +23,7 @@ from truebid.statistics.intervals import Ratio
 from truebid.thresholds import LEAST_SLOTS, VERDICT_SEED
 
 # Of a pooled search. The real reports and the placebos get the same, so the test stays fair.
-_MOST_STARTS = 4
+_MOST_STARTS, _FEWER_STARTS = 4, 2
 #: A run with no more fitted reports than this is always checked in full.
 _FEW_REPORTS = 2000
 #: A sample with fewer slots is never halved.
@@ -107,7 +107,11 @@ class Examination:
         wanted = self.sample_slots or (usual if self.in_full else fewer)
         return settings.replace(
             hours=_sample_hours(self.fitted.slots, wanted),
-            search={"starts": min(settings.search.starts, _MOST_STARTS)},
+            search={
+                "starts": min(
+                    settings.search.starts, _MOST_STARTS if self.in_full else _FEWER_STARTS
+                )
+            },
         )
 
 

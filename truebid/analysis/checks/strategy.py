@@ -14,7 +14,7 @@ from truebid.calibrate.structural import evidence
 from truebid.calibrate.structural.estimate import estimate
 from truebid.calibrate.structural.findings import METHOD, Estimates, StrategyTest, estimates_in
 from truebid.calibrate.structural.panel import Panel
-from truebid.parallel import Progress, part_of
+from truebid.parallel import Progress
 from truebid.serialization import Real
 from truebid.simulation.power import finds_planted
 
@@ -86,6 +86,18 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
         return replace(result, structural=own)
     if every > 1:
         panel = Panel.of(exam.fitted.chosen_hours[-_MOST_SLOTS:], settings)
-    tasks = [(panel, number) for number in range(thresholds.SIMULATED_STRATEGIES)]
-    found = exam.workers.map(finds_planted, tasks, part_of(progress, 0.2, 1))
+    found = _plantings_found(panel, exam, progress)
     return replace(result, power=sum(found) / len(found), plantings=len(found))
+
+
+def _plantings_found(panel: Panel, exam: Examination, progress: Progress) -> list[bool]:
+    """Unless the check is in full, they end once the rest could not change the verdict."""
+    count = thresholds.SIMULATED_STRATEGIES
+    enough, found = math.ceil(thresholds.ENOUGH_POWER * count), []
+    tasks = [(panel, number) for number in range(count)]
+    for is_found in exam.workers.as_needed(finds_planted, tasks, progress):
+        found.append(is_found)
+        is_settled = sum(found) >= enough or found.count(False) > count - enough
+        if is_settled and not exam.in_full:
+            break
+    return found

@@ -27,8 +27,6 @@ from truebid.thresholds import VERDICT_SEED
 YEARS = "years"
 #: A calendar year counts as one of several from this many days on.
 _LEAST_YEAR = 270
-#: A fit that only gives an assumed slope takes enough clock hours to have about this many slots.
-_SLOTS_FOR_A_SLOPE = 1000
 _NO_SLOPE = Slope(np.nan, np.nan, np.nan, "observed")
 
 
@@ -178,8 +176,7 @@ def standing_halves(
 
     def fit() -> FittedMarket:
         nonlocal shares_the_fit
-        hours_of_day = given.hours[:: max(len(seen) // _SLOTS_FOR_A_SLOPE, 1)]
-        own = fit_market(loads, given.replace(hours=hours_of_day), workers)
+        own = fit_market(loads, given, workers)
         own = own[~own.solution.failed]
         # Windows that skip every other week can flatten an assumed slope to nothing.
         shares_the_fit = (

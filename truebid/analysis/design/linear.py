@@ -73,11 +73,12 @@ class LinearHalf(LongRunHalf):
 
 
 class LinearFamily(LongRunFamily):
-    generations = 5
     children = 90
 
     def __init__(self, half: LinearHalf, penalty: Penalty, *, with_margin: bool) -> None:
         super().__init__(half, penalty, with_margin=with_margin)
+        # One strength is soon found. A μ for each player takes longer.
+        self.generations = 3 if self.by_size else 5
         self._reach, family = half.reach, half.penalties.index(penalty)
         self._tables = [half.tables.of(family, place) for place in range(self.places)]
 

@@ -27,8 +27,8 @@ _NO_GAIN = 0.004
 #: Shifts are searched at least this many times the market's scale from 0.
 LEAST_REACH = 6.0
 # A round tries as many shifts as make this many bills, and all rounds together this many more.
-_ROUND_WORK = 12e6
-_ALL_WORK = 70e6
+_ROUND_WORK = 6e6
+_ALL_WORK = 35e6
 _POINTS = (128, 1200)
 _ROUNDS = (6, 80)
 #: An equilibrium is kept once this many rounds have not bettered it.

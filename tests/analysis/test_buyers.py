@@ -90,6 +90,13 @@ def test_no_signal_or_own_shortfall_is_from_after_the_auction():
     assert np.array_equal(np.argsort(signal[today]), np.argsort(-hours.spreads[DAY == 48]))
 
 
+def test_a_hole_in_the_prices_costs_only_the_signal_that_it_would_have_given():
+    table = market().table
+    table.loc[DAY == 48, "rt_price"] = np.nan
+    hours = complete_hours(truebid.Loads(table, timezone="UTC"), truebid.Settings(timezone="UTC"))
+    assert set(DAY[np.isnan(price_signals(hours)["past_spread"])]) == {0, 1, 50}
+
+
 @pytest.mark.parametrize("has_load", [True, False])
 def test_monthly_totals_give_what_they_allow(has_load):
     table = market(lambda _: 0.03).table

@@ -28,10 +28,13 @@ class Calendar:
         self._cells = hours.days - hours.days[0], hours.clock_hours
 
     def table(self, values: Floats) -> pd.DataFrame:
-        """A hole takes the last value at its clock hour."""
         cells = np.full((self._cells[0].max() + 1, 24), np.nan)
         cells[self._cells] = values
-        return pd.DataFrame(cells).ffill()
+        return pd.DataFrame(cells)
+
+    def filled(self, values: Floats) -> pd.DataFrame:
+        """A hole takes the last value at its clock hour, so that no control costs an hour."""
+        return self.table(values).ffill()
 
     def hourly(self, table: pd.DataFrame) -> Floats:
         return floats(floats(table)[self._cells])
@@ -52,11 +55,7 @@ def price_signals(hours: Hours) -> dict[str, Floats]:
     calendar = Calendar(hours)
     dearness = calendar.hourly(_less_usual(calendar.table(hours.da_prices)))
     saving = -calendar.hourly(calendar.table(hours.spreads).shift(_KNOWN_LAG))
-    # A hole in the prices gives no signal, however the table was filled.
-    return {
-        DAY_AHEAD_PRICE: _normal_scores(np.where(np.isnan(hours.da_prices), np.nan, dearness)),
-        PAST_SPREAD: _normal_scores(np.where(np.isnan(hours.spreads), np.nan, saving)),
-    }
+    return {DAY_AHEAD_PRICE: _normal_scores(dearness), PAST_SPREAD: _normal_scores(saving)}
 
 
 def _normal_scores(values: Floats) -> Floats:
@@ -79,7 +78,7 @@ def own_controls(hours: Hours, meters: Floats, shortfalls: Floats) -> Floats:
     The last known day's mean is among them, since an honest forecaster may correct for it.
     """
     calendar = Calendar(hours)
-    known = calendar.table(shortfalls).shift(_KNOWN_LAG)
+    known = calendar.filled(shortfalls).shift(_KNOWN_LAG)
     means = (known.rolling(days, min_periods=1).mean() for days in _OWN_MEMORIES)
     own = *map(calendar.hourly, means), calendar.daily_mean(known)
     return np.column_stack([*own, *_load_terms(calendar, meters)])
@@ -91,7 +90,7 @@ def _load_terms(calendar: Calendar, load: Floats) -> list[Floats]:
     The terms are the load's logarithm, its changes, and its distance from the usual: as it is,
     squared, and as the day's mean.
     """
-    logarithm = calendar.table(np.log(load + _FLOOR * np.nanmean(load)))
+    logarithm = calendar.filled(np.log(load + _FLOOR * np.nanmean(load)))
     distance = _less_usual(logarithm)
     terms = logarithm, *(logarithm.diff(days) for days in _CHANGES), distance, distance**2
     return [*map(calendar.hourly, terms), calendar.daily_mean(distance)]

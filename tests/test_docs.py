@@ -95,7 +95,7 @@ def test_a_notebook_takes_the_published_files(data, tmp_path):
 
 
 def test_the_report_quotes_the_error_rates_that_the_manual_gives():
-    honest, strategic = re.findall(r"^\| \*\*All.*", PAGES["verdicts"], re.MULTILINE)
+    honest, strategic, *_ = re.findall(r"^\| \*\*All.*", PAGES["verdicts"], re.MULTILINE)
     assert honest.split(" | ")[1].startswith("**{} of {} ".format(*thresholds.HONEST_ACCUSED))
     assert strategic.split(" | ")[4].startswith("**{} of {} ".format(*thresholds.WRONG_OWNER))
 

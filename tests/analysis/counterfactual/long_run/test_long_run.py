@@ -84,7 +84,7 @@ def test_no_player_gains_by_another_shift(evening):
 def test_the_closed_form_for_a_constant_marginal_bill(run):
     taus, grid = np.array([3.0, 1.0, 0.5, 2.5]), np.tile(np.linspace(-100, 100, 4001), (4, 1))
     table = BillTable(-np.stack([grid, grid], axis=1), grid, grid[:, [0, -1]].copy())
-    players = SimpleNamespace(owned=np.zeros(4), most_shifts=np.full(4, 100), sizes=taus)
+    players = SimpleNamespace(stakes=lambda _: np.zeros(4), most_shifts=np.full(4, 100), sizes=taus)
     shifts = table.equilibria(players, taus[None], 0.1)[0][0]
     assert shifts.sum() == approx(taus.sum() / (0.1 * 5), abs=0.05)
     assert shifts == approx(taus / 0.1 - shifts.sum(), abs=0.06)

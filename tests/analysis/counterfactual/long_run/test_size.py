@@ -63,6 +63,18 @@ def test_the_range_over_assumptions_is_the_closed_forms(run):
     assert gap - owned["mean_gap_after_mwh"] == approx(0.9 / (0.1 * (4 - 70 / 240)), abs=0.05)
 
 
+def test_an_owner_of_real_time_generation_earns_nothing_from_a_dearer_day_ahead_price(run):
+    b, s, mu = 0.1, 0.3, np.array([2.0, 1.0, 1.5])
+    market = replace(standing_market(run, b, [60, 80, 100]), owned=np.array([0.7, 0.3, 0]))
+    market = replace(market, day_ahead=market.day_ahead._replace(value=s))
+    shifts = approximate_equilibrium(market, None, mu, b + s).shifts
+    for i, shift in enumerate(shifts):
+        tried = np.linspace(market.least_shifts[i], market.most_shifts[i], 200001)
+        totals = shifts.sum() - shift + tried
+        as_generator, as_buyer = market.owned[i] * b * totals**2 / 2, -(b + s) * tried * totals
+        assert shift == approx(tried[(as_generator + as_buyer + mu[i] * tried).argmax()], abs=0.01)
+
+
 @pytest.mark.slow
 def test_tiny_buyers_hardly_change_the_advice_and_pay_their_part(table):
     whole, split = (

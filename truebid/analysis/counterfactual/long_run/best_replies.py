@@ -15,7 +15,7 @@ def equilibria(
     others: Floats,
     mus: Floats,
     slope: float,
-    owned: Floats,
+    stakes: Floats,
     most: Floats,
     order: Ints,
 ) -> tuple[Floats, Floats, Floats]:
@@ -23,7 +23,7 @@ def equilibria(
 
     `bills` has the axes (players, the others' shift, its own), on the grids `others` and `own` of
     each player. From no shift, the players best-respond in this `order`, each up to its `most`
-    shift, and the least gain is kept. `owned` is θ.
+    shift, and the least gain is kept. `stakes` are `StandingMarket.stakes`.
     """
     shifts, paid, left = np.zeros(mus.shape), np.zeros(mus.shape), np.full(len(mus), np.inf)
     players = len(bills)
@@ -49,7 +49,7 @@ def equilibria(
                 for n in range(len(payoffs)):
                     bill = mus[row, i] * (low[n] + part * (high[n] - low[n]))
                     both = own[i, n] + rest
-                    payoffs[n] = slope * both * (owned[i] * both / 2 - own[i, n]) - bill
+                    payoffs[n] = slope * both * (stakes[i] * both / 2 - own[i, n]) - bill
                 best = at[i]
                 top = payoffs[at[i]]
                 for n in range(len(payoffs)):

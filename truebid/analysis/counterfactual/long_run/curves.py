@@ -74,7 +74,8 @@ class BillTable:
         self, market: StandingMarket, mus: Floats, slope: float
     ) -> tuple[Floats, Floats, Floats]:
         """The largest player moves first, so that the order of the columns does not matter."""
-        players = packed(market.owned), packed(market.most_shifts), np.argsort(-market.sizes)
+        stakes = packed(market.stakes(slope))
+        players = stakes, packed(market.most_shifts), np.argsort(-market.sizes)
         return equilibria(self.bills, self.own, self.others, packed(mus), slope, *players)
 
     def marginal_savings(self, shifts: Floats) -> Floats:

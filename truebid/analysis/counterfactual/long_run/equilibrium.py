@@ -52,13 +52,13 @@ def approximate_equilibrium(
     """By best replies in turn on a table of bills. A penalty that is a price has no table.
 
     There, each MWh of shift saves a player its μ, so its best reply is z_i = μ_i/slope − (1 −
-    θ_i)·Z, within its limits. Their sum is piecewise linear in Z, so its fixed point is found
+    stake_i)·Z, within its limits. Their sum is piecewise linear in Z, so its fixed point is found
     exactly.
     """
     if table is not None:
         (shifts,), _, (gain_left,) = table.equilibria(market, mu[None], slope)
         return Equilibrium(shifts, float(gain_left))
-    limits, as_buyers = floats([market.least_shifts, market.most_shifts]), 1 - market.owned
+    limits, as_buyers = floats([market.least_shifts, market.most_shifts]), 1 - market.stakes(slope)
 
     # The price is on the gap of all hours.
     mu = mu * market.load_ratio
@@ -139,7 +139,7 @@ class Game:
         trials = np.clip(own + stretched(low - own, high - own, scale / 3, points), least, most)
         others = shifts.sum() - own
         totals = trials + others
-        payoffs = slope * totals * (self._market.owned[player] * totals / 2 - trials)
+        payoffs = slope * totals * (self._market.stakes(slope)[player] * totals / 2 - trials)
         if mu := self._penalty.mu[player]:
             bills = mean_bills(self._market, [self._penalty], self._margins, player, others, trials)
             payoffs -= mu * bills[0, 0]

@@ -73,6 +73,10 @@ class StandingMarket:
         """How much a MWh of shift narrows the spread: both prices move."""
         return self.slope.value + self.day_ahead.value
 
+    def stakes(self, slope: float) -> Floats:
+        """θ·b/(b + s), where `slope` is b + s: an owner's profit follows real time alone."""
+        return floats(self.owned * max(1 - self.day_ahead.value / slope, 0.0))
+
     @cached_property
     def months(self) -> Months:
         known = None if self.slope.source == "observed" else self.slope.value

@@ -68,7 +68,8 @@ class MonthlyPlay:
             total = habits.shifts.sum(axis=1)
             gaps = months.gaps - total * loads
             bills = habits.mus[:, player] * (gaps - penalty.settings.margin * months.totals)
-            gains = slope * total * (market.owned[player] * total / 2 - habits.shifts[:, player])
+            stake = market.stakes(slope)[player]
+            gains = slope * total * (stake * total / 2 - habits.shifts[:, player])
             return hours @ (gains - bills), hours @ gaps
 
         best = 0.0, 0.0

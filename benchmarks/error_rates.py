@@ -58,7 +58,7 @@ def staying_short(loads, **settings):
     return {name for name, shortfall in found.items() if shortfall.stands}
 
 
-def advises_a_penalty(loads):
+def choice_holds(loads):
     run = truebid.fit(loads, truebid.Settings(search={"rounds": 1}), jobs=1)
     design = truebid.design(run, rules="running", slope=0.1, jobs=1)
     return design_of(design.attach(run)).verdict is Verdict.HOLDS
@@ -73,7 +73,7 @@ def false_findings(market):
         "A buyer is named, by hourly meters": bool(named_by_meters(market)),
         "A buyer is named, by totals": bool(named_by_totals(market)),
         # Without a clear gap, the design chooses no penalty.
-        "A penalty is advised": has_gap and advises_a_penalty(market.loads),
+        "A penalty's choice holds": has_gap and choice_holds(market.loads),
     }
 
 

@@ -42,7 +42,7 @@ def forward(earlier, later):
     design = truebid.design(earlier)
     figures = design.to_dict()
     paper = figures["best_paper"]["penalty"] | {"capacities": figures["capacities"]}
-    plays = {"advised": {"penalty_from": design.attach(earlier)}, "the paper's": paper}
+    plays = {"chosen": {"penalty_from": design.attach(earlier)}, "the paper's": paper}
     print(figures["verdict"], figures["failures"], figures["best"]["title"], flush=True)
     for name, options in plays.items():
         yield name, truebid.compare(later, long_run=True, **options).long_run

@@ -27,10 +27,10 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     where = [sys.executable, "-c", "import truebid; print(truebid.__file__)"]
     assert subprocess.check_output(where, text=True, **outside).startswith(str(tmp_path / "site"))
     printed = flat(run_cli("demo", **outside).stdout)
-    assert "synthetic" in printed
-    assert "B withholds most, and owns generation" in printed
+    assert "This market is simulated" in printed
+    assert "B owns generation" in printed
     assert "B's share of unit 1 80%" in printed
-    assert printed.endswith("report.html")
+    assert "report.html To try next: truebid compare runs/demo" in printed
     assert truebid.open_run(tmp_path / "runs" / "demo").findings.keys() == {"check", "design"}
 
 

@@ -236,12 +236,8 @@ def test_the_third_answer_keeps_to_the_chosen_hours(loads):
     run = truebid.fit(replace(loads, table=table.join(meters)), QUICK.replace(hours=[8]))
     card = third_card(run, None)
     assert (card.verdict, card.number) == ("C under-buys; owners unknown", "50 MWh")
-    blind = truebid.fit(loads, QUICK.replace(hours=[3]))
-    at_three = (
-        blind.demands[blind.demands["time"].dt.hour == 3].groupby("player")["demand_mwh"].mean()
-    )
-    short = (at_three - table[table.index.hour == 3][["A", "B", "C"]].mean()).max()
-    assert third_card(blind, None).number == f"{short:.0f} MWh"
+    blind = third_card(truebid.fit(loads, QUICK.replace(hours=[3])), None)
+    assert (blind.verdict, blind.number) == ("These data cannot tell", "")
 
 
 @pytest.mark.slow

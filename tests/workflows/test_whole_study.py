@@ -1,8 +1,13 @@
+import time
+from concurrent.futures import CancelledError
+from threading import Event
+
 import pytest
 
 import truebid
 from tests.support import flat, run_cli
 from truebid import Settings, StorageError
+from truebid.parallel import Workers
 from truebid.workflows import whole_study
 
 FEW = Settings(hours=[19], search={"starts": 1})
@@ -17,16 +22,13 @@ def short(market):
 def test_it_goes_on_after_each_stage_and_shows_one_rising_progress(short, tmp_path, monkeypatch):
     out, seen = tmp_path / "run", []
 
-    def stop_at(share):
-        def progress(done, total):
-            if done / total > share:
-                raise KeyboardInterrupt
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
 
-        return progress
-
-    for share, kept in ((0.3, []), (0.73, ["check"])):
-        with pytest.raises(KeyboardInterrupt):
-            truebid.calibrate_and_report(short, out, FEW, resume=True, progress=stop_at(share))
+    for stage, kept in (("run_checks", []), ("design", ["check"])):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(whole_study, stage, interrupt)
+            truebid.calibrate_and_report(short, out, FEW, resume=True, jobs=1)
         assert list(truebid.open_run(out).findings) == kept
     with pytest.raises(StorageError, match="other inputs or settings"):
         truebid.calibrate_and_report(short, out, FEW.replace(seed=1), resume=True)
@@ -39,6 +41,31 @@ def test_it_goes_on_after_each_stage_and_shows_one_rising_progress(short, tmp_pa
     assert list(truebid.open_run(out).findings) == ["check", "design"]
     assert (seen == sorted(seen), seen[-1][0]) == (True, seen[-1][1])
     assert "The chosen penalty on the held-out half" in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.skipif(Workers().cores < 2, reason="on one core the stages take turns")
+def test_an_interruption_also_ends_the_stage_beside_it(short, tmp_path, monkeypatch):
+    started, ended = Event(), Event()
+
+    def endless_design(*_, progress=None, **__):
+        started.set()
+        try:
+            for _ in range(2000):
+                if progress:
+                    progress(0, 1)
+                time.sleep(0.01)
+        except CancelledError:
+            ended.set()
+
+    def interrupt(*_):
+        started.wait()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(whole_study, "design", endless_design)
+    monkeypatch.setattr(whole_study, "run_checks", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        truebid.calibrate_and_report(short, tmp_path / "run", FEW)
+    assert ended.wait(20)
 
 
 @pytest.mark.slow

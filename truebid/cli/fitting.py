@@ -151,7 +151,7 @@ def _whole_study(
             **how,
         )
     warn(*run.warnings)
-    print(as_text(study_summary(run)))
+    print(as_text(study_summary(run, workers.jobs)))
     wrote(out, out / REPORT)
 
 

@@ -19,7 +19,7 @@ from truebid.display import Block, as_html, blocks_of, counted, for_readers, htm
 from truebid.models.arrays import floats
 from truebid.output.answers import paragraphs
 from truebid.output.answers.players import estimated_owners
-from truebid.output.answers.study import Answers, answers
+from truebid.output.answers.study import Answers, answers, is_about_design
 from truebid.output.answers.wording import currency_of
 from truebid.output.plots import of_answers
 from truebid.output.plots.charts import Chart, Plot
@@ -90,9 +90,7 @@ def report(
     require_no_run_file(path)
     run = as_run(run)
     assets = files(__package__) / "page"
-    # The page is about the chosen penalty, unless another is asked for.
-    is_asked = any(one is not None for one in (penalty or {}).values())
-    is_designed = "design" in run.findings and run.settings.report_on == "design" and not is_asked
+    is_designed = is_about_design(run, penalty)
     comparison, no_long_run = (
         (compare(run), None)
         if is_designed

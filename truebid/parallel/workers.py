@@ -1,11 +1,12 @@
 """Run independent tasks on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import starmap
+from threading import Event
 from typing import Any, TypeVar
 
 from truebid.errors import SettingsError
@@ -27,6 +28,29 @@ def part_of(progress: Progress | None, start: float, end: float) -> Progress:
             progress(int(STEPS * share), STEPS)
 
     return advance
+
+
+@contextmanager
+def stopping_together() -> Iterator[Callable[[Progress | None], Progress]]:
+    """Give each long task a progress that ends it, at its next step, once this block is left.
+
+    Only the main thread hears of an interruption, and Python waits for the others before it exits.
+    """
+    left = Event()
+
+    def stoppable(progress: Progress | None) -> Progress:
+        def advance(done: int, total: int) -> None:
+            if left.is_set():
+                raise CancelledError
+            if progress:
+                progress(done, total)
+
+        return advance
+
+    try:
+        yield stoppable
+    finally:
+        left.set()
 
 
 @contextmanager

@@ -108,8 +108,7 @@ def compare(  # type: ignore[misc]
         capacities: For the linear approximation, the operator's real-time bins in MWh. By default
             they are the settings', or else the quartiles of the positive gaps.
         beside: Where every buyer has a meter, also play the paper's rule and those that real
-        markets
-            use. By default that is done if the rule is `dual-price` or `band`.
+            markets use. By default that is done if the rule is `dual-price` or `band`.
         jobs: The cores to use for long-run play; all by default.
         progress: Called with the steps done and the steps in all.
 

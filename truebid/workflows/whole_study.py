@@ -15,7 +15,7 @@ from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
 from truebid.output.report import report
 from truebid.parallel import Progress, Workers, part_of
-from truebid.parallel.workers import serial_blas
+from truebid.parallel.workers import serial_blas, stopping_together
 from truebid.results.checks.check import run_checks
 from truebid.results.checks.result import Checks, checks_of, strategy_of
 from truebid.results.design import Design, design
@@ -152,18 +152,19 @@ def _examine(
     lacking = earlier.to_be_made() if earlier else None
 
     def checked() -> Checks:
-        return run_checks(exam, lacking, part_of(progress, _FITTED, _CHECKED), spared)
+        return run_checks(exam, lacking, stoppable(part_of(progress, _FITTED, _CHECKED)), spared)
 
     def designed() -> Design | Obstacle:
+        jobs = max(workers.cores - len(stages) + 1, 1)
         try:
-            return design(exam.run, jobs=max(workers.cores - len(stages) + 1, 1))
+            return design(exam.run, jobs=jobs, progress=stoppable(None))
         except Obstacle as obstacle:
             return obstacle
 
     # Neither needs the other, and each has stretches that would leave a core idle.
     stages: list[Callable[[], Checks | Design | Obstacle]]
     stages = [checked] * bool(lacking or not earlier) + [designed] * ("design" not in run.findings)
-    with serial_blas():
+    with serial_blas(), stopping_together() as stoppable:
         ended = workers.as_completed(lambda one: one(), [(one,) for one in stages], in_threads=True)
         for _, found in ended:
             if isinstance(found, Obstacle):

@@ -1,6 +1,7 @@
 """The four answers and the recommendation together, for the report and the terminal alike."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from truebid.analysis.design.findings import Findings
 from truebid.display import Block, Card, sentences
@@ -26,10 +27,18 @@ class Answers(NamedTuple):
     penalty: Findings | Comparison
 
 
-def answers(run: Calibration, comparison: Comparison | None = None) -> Answers:
+def is_about_design(run: Calibration, penalty: Mapping[str, Any] | None = None) -> bool:
+    """The fourth answer is about the chosen penalty, unless another is asked for."""
+    is_asked = any(one is not None for one in (penalty or {}).values())
+    return "design" in run.findings and run.settings.report_on == "design" and not is_asked
+
+
+def answers(
+    run: Calibration, comparison: Comparison | None = None, jobs: int | None = None
+) -> Answers:
     """The last is about the comparison's penalty; with none, the design's or else the run's own."""
-    designed = design_of(run) if run.settings.report_on == "design" else None
-    result = comparison or designed or both_plays(run, None, None)[0]
+    designed = design_of(run) if is_about_design(run) else None
+    result = comparison or designed or both_plays(run, None, jobs)[0]
     test, buyers = strategy_of(run), buyers_of(run)
     cards = [
         gap_card(run),
@@ -41,8 +50,8 @@ def answers(run: Calibration, comparison: Comparison | None = None) -> Answers:
     return Answers(cards, advice, buyers, result)
 
 
-def study_summary(run: Calibration) -> list[Block]:
-    found = answers(run)
+def study_summary(run: Calibration, jobs: int | None = None) -> list[Block]:
+    found = answers(run, jobs=jobs)
     fit = extent(run.loads, run.settings, run.counts), engine(run.settings, run.fit).for_readers
     basis = sentences(*fit), *run.assumptions, *penalty_of(run.settings.penalty).idle_settings()
     advice = f"Recommendation. {found.recommendation}"

@@ -20,7 +20,7 @@ from truebid.atomic import StrPath, new_file
 from truebid.display import MECHANISM
 from truebid.errors import SettingsError, suggest
 from truebid.models.arrays import floats
-from truebid.output.answers.study import answers
+from truebid.output.answers.study import answers, is_about_design
 from truebid.output.plots.charts import BLACK, Chart, Plot
 from truebid.output.plots.of_experiments import experiment_charts
 from truebid.output.plots.of_results import (
@@ -101,10 +101,8 @@ def figures(
         local = result.fitted.slots.times[rows].tz_convert(result.settings.timezone)
         slots = rows, local.tz_localize(None), f"{hour:02}:00"
         comparison = both_plays(result, penalty, jobs)[0]
-        is_asked = any(one is not None for one in (penalty or {}).values())
-        charts = list(
-            run_charts(result, comparison, answers(result, comparison if is_asked else None))
-        )
+        found = answers(result, None if is_about_design(result, penalty) else comparison)
+        charts = list(run_charts(result, comparison, found))
         basis = result.assumptions
     elif isinstance(result, Gap):
         charts = [gap_chart(result)]

@@ -86,9 +86,11 @@ class Ownership(NamedTuple):
 
     as_owners: Parameters
     as_consumers: Parameters
-    #: For each player: the p-value of the hypothesis that it owns nothing, and the part that its
-    #: shares have in all that its strategy takes off the loss.
+    #: For each player, the p-value of the hypothesis that it owns nothing: by the likelihood ratio,
+    #: which takes the model to be right, and by a test that does not.
     p_values: Floats
+    robust_p_values: Floats
+    #: The part that its shares have in all that its strategy takes off the loss.
     gains: Floats
     #: The ends of the confidence sets, on a first axis: of the shares, and of the mean withholding
     #: in MWh.
@@ -145,6 +147,7 @@ def scan_shares(fit: LocalFit, *, coarse: bool = False) -> Ownership:
         as_owners,
         as_consumers,
         p_of_needless(owners_losses, consumers_losses, max(shares.shape[-1], 1)),
+        p_of_no_better(owners_losses, consumers_losses),
         (consumers_losses - owners_losses).sum(axis=-1) / explained,
         _ends(trials.shares, in_set[..., None]),
         _ends(trials.withheld_mwh, in_set),

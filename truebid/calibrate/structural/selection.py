@@ -65,7 +65,10 @@ def select(panel: Panel, start: Parameters, workers: Workers) -> Selected:
 
 
 def _clear_owners(scan: Ownership) -> Flags:
-    return holm(scan.p_values, OWNER_LEVEL) & (scan.gains > LEAST_GAIN_OF_OWNER)
+    """A λ clearly below 1 shows that the model is wrong for that player, so that shares may only
+    be standing in for what it lacks. The likelihood ratio then rejects too often."""
+    p_values = np.where(scan.as_owners.strategic == 1, scan.p_values, scan.robust_p_values)
+    return holm(p_values, OWNER_LEVEL) & (scan.gains > LEAST_GAIN_OF_OWNER)
 
 
 def _likeliest(scan: Ownership) -> Flags:

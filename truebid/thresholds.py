@@ -110,5 +110,5 @@ ROBUST_CHANGE = 0.5
 
 # Measured error rates, which the report quotes: the wrong verdicts, and the markets tried.
 
-HONEST_ACCUSED = (5, 300)
+HONEST_ACCUSED = (0, 300)
 WRONG_OWNER = (1, 140)

@@ -4,7 +4,7 @@ from truebid import thresholds
 from truebid.analysis.checks.placebo import Placebo
 from truebid.analysis.checks.strategy import Strategy
 from truebid.analysis.checks.verdicts import Answer
-from truebid.display import number, percent, sentences
+from truebid.display import number, sentences
 from truebid.legacy.placebo import Ranking
 from truebid.results.checks.finding import Finding
 from truebid.thresholds import LEAST_PLACEBOS, LEAST_SLOTS, LEAST_WEEKS
@@ -64,8 +64,7 @@ def least_period() -> str:
 
 def false_accusations() -> str:
     wrong, tried = thresholds.HONEST_ACCUSED
-    rate = percent(wrong / tried)
-    return f"In simulations, the test accused {wrong} of {tried} honest markets ({rate})."
+    return f"In simulations, the test accused {wrong} of {tried} honest markets."
 
 
 class ShownPlacebo(Placebo, Finding):

@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/error_rates.py DATA [PART ...]
 
-The parts are the functions in PARTS, and all run by default: about 35 minutes on two cores. The
+The parts are the functions in PARTS, and all run by default: about 30 minutes on two cores. The
 methods and their thresholds were developed on seeds below 200, so these start far above.
 """
 

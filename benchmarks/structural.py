@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/structural.py DATA [PART ...]
 
-The parts are the functions in PARTS, and all run by default: about twenty minutes on two cores. The
+The parts are the functions in PARTS, and all run by default: about forty minutes on two cores. The
 method and its constants were developed on the seeds below 200, so these start far above.
 `error_rates.py` measures the test of strategy.
 """

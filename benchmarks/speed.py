@@ -4,8 +4,9 @@
 
 DATA is the folder of published files that the tests use. All parts run by default:
 
-- `targets`, about ten minutes on two cores, times the demo, Greece and the structural fit. It runs
-  Greece in turn with an earlier commit, which it takes from git.
+- `targets`, about ten minutes on two cores, times the demo and Greece. It runs Greece in turn with
+  an earlier commit, which it takes from git.
+- `buyers`, about a quarter of an hour, times the structural fit with 3, 30 and 100 buyers.
 - `studies`, about a quarter of an hour, times the reference fit and each command. The reference
   fits one clock hour, and its time is scaled up to the year.
 - `scaling`, about five minutes, shows how time and memory grow with the market.
@@ -31,7 +32,11 @@ import truebid
 from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.ranges import check_ranges
 from truebid.calibrate import fit as fitting
+from truebid.calibrate.structural.estimate import estimate_regardless
+from truebid.calibrate.structural.evidence import strategy_test
+from truebid.calibrate.structural.panel import Panel
 from truebid.models.arrays import rmse
+from truebid.observed.hours import complete_hours
 from truebid.parallel import Workers
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -102,16 +107,24 @@ def targets(data, scratch, arguments):
         show(f"Greece, {title}", *now, f"{now[0] / before[0]:.2f} of the time")
         show(f"the same at {arguments.earlier}", *before)
 
-    print("\nThe structural fit and its test for a year, in CPU seconds")
-    for players in (3, 30, 100):
+
+def buyers(_data, _scratch, _arguments):
+    """The estimates are timed whatever the test finds, so that the sizes can be compared."""
+    print("\nThe structural fit for a year, in CPU seconds")
+    # The first round also compiles and imports.
+    for players in (3, 3, 30, 100):
         sizes = {f"P{n}": 4900 / players * (1.5 - n / players) for n in range(players)}
         loads = truebid.synthetic_market(days=365, sizes=sizes, forecast_error=0.03).loads
+        settings = truebid.Settings(estimator="structural")
+        hours = complete_hours(loads, settings)
+        settings = fitting.resolve_for_fit(settings, loads, hours)
         start = time.process_time()
-        run = truebid.fit(loads, truebid.Settings(estimator="structural"), jobs=1)
-        found = (
-            "strategy found, and estimated" if run.structural.identified else "no strategy found"
-        )
-        show(f"{players} buyers", time.process_time() - start, remark=found)
+        test = strategy_test(hours, settings, Workers(1))
+        tested = time.process_time()
+        found = "strategy found" if test.evidence else "no strategy found"
+        show(f"{players} buyers, the test", tested - start, remark=found)
+        estimate_regardless(Panel.of(hours, settings), Workers(1))
+        show(f"{players} buyers, the estimates", time.process_time() - tested)
 
 
 def studies(data, scratch, arguments):
@@ -243,7 +256,7 @@ def scaling(_data, scratch, _arguments):
 
 
 def main():
-    parts = {"targets": targets, "studies": studies, "scaling": scaling}
+    parts = {"targets": targets, "buyers": buyers, "studies": studies, "scaling": scaling}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*")

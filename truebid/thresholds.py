@@ -37,6 +37,9 @@ LEAST_COEFFICIENT = 0.1
 LEAST_WEEKS_A_HALF, LEAST_SLOTS_A_HALF = 6, 150
 #: "No evidence" takes the customary power of 80%, measured on this many simulated strategies.
 ENOUGH_POWER, SIMULATED_STRATEGIES = 0.8, 10
+#: So many found without a miss will do too. A test whose power is only 50% finds eight of ten with
+#: a chance of 5.5%, and this early stop raises that to 6.0%.
+FOUND_IN_A_ROW = 6
 
 # Owners.
 

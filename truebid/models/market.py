@@ -62,6 +62,13 @@ class Outlook:
     bins: Floats
 
 
+def bin_chances(outlook: Outlook) -> Floats:
+    """The chance of each bin after each report, (..., C, J), over all rows of residuals."""
+    bins = outlook.bins
+    # One row is the usual case, and NumPy's mean of it takes a tenth of a replay's time.
+    return bins[..., 0, :] if bins.shape[-2] == 1 else floats(bins.mean(axis=-2))
+
+
 @dataclass(frozen=True, eq=False)
 class Market:
     """Today's market, M^E.
@@ -142,7 +149,7 @@ class Market:
         """
         costs = self.real_time.costs
         surplus = (1 - outlook.short) * (self.surplus_price - costs[0])
-        return floats(outlook.bins.mean(axis=-2) @ costs + surplus)
+        return floats(bin_chances(outlook) @ costs + surplus)
 
     def utility(self, outlook: Outlook, player: Player) -> Floats:
         """U(x), which is 0 for a player who reports nothing.
@@ -160,7 +167,7 @@ class Market:
         x = outlook.reports
         demand, valuation = floats(player.demand)[..., None], floats(player.valuation)[..., None]
         profits = self.real_time.profits(player.shares)[..., None]
-        value = (outlook.bins.mean(axis=-2) @ profits)[..., 0] - outlook.day_ahead_price * x
+        value = (bin_chances(outlook) @ profits)[..., 0] - outlook.day_ahead_price * x
         if self.utility_kind == "settled":
             value += valuation * demand - self.expected_real_time_price(outlook) * (demand - x)
         else:

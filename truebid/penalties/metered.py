@@ -11,6 +11,7 @@ from truebid.errors import Obstacle
 from truebid.models import Beliefs, Market
 from truebid.models.arrays import Floats, floats
 from truebid.models.kernels.outlooks import outlook_at
+from truebid.models.market import bin_chances
 from truebid.observed import Hours, Slots
 from truebid.penalties.penalty import LONG_RUN, Operator, Penalty, Standing
 from truebid.settings import Settings
@@ -100,7 +101,7 @@ class DualPrice(OnMeters):
         prices = np.append(market.surplus_price, market.real_time.costs)
         savings = np.maximum(outlook.day_ahead_price[..., None] - prices, 0.0)
         # A surplus is counted in the first unit's bin, but has a price of its own.
-        saving = (outlook.bins.mean(axis=-2) * savings[..., 1:]).sum(axis=-1)
+        saving = np.einsum("...j,...j->...", bin_chances(outlook), savings[..., 1:])
         saving += (1 - outlook.short) * (savings[..., 0] - savings[..., 1])
         return floats((candidates[..., -1:] - candidates) * saving)
 

@@ -89,7 +89,9 @@ def design_answer(design: Findings) -> list[Block]:
             whole_cost += f" {slope_in_words(slope, days, design.currency)}"
         reset = reset_in_words(settled) if design.best.penalty.reset_gain else ""
     misfit = misfit_in_words(design.misfit)
-    lines = filter(None, (misfit, headline(design), whole_cost, reset, _rival(design), method))
+    answer = headline(design), whole_cost, reset, _rival(design), method
+    # The misfit bears only on next-day effects, so it leads only where they are the answer.
+    lines = filter(None, (*answer, misfit) if design.play == LONG_RUN else (misfit, *answer))
     return ["\n".join(lines), _both_plays(design), "\n".join(design_warnings(design))]
 
 

@@ -1,5 +1,6 @@
 """Whether one fit is clearly better than another, and which of many such findings stand."""
 
+import gc
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -46,9 +47,7 @@ def holm(p_values: Floats, level: float) -> Flags:
     if not (p_values < level).any():
         # This spares a second of importing.
         return np.zeros(len(p_values), dtype=bool)
-    from statsmodels.stats.multitest import multipletests
-
-    return np.asarray(multipletests(p_values, level, method="holm")[0])
+    return _holm_corrected(p_values) <= level
 
 
 def holm_p_values(p_values: Mapping[Key, float]) -> dict[Key, float]:
@@ -56,7 +55,16 @@ def holm_p_values(p_values: Mapping[Key, float]) -> dict[Key, float]:
     tested = {key: value for key, value in p_values.items() if not np.isnan(value)}
     if not tested:
         return dict(p_values)
+    corrected = _holm_corrected(floats(list(tested.values())))
+    return dict(p_values) | dict(zip(tested, corrected.tolist(), strict=True))
+
+
+def _holm_corrected(p_values: Floats) -> Floats:
     from statsmodels.stats.multitest import multipletests
 
-    corrected = multipletests(list(tested.values()), method="holm")[1]
-    return dict(p_values) | dict(zip(tested, corrected.tolist(), strict=True))
+    # Each call runs the garbage collector, which takes half a second unless its objects are frozen.
+    gc.freeze()
+    try:
+        return floats(multipletests(p_values, method="holm")[1])
+    finally:
+        gc.unfreeze()

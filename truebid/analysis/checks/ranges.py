@@ -26,7 +26,7 @@ from truebid.thresholds import NARROW_RANGE, VERDICT_SEED
 
 _YEAR_OF_SLOTS = 367
 #: A sample has about this many reports, and at least this many slots.
-_SAMPLE_REPORTS, _LEAST_SAMPLE = 360, 40
+_SAMPLE_REPORTS, _LEAST_SAMPLE = 180, 40
 _HEADLINES = ("imbalance_e_mwh", "imbalance_s_mwh", "imbalance_removed", "honest_cost")
 
 

@@ -91,13 +91,14 @@ def check_strategy(exam: Examination, progress: Progress) -> Strategy:
 
 
 def _plantings_found(panel: Panel, exam: Examination, progress: Progress) -> list[bool]:
-    """Unless the check is in full, they end once the rest could not change the verdict."""
+    """Unless the check is in full, they end as soon as they settle the verdict on power."""
     count = thresholds.SIMULATED_STRATEGIES
     enough, found = math.ceil(thresholds.ENOUGH_POWER * count), []
     tasks = [(panel, number) for number in range(count)]
     for is_found in exam.workers.as_needed(finds_planted, tasks, progress):
         found.append(is_found)
-        is_settled = sum(found) >= enough or found.count(False) > count - enough
+        needed = min(enough, thresholds.FOUND_IN_A_ROW) if all(found) else enough
+        is_settled = sum(found) >= needed or found.count(False) > count - enough
         if is_settled and not exam.in_full:
             break
     return found

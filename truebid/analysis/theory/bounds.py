@@ -10,7 +10,7 @@ from truebid.calibrate.replay import with_truthful_past
 from truebid.models import ScoringRule, Stack, bounds as formulas
 from truebid.models.arrays import Flags, Floats, Rows, floats
 from truebid.models.beliefs import others_of
-from truebid.models.market import consumer_shares
+from truebid.models.market import bin_chances, consumer_shares
 from truebid.models.responses import at_demand, tie_of
 from truebid.penalties import Penalty
 from truebid.penalties.contrastive import ContrastOperator
@@ -107,7 +107,7 @@ def _exact(choices: ChoiceSet, penalty: Penalty, rule: ScoringRule) -> _Exact:
     owning_nothing = replace(players, shares=consumer_shares(outlook.bins.shape[-1]))
     consumer = market.utility(outlook, owning_nothing)
     real_time = market.expected_real_time_price(outlook)
-    bins = outlook.bins.mean(axis=-2)
+    bins = bin_chances(outlook)
     truthful = at_demand(outlook.bins, axis=-3)[..., None, :, :]
     lost = rule.score(truthful) - rule.score(outlook.bins)
     profits = market.real_time.profits(players.shares)

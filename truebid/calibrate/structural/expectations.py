@@ -100,7 +100,7 @@ def _withholding(
 ) -> tuple[Floats, Floats]:
     """The kernel, at forecasts `offsets` (players, types, forecasts) above their centre."""
     window, foresight = parameters.window, parameters.foresight
-    windows = panel.arrays[window] if rotation is None else panel.rotated_arrays(window, rotation)
+    windows = panel.arrays(window) if rotation is None else panel.rotated_arrays(window, rotation)
     slots = SlotArrays(*(one[rows] for one in windows))
     centres = panel.usual_reports[rows] + foresight * panel.load_effects[rows]
     day_errors = panel.day_errors[rows] @ [1 - foresight, foresight]

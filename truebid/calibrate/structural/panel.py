@@ -1,6 +1,6 @@
 """The regression's data: each report as a share of the load, less what honest habits explain."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,8 @@ class Panel:
     uses_same_day: bool = True
     #: The first of these hours, if they alone may be used to estimate anything.
     trained_on: "Panel | None" = None
+    _arrays: dict[str, SlotArrays] = field(default_factory=dict, init=False)
+    _beliefs: dict[str, Beliefs] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, hours: Hours, settings: Settings) -> "Panel":
@@ -90,28 +92,29 @@ class Panel:
     def weeks(self) -> Ints:
         return weeks_of(self.slots.seconds)
 
-    @cached_property
-    def arrays(self) -> dict[str, SlotArrays]:
-        return {kind: slot_arrays(slots, self.settings) for kind, slots in self.windows.items()}
+    def arrays(self, window: str) -> SlotArrays:
+        """What the kernel takes. They are large, and most panels need only one kind of window."""
+        if window not in self._arrays:
+            self._arrays[window] = slot_arrays(self.windows[window], self.settings)
+        return self._arrays[window]
 
-    @cached_property
-    def _beliefs(self) -> dict[str, Beliefs]:
-        each = {kind: slots.beliefs(self.settings) for kind, slots in self.windows.items()}
-        return {
-            kind: Beliefs(packed(one.others), packed(one.residuals)) for kind, one in each.items()
-        }
+    def _beliefs_in(self, window: str) -> Beliefs:
+        if window not in self._beliefs:
+            beliefs = self.windows[window].beliefs(self.settings)
+            self._beliefs[window] = Beliefs(packed(beliefs.others), packed(beliefs.residuals))
+        return self._beliefs[window]
 
     def rotated_arrays(self, window: str, rotation: Floats) -> SlotArrays:
         """With each window's shares of the load, (H, players), multiplied by this (H, H) matrix."""
         slots = self.windows[window]
         if self.settings.beliefs == "scaled":
             # Such beliefs are the window's shares times the load, so they can be rotated at once.
-            parts = self._beliefs[window].others, self._beliefs[window].scenarios
+            parts = self._beliefs_in(window).others, self._beliefs_in(window).scenarios
             turned = (
                 (one.reshape(-1, len(rotation)) @ rotation.T).reshape(one.shape) for one in parts
             )
             others, scenarios = map(np.sort, turned)
-            return self.arrays[window]._replace(others=others, scenarios=scenarios)
+            return self.arrays(window)._replace(others=others, scenarios=scenarios)
         totals = slots.past_totals[..., None]
         past = rotation @ (slots.past_purchases / totals) * totals
         return slot_arrays(slots.with_window(past, slots.past_totals), self.settings)

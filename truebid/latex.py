@@ -33,7 +33,7 @@ _GREEK_CAPITALS = re.compile("Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|P
 _LATIN_TWINS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # noqa: RUF001
 _MOST_COLUMNS = 4
 _FIRST_WIDTH = 0.3
-_LONGEST_WORD = 8
+_LONGEST_WORD = 9
 
 
 def latex_text(text: str) -> str:

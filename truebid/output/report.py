@@ -30,7 +30,7 @@ from truebid.results.buyers import Buyers
 from truebid.results.checks.of_demands import ShownMeters
 from truebid.results.checks.result import checks_of, strategy_of
 from truebid.results.compare import both_plays, compare
-from truebid.results.comparison import Comparison, comparison_findings, misfit_warning
+from truebid.results.comparison import Comparison, comparison_findings
 from truebid.results.design import design_of
 from truebid.results.design_wording import design_answer, design_tables, strengths_table
 from truebid.results.gap import Gap, gap_of, gap_tables, price_sentences
@@ -216,8 +216,7 @@ def _details(
         meters = ShownMeters(**vars(validated))
         blocks["demands"] = [meters.explanation(), *meters.tables()]
     if settled := comparison.long_run:
-        answer = misfit_warning(comparison), *long_run_answer(settled)
-        blocks["long_run"] = [*answer, *long_run_details(settled)]
+        blocks["long_run"] = [*long_run_answer(settled), *long_run_details(settled)]
     if design := design_of(run):
         blocks["design"] = design_answer(design)
         if design.verdict in (Verdict.HOLDS, Verdict.FAILS):

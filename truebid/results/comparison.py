@@ -112,10 +112,10 @@ class Comparison(Shown):
         if not self.long_run:
             answer, *tables = comparison_findings(self)
             return [answer, _TO_THE_LONG_RUN, *self._beside_tables, *tables, assumptions]
-        next_day = f"{next_day_answer(self)}\nThe penalty: {self.description}."
+        immediate = sentences(misfit_warning(self), next_day_answer(self))
+        next_day = f"{immediate}\nThe penalty: {self.description}."
         answer, *tables = self.long_run._blocks()
-        first = misfit_warning(self), answer, _TO_THE_NEXT_DAY
-        return [*first, *self._beside_tables, *tables, next_day, assumptions]
+        return [answer, _TO_THE_NEXT_DAY, *self._beside_tables, *tables, next_day, assumptions]
 
 
 def misfit_warning(result: Comparison) -> str:

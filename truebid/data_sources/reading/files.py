@@ -41,6 +41,11 @@ def walk(path: Path) -> Iterator[File | str]:
     if not path.is_dir():
         yield from unpack(File(str(path), read_bytes(path), named=True))
         return
+    if (path / "run.json").is_file() and (path / "loads.csv").is_file():
+        # A run folder keeps its market in one table. Its other tables are results.
+        yield from walk(path / "loads.csv")
+        yield from (str(one) for one in sorted(path.iterdir()) if one.name != "loads.csv")
+        return
 
     def unreadable(error: OSError) -> None:
         raise DataError(f"Cannot read the folder {error.filename}: {error.strerror}.")

@@ -119,7 +119,7 @@ def demo(
         prices=True,
         meters=True,
     )
-    settings = market.settings.replace(seed=seed)
+    settings = market.settings.replace(seed=seed, currency="EUR")
     run = calibrate_and_report(
         market.loads, folder, settings, force=force, jobs=jobs, progress=progress
     )

@@ -4,8 +4,8 @@
 
 DATA is the folder of published files that the tests use. All parts run by default:
 
-- `targets`, about ten minutes on two cores, times the demo and Greece. It runs Greece in turn with
-  an earlier commit, which it takes from git.
+- `targets`, about a quarter of an hour on two cores, times the demo and Greece. It runs Greece in
+  turn with an earlier commit, which it takes from git.
 - `buyers`, about a quarter of an hour, times the structural fit with 3, 30 and 100 buyers.
 - `studies`, about a quarter of an hour, times the reference fit and each command. The reference
   fits one clock hour, and its time is scaled up to the year.
@@ -40,8 +40,6 @@ from truebid.observed.hours import complete_hours
 from truebid.parallel import Workers
 
 ROOT = Path(__file__).resolve().parent.parent
-#: Each of two versions is timed this often, and the median counts.
-_TURNS = 3
 PLAIN = {"backend": "reference", "effort": "plain"}
 # A child's peak memory starts from its parent's, so a small go-between launches each command.
 GO_BETWEEN = """
@@ -102,8 +100,9 @@ def targets(data, scratch, arguments):
 
     # This compiles whatever the whole study needs.
     in_turn("--hours", "0-5", "--report")
-    for title, flags in {"calibrate": (), "the whole study": ("--report",)}.items():
-        now, before = np.median([in_turn(*flags) for _ in range(_TURNS)], axis=0)
+    # Single times vary by a third on a shared machine, so the median of several counts.
+    for title, flags, turns in (("calibrate", (), 9), ("the whole study", ("--report",), 5)):
+        now, before = np.median([in_turn(*flags) for _ in range(turns)], axis=0)
         show(f"Greece, {title}", *now, f"{now[0] / before[0]:.2f} of the time")
         show(f"the same at {arguments.earlier}", *before)
 

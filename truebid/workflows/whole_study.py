@@ -9,7 +9,7 @@ from truebid.analysis.checks.examination import Examination
 from truebid.analysis.checks.verdicts import Answer
 from truebid.atomic import StrPath
 from truebid.calibrate.checkpoints import Checkpoints
-from truebid.calibrate.structural.findings import estimates_in
+from truebid.calibrate.structural.findings import StrategyTest, estimates_in
 from truebid.data_sources.loading import Input, as_loads
 from truebid.data_sources.loads import Loads
 from truebid.errors import Obstacle, StorageError
@@ -103,22 +103,35 @@ def study(
     """Go on from the `run` that the folder holds, if it holds one."""
     test, is_open = None, leaves_estimator_open(settings)
     if is_open and _is_undecided(run):
-        structural = settings.replace(estimator=STRUCTURAL)
-        tried = fit(loads, structural, jobs=workers.jobs, scheduler=workers.scheduler)
-        if (estimates := estimates_in(tried.fitted.solution)) and estimates.identified:
-            with Checkpoints(parts_folder(folder)) as parts:
-                save_run(tried, folder, force=force or run is not None)
-                parts.discard()
-            run = replace(tried, remarks=(_REPLACED,) if run else ())
-        test = estimates.test if estimates else None
+        run, test = _structural_if_found(folder, loads, settings, workers, run, force=force)
     if run is None:
         fitting = part_of(progress, 0, _FITTED)
-        run, _ = calibrate_into(
+        run = calibrate_into(
             folder, loads, settings, workers, force=force, resume=resume, progress=fitting
-        )
+        )[0]
     exam = Examination(run, Workers(workers.jobs), test=test)
     spared = _SPARED if is_open and run.settings.estimator == STRUCTURAL else {}
     return _examine(exam, spared, folder, progress)
+
+
+def _structural_if_found(
+    folder: Path,
+    loads: Loads,
+    settings: Settings,
+    workers: Workers,
+    run: Calibration | None,
+    *,
+    force: bool,
+) -> tuple[Calibration | None, StrategyTest | None]:
+    """The saved structural fit if the test finds strategy, or else `run`; and that test."""
+    structural = settings.replace(estimator=STRUCTURAL)
+    tried = fit(loads, structural, jobs=workers.jobs, scheduler=workers.scheduler)
+    if (estimates := estimates_in(tried.fitted.solution)) and estimates.identified:
+        with Checkpoints(parts_folder(folder)) as parts:
+            save_run(tried, folder, force=force or run is not None)
+            parts.discard()
+        run = replace(tried, remarks=(_REPLACED,) if run else ())
+    return run, estimates.test if estimates else None
 
 
 def _is_undecided(run: Calibration | None) -> bool:

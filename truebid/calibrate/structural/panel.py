@@ -110,11 +110,13 @@ class Panel:
         if self.settings.beliefs == "scaled":
             # Such beliefs are the window's shares times the load, so they can be rotated at once.
             parts = self._beliefs_in(window).others, self._beliefs_in(window).scenarios
-            turned = (
+            others, scenarios = (
                 (one.reshape(-1, len(rotation)) @ rotation.T).reshape(one.shape) for one in parts
             )
-            others, scenarios = map(np.sort, turned)
-            return self.arrays(window)._replace(others=others, scenarios=scenarios)
+            others.sort()
+            scenarios.sort()
+            reports, totals, day_ahead = map(packed, (slots.reports, slots.totals, slots.day_ahead))
+            return SlotArrays(reports, totals, others, scenarios, day_ahead)
         totals = slots.past_totals[..., None]
         past = rotation @ (slots.past_purchases / totals) * totals
         return slot_arrays(slots.with_window(past, slots.past_totals), self.settings)

@@ -104,6 +104,7 @@ def test_it_goes_beside_other_inputs_and_flags(tmp_path):
         ("add_rows", "add_row", "source data/purchases.csv: unknown key 'add_row'. Did you mean"),
         ('"kWh"', '"barrels"', "'barrels' is not known"),
         ("{ market", "{ auction", "no column 'auction' for where"),
+        ('meter = "volume"', 'meter = "volumes"', "meters.csv: --column meter: no input has"),
         ('"ahead"', '"early"', "no row whose 'market' is 'early'. That column has ahead, later"),
         ('path = "data/meters.csv"', "", "source 2 needs a path"),
         ("data/meters.csv", "data/absent.csv", r"absent\.csv does not exist"),
@@ -118,6 +119,14 @@ def test_it_goes_beside_other_inputs_and_flags(tmp_path):
 def test_a_mistake_names_its_place(tmp_path, old, new, message):
     with pytest.raises((DataError, SettingsError), match=message):
         truebid.load(write_market(tmp_path, MARKET.replace(old, new)))
+
+
+def test_a_question_that_a_mistyped_header_causes_names_that_header(tmp_path):
+    path = write_market(tmp_path)
+    meters = tmp_path / "data" / "meters.csv"
+    meters.write_text(meters.read_text("utf-8").replace("volume", "consumption"), "utf-8")
+    with pytest.raises(DataError, match="It has no column 'volume'"):
+        truebid.load(path)
 
 
 def test_a_run_keeps_a_copy_that_reads_the_same(tmp_path, market):

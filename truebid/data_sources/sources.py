@@ -62,6 +62,7 @@ class Batch:
         for source in market.sources:
             try:
                 self.by_source[source] = self._read(source)
+                self._require_own_found(source)
             except BeyondFlags as question:
                 questions[source] = question
             except TruebidError as error:
@@ -145,17 +146,17 @@ class Batch:
                 ]
         return remarks
 
+    def _require_own_found(self, source: Source) -> None:
+        """A mistyped name is reported before the faults that it would cause among the sources."""
+        own = ReadOptions(**({**source.own} | {"players": source.options.players}))
+        own = own.model_copy(update={"players": source.own.get("players")})
+        try:
+            vetting.require_all_found(own, self.by_source[source], self.warnings)
+        except SettingsError as error:
+            raise SettingsError(f"{source.file}: in the source {source.name}: {error}") from None
+
     def require_all_found(self) -> None:
-        """What a source names must be in that source. What all share must be in one of them."""
-        for source, readings in self.by_source.items():
-            own = ReadOptions(**({**source.own} | {"players": source.options.players}))
-            own = own.model_copy(update={"players": source.own.get("players")})
-            try:
-                vetting.require_all_found(own, readings, self.warnings)
-            except SettingsError as error:
-                raise SettingsError(
-                    f"{source.file}: in the source {source.name}: {error}"
-                ) from None
+        """What all sources share must be in one of them."""
         for shared in {id(one.shared): one.shared for one in self.by_source}.values():
             vetting.require_all_found(ReadOptions(**shared), self.readings, self.warnings)
 

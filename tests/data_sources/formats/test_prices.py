@@ -96,7 +96,10 @@ def test_prices_and_meters_in_files_of_their_own(read):
             "EUR in.*GBP in",
         ),
         (CLEAN.replace("-5.25", "€5").replace(",0,", ",5 CZK,"), "mix currencies"),
-        (CLEAN.replace("metered_B", "metered_C"), "'metered_C' meters no player"),
+        (
+            CLEAN.replace("metered_B", "metered_C"),
+            "'metered_C' meters no player. Choose from: A, B",
+        ),
         (CLEAN.replace("metered_B", "B metered"), "'B metered' a player"),
         (CLEAN.replace(",62,", ",-62,"), "negative"),
         (CLEAN.replace("1200.5", "high"), "not a number"),

@@ -201,9 +201,12 @@ def _with_players_column(sheet: Sheet, layout: _Layout, figures: list[int]) -> _
     is_measured = role == FORECAST and re.search("actual|consum|usage", header.lower())
     if len(figures) != 1 or likely in PRICES or is_measured:
         columns = {likely or FORECAST: header}
+        # This sheet has neither role, so a header that was given one may be mistyped.
+        told = [text for own, text in roles.value_roles(sheet.options) if own in (ACTUAL, FORECAST)]
+        absent = f" It has no column {told[0]!r}." if told else ""
         raise Question(
             f"{sheet.name}: which column holds the players' purchases (the role forecast), or"
-            f" their meters (actual)? Say so, as in: {advice.as_flags(columns)}",
+            f" their meters (actual)?{absent} Say so, as in: {advice.as_flags(columns)}",
             {"columns": columns},
         )
     if role == FORECAST and re.search("load|demand", header.lower()) and likely == ACTUAL:

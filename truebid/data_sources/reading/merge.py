@@ -103,7 +103,8 @@ def _column_names(readings: list[Reading]) -> dict[str, str]:
     is_the_load = not players and len(spare) > 1 and ACTUAL not in spelling
     if spare and (players or FORECAST in spelling) and not is_the_load:
         name = next(iter(spare.values()))
-        remedy = suggest(name, map(meter_of, players)) if players else "Add the players' reports."
+        buyer = name.removeprefix(columns.METERED)
+        remedy = suggest(buyer, players) if players else "Add the players' reports."
         raise DataError(f"The column {name!r} meters no player. {remedy}")
     # The generation of anyone else is named as unused once the table is whole.
     unowned = {k: name for k, name in spelling.items() if is_generation(name) and k not in known}

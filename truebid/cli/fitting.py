@@ -46,7 +46,7 @@ def fit_flags(
     ),
     effort: str | None = option("Trade time for fit.", "plain|normal|high"),
     solver: str | None = option(
-        "Fit with cvxpy and cma, and try this solver first. It is some 200 times slower.",
+        "Fit with cvxpy and cma, and try this solver first. It is some 150 times slower.",
         "clarabel|osqp|ecos|scs",
     ),
     backend: str | None = option(

@@ -269,6 +269,7 @@ def test_a_design_is_done_when_its_progress_says_so(run, monkeypatch):
     assert seen.index(None) < seen.index(1) == len(seen) - 1
 
 
+@pytest.mark.slow
 def test_a_check_alone_gives_its_own_figures_and_keeps_the_others(cli, examined):
     truebid.save_run(examined, "checked")
     printed = json.loads(cli("check checked --only hold-out,recovery --json").out)

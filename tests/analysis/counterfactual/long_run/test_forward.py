@@ -100,6 +100,7 @@ def test_settle_bills_a_month_by_earlier_months_alone():
         truebid.settle(table.drop(columns="rt_price"), settings)
 
 
+@pytest.mark.slow
 def test_the_advised_penalty_keeps_working_where_a_fixed_price_overshoots(year, designed):
     later = run_of(market_of(2023, 120, slope=SLOPE / 2))
     carried = truebid.compare(later, long_run=True, penalty_from=designed)
@@ -111,6 +112,7 @@ def test_the_advised_penalty_keeps_working_where_a_fixed_price_overshoots(year, 
     assert played.figures["imbalance_removed"] < 0
 
 
+@pytest.mark.slow
 def test_a_penalty_is_carried_only_from_a_design_for_the_same_players(year, designed):
     renamed = run_of(market_of(2023, 120, days=40).rename(columns={"C": "D"}))
     with pytest.raises(SettingsError, match=r"other players \(A, B, C\) than this run \(A, B, D"):
